@@ -1,0 +1,254 @@
+"""A computed path: its stored points, and the exact solution anywhere between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from sparsepath._arguments import Floats, read_floats, read_nonnegative
+from sparsepath._fit import Fit
+from sparsepath._losses import Classes
+from sparsepath._matrix import Names
+from sparsepath._problem import Problem, Training
+
+if TYPE_CHECKING:
+    from sparsepath._core.api import Solution
+
+EventKind = Literal["enter", "leave", "knot", "jump"]
+
+_EVENT_KINDS: tuple[EventKind, ...] = ("enter", "leave", "knot", "jump")  # in the core's order
+_ADVICE = {  # on how to get past the end of a path
+    "max_active": "fit again with a larger max_active",
+    "saturated": "the fit all but interpolates there; a positive rho_min or fit(X, y, rho=...) "
+    "goes on for as long as the rank of X allows",
+    "separation": "the data are separated there; the lasso and the elastic net have a finite "
+    "solution at every positive rho",
+    "numerical": "a larger tol, or dropping nearly dependent columns, may get further",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A change in one coefficient: it enters, leaves, crosses a knot of the penalty, or jumps.
+
+    `feature` is the index of its column, and `name` that column's name if X was a data frame.
+    """
+
+    rho: float
+    eta: float
+    kind: EventKind
+    feature: int
+    name: str | None
+
+
+class Path:
+    """A regularization path, from `fit_path` or `fit_eta_path`.
+
+    It keeps a copy of the response, weights, offset and the columns that were ever active, so it
+    still works after pickling, or after X has changed.
+
+    Attributes
+    ----------
+    rho, eta, intercept : ndarray of shape (m,)
+        One entry per stored point; rho never increases. Every event is a stored point, and a
+        jump is two consecutive ones.
+    status : str
+        Why the path ended: "complete", "max_active", "saturated", "separation" or "numerical".
+    stats : dict
+        Counts of the solver's work: integrator steps and rejections, derivatives, factorizations,
+        factor updates, descents, full passes over X and products with single columns.
+    """
+
+    def __init__(self, problem: Problem, solution: Solution, *, in_eta: bool = False) -> None:
+        self.rho = _read_only(solution["rho"])
+        self.eta = _read_only(
+            solution["eta"] if in_eta else np.full(len(self.rho), problem.penalty.eta)
+        )
+        self.intercept = _read_only(solution["intercept"])
+        self.status = solution["status"]
+        self.stats = solution["stats"]
+
+        self._solution = solution
+        self._in_eta = in_eta
+        self._training = Training(
+            problem=problem.restrict(solution["features"]),
+            center=solution["center"],
+            scale=solution["scale"],
+            n_penalized=solution["n_penalized"],
+            deviance=solution["deviance"],
+            null_deviance=solution["null_deviance"],
+        )
+
+    @cached_property
+    def coef(self) -> sparse.csr_array[np.float64, tuple[int, int]]:
+        """Sparse, of shape (m, p): the coefficients at each stored point, on the scale of X."""
+        solution = self._solution
+        indptr: Any = solution["indptr"]
+        if indptr[-1] <= np.iinfo(np.int32).max:  # or SciPy would widen the indices to match
+            indptr = indptr.astype(np.int32)
+        shape = len(self.rho), self._training.problem.model.n_features
+        coef = sparse.csr_array((solution["values"], solution["indices"], indptr), shape, copy=True)
+        coef.eliminate_zeros()
+        return coef
+
+    @cached_property
+    def events(self) -> tuple[Event, ...]:
+        """The events, in the order in which the path meets them."""
+        names, rho, eta = self.feature_names, self.rho.tolist(), self.eta.tolist()
+        return tuple(
+            Event(rho[i], eta[i], _EVENT_KINDS[kind], j, names[j] if names else None)
+            for i, kind, j in self._solution["events"].tolist()
+        )
+
+    @property
+    def feature_names(self) -> Names:
+        """The column names, if X was a data frame."""
+        return self._training.problem.model.feature_names
+
+    @property
+    def classes(self) -> Classes:
+        """The two labels of a logistic response. Predictions are the chance of the second."""
+        return self._training.problem.model.classes
+
+    def at(self, rho: float) -> Fit:
+        """The exact solution at any rho or, on a path in eta, at any eta.
+
+        Above the start this is the null model, and at a jump the side that the path jumps to.
+        Beyond the end it is a ValueError.
+        """
+        value = self._read_position(rho)
+        level = self.rho[0] if self._in_eta else value
+        return self._problem_at(value).make_fit(*self._solve_at(value), level)
+
+    def predict(
+        self,
+        X: object,
+        rho: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+        kind: Literal["response", "link"] = "response",
+    ) -> Floats:
+        """Predict as `Fit.predict` does, at one rho, at several, or at every stored point.
+
+        The result has shape (n,) for one rho, and otherwise a column for each, in the order asked.
+        On a path in eta, `rho` holds values of eta.
+        """
+        problem = self._training.problem
+        if rho is None:
+            points = [self._point(i) for i in range(len(self.rho))]
+        else:
+            asked = read_floats(self._parameter, rho)
+            if asked.ndim > 1:
+                raise ValueError(f"{self._parameter} must be a number or a flat list of numbers")
+            positions = [self._read_position(value) for value in asked.flat]
+            points = [self._solve_at(value) for value in positions]
+        coef = np.reshape([coef for coef, _ in points], (len(points), len(problem.features)))
+        intercept = np.array([intercept for _, intercept in points])
+        result = problem.model.predict(X, problem.features, coef, intercept, offset, kind)
+        return result[:, 0] if rho is not None and asked.ndim == 0 else result
+
+    def __repr__(self) -> str:
+        problem, (first, last) = self._training.problem, self._positions[[0, -1]]
+        fixed = f" at rho={self.rho[0]:.4g}" if self._in_eta else ""
+        active = np.count_nonzero(self._point(-1)[0][problem.factors > 0])
+        return (
+            f"<Path {problem.model.loss}, {problem.penalty!r}, {len(self.rho)} points, "
+            f"{self._parameter} from {first:.4g} to {last:.4g}{fixed}, ends with {active} of "
+            f"{problem.model.n_features} features active, status={self.status!r}>"
+        )
+
+    @property
+    def _parameter(self) -> str:
+        return "eta" if self._in_eta else "rho"
+
+    @property
+    def _positions(self) -> Floats:
+        """The parameter that moves, at each stored point."""
+        return self.eta if self._in_eta else self.rho
+
+    @cached_property
+    def _rows(self) -> Solution:
+        """The solution, with its columns numbered as in the training problem."""
+        indices = np.searchsorted(self._training.problem.features, self._solution["indices"])
+        return {**self._solution, "indices": indices.astype(np.int32)}
+
+    def _point(self, i: int) -> tuple[Floats, float]:
+        """Coefficients of the training problem's columns, and the intercept, at stored point i."""
+        return self._training.problem.point(self._rows, i)
+
+    def _problem_at(self, value: float) -> Problem:
+        problem = self._training.problem
+        return problem.at_eta(value) if self._in_eta else problem
+
+    def _read_position(self, requested: object) -> float:
+        value = read_nonnegative(self._parameter, requested)
+        first, last = map(float, self._positions[[0, -1]])
+        if self._in_eta and not min(first, last) <= value <= max(first, last):
+            raise ValueError(
+                f"eta = {value} is outside the path, which runs from {first} to {last} "
+                f"(status {self.status!r}); {advise(self.status, 'another eta_end')}"
+            )
+        if not self._in_eta and value < last:
+            raise ValueError(
+                f"rho = {value} is below the end of the path, {last} (status {self.status!r}); "
+                f"{advise(self.status, 'a smaller rho_min')}"
+            )
+        return value
+
+    def _solve_at(self, value: float) -> tuple[Floats, float]:
+        """Like `_point`, at any position that `_read_position` has accepted."""
+        positions, solution, problem = self._positions, self._rows, self._problem_at(value)
+        sign = 1 if positions[-1] > positions[0] else -1
+        i = int(np.searchsorted(sign * positions, sign * value, side="right")) - 1
+        if i < 0 and solution["smooth"]:
+            return _resume(problem, np.zeros(len(problem.features)), None, value, rho_min=value)
+        if i < 0 or positions[i] == value:
+            return self._point(max(i, 0))
+
+        if solution["leap"][i + 1]:  # no segment joins the two points: descend from the later one
+            rho = self.rho[0] if self._in_eta else value
+            return _resume(problem, *self._point(i + 1), rho, rho_min=rho)
+
+        coef, intercept = self._point(i)
+        if solution["linear"] and not self._in_eta:
+            # Measured from the lower end, which keeps its digits when the ends are decades apart.
+            share = (value - positions[i + 1]) / (positions[i] - positions[i + 1])
+            low, low_intercept = self._point(i + 1)
+            return low + share * (coef - low), low_intercept + share * (intercept - low_intercept)
+
+        # No event lies inside a segment, so its own columns are all that can matter.
+        support = solution["indices"][slice(*solution["indptr"][i : i + 2])]
+        segment = self._problem_at(positions[i]).restrict(support)
+        end = {"eta_end" if self._in_eta else "rho_min": value}
+        coef[support], intercept = _resume(
+            segment, coef[support], intercept, self.rho[i], jumps=False, **end
+        )
+        return coef, intercept
+
+
+def advise(status: str, further: str) -> str:
+    """How to get beyond a path's end; `further` is the argument that extends a complete one."""
+    return _ADVICE.get(status, f"fit again with {further}")
+
+
+def _resume(
+    problem: Problem, coef: Floats, intercept: float | None, rho: float, **options: Any
+) -> tuple[Floats, float]:
+    """The last point of the path that starts from the given one."""
+    solution = problem.solve(start=(coef, intercept, float(rho)), saturate=False, **options)
+    if solution["status"] != "complete":
+        raise RuntimeError(
+            f"could not continue the path from rho = {rho:.10g}: "
+            f"{solution['cause'] or solution['status']}"
+        )
+    return problem.point(solution, -1)
+
+
+def _read_only(array: Floats) -> Floats:
+    array.flags.writeable = False
+    return array
