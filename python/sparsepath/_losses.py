@@ -98,7 +98,7 @@ def _identity(link: Floats) -> Floats:
 
 
 def _probability(link: Floats) -> Floats:
-    small = np.exp(-np.abs(link))
+    small: Floats = np.exp(-np.abs(link))
     return np.where(link >= 0, 1 / (1 + small), small / (1 + small))
 
 

@@ -1,0 +1,49 @@
+"""Fit a path, select a model by empirical Bayes and print it: on real data, then with p >> n."""
+
+import time
+
+import numpy as np
+from sklearn.datasets import load_diabetes
+
+import sparsepath as sp
+
+
+def fit_and_select(X, y, **options):
+    start = time.perf_counter()
+    path = sp.fit_path(X, y, **options)
+    middle = time.perf_counter()
+    fit = path.select()
+    end = time.perf_counter()
+    print(path)
+    print(f"Path in {1e3 * (middle - start):.1f} ms, selection in {1e3 * (end - middle):.1f} ms\n")
+    print(fit.summary(), end="\n\n")
+    return path, fit
+
+
+def diabetes():
+    print("== Diabetes (Efron, Hastie, Johnstone and Tibshirani 2004): 442 patients, lasso ==\n")
+    data = load_diabetes(as_frame=True, scaled=False)
+    path, _ = fit_and_select(data.data, data.target)
+    print("Events along the path:")
+    for event in path.events:
+        print(f"  rho = {event.rho:8.4f}  {event.kind:5}  {event.name}")
+
+
+def simulation():
+    print("\n== Simulation: n = 200, p = 10,000, ten true coefficients of +-3, Power(0.5) ==\n")
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, 10_000))
+    truth = np.zeros(10_000)
+    truth[:10] = np.repeat([3.0, -3.0], 5)
+    y = X @ truth + rng.standard_normal(200)
+    _, fit = fit_and_select(X, y, penalty=sp.Power(0.5), max_active=100)
+    found = np.count_nonzero(truth[fit.active])
+    print(
+        f"Found {found} of the 10 true features and {len(fit.active) - found} false ones; "
+        f"the error of the coefficients is {np.linalg.norm(fit.coef - truth):.2f}."
+    )
+
+
+if __name__ == "__main__":
+    diabetes()
+    simulation()

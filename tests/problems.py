@@ -1,0 +1,93 @@
+"""Small problems, and assertions about their paths, that several test files share."""
+
+import warnings
+
+import numpy as np
+from numpy.testing import assert_allclose
+from scipy import special
+
+import sparsepath as sp
+from checker import Checker
+
+MEANS = {"gaussian": np.asarray, "logistic": special.expit, "poisson": np.exp}
+
+
+def respond(loss, signal, rng):
+    """A response that depends on `signal`, weakly enough that classes overlap."""
+    if loss == "gaussian":
+        return signal + rng.standard_normal(len(signal))
+    if loss == "logistic":
+        y = rng.binomial(1, special.expit(signal / 2)).astype(float)
+    else:
+        y = rng.poisson(np.exp(0.5 + signal / 3)).astype(float)
+    if np.ptp(y) == 0:
+        y[:2] = 0, 1
+    return y
+
+
+def simulate(loss="gaussian", seed=0, n=60, p=8):
+    """Standard normal X, and a response to x0 - 2 x1."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, p))
+    return X, respond(loss, X[:, 0] - 2 * X[:, min(1, p - 1)], rng)
+
+
+def correlated(rng, n, p, correlation=0.9):
+    own, common = rng.standard_normal((n, p)), rng.standard_normal((n, 1))
+    return np.sqrt(1 - correlation) * own + np.sqrt(correlation) * common
+
+
+def is_convex(penalty):
+    return isinstance(penalty, sp.Lasso | sp.ElasticNet) or (
+        isinstance(penalty, sp.Power) and penalty.eta >= 1
+    )
+
+
+def quiet_path(X, y, **options):
+    """A path that may end by separation, but not for numerical reasons."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", sp.PathWarning)
+        path = sp.fit_path(X, y, **options)
+    assert path.status != "numerical", caught[0].message
+    assert len(caught) == (path.status == "separation")
+    return path
+
+
+def valid_path(X, y, limit=None, **options):
+    """A path that the checker has passed, at its points and between them."""
+    path = quiet_path(X, y, **options)
+    Checker(X, y, **options).check_path(path, limit=limit)
+    return path
+
+
+def levels(path, count=7):
+    """Values of rho spread over the path, none of which is likely to be an event."""
+    return np.geomspace(0.973 * path.rho[0], max(1.031 * path.rho[-1], 1e-3 * path.rho[0]), count)
+
+
+def assert_same_path(path, expected, columns=slice(None), units=1.0, intercept=True):
+    """`columns` of `path`, times `units`, have the coefficients of `expected` at every rho."""
+    assert path.status == expected.status
+    assert_allclose(path.rho[0], expected.rho[0], rtol=1e-6)
+    for rho in levels(expected):
+        found, wanted = path.at(rho), expected.at(rho)
+        assert_allclose(found.coef[columns] * units, wanted.coef, rtol=1e-5, atol=1e-6)
+        if intercept:
+            assert_allclose(found.intercept, wanted.intercept, rtol=1e-5, atol=1e-6)
+
+
+def unpenalized(loss, X, y, offset=0.0):
+    """The intercept and coefficients of maximum likelihood, by Newton's method."""
+    A = np.column_stack([np.ones(len(y)), X])
+    theta = np.zeros(A.shape[1])
+    if loss == "poisson":
+        theta = np.linalg.lstsq(A, np.log(y + 0.5) - offset, rcond=None)[0]
+    for _ in range(50):
+        mean = MEANS[loss](A @ theta + offset)
+        variance = {"gaussian": 1.0, "logistic": mean * (1 - mean), "poisson": mean}[loss]
+        theta -= np.linalg.solve((A.T * variance) @ A, A.T @ (mean - y))
+    return theta
+
+
+def parameters(fit):
+    return np.r_[fit.intercept, fit.coef]
