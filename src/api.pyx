@@ -1,0 +1,152 @@
+"""The core's entry points. Their arguments are already validated, contiguous and of float64."""
+
+from libc.math cimport NAN, copysign, fabs
+
+from sparsepath._core.dense cimport make_dense
+from sparsepath._core.design cimport Design
+from sparsepath._core.driver cimport COMPLETE, Driver
+from sparsepath._core.loss cimport Loss, make_loss
+from sparsepath._core.memory cimport address
+from sparsepath._core.penalty cimport Penalty, Terms, make_penalty
+from sparsepath._core.recorder cimport Point, Recorder
+from sparsepath._core.sparse cimport make_sparse
+from sparsepath._core.state cimport State, make_state
+
+import numpy as np
+
+STATUSES = (None, "complete", "max_active", "saturated", "separation", "numerical")
+# The power penalty is of a different kind below, at and above eta = 1. A path leaps this gap.
+GAP_AT_ONE = 1e-7
+
+
+def _canonical(name, eta):
+    return ("elastic_net", 1.0) if name == "lasso" else (name, eta)
+
+
+def _legs(name, eta, eta_end):
+    """The (first, last) eta of each stretch that one kind of penalty covers."""
+    if name != "power" or (eta - 1) * (eta_end - 1) > 0 or eta == eta_end:
+        return [(eta, eta_end)]
+    legs = [(1.0, 1.0)]
+    if eta != 1:
+        legs.insert(0, (eta, 1 + copysign(min(GAP_AT_ONE, abs(eta - 1)), eta - 1)))
+    if eta_end != 1:
+        legs.append((1 + copysign(min(GAP_AT_ONE, abs(eta_end - 1)), eta_end - 1), eta_end))
+    return legs
+
+
+cdef tuple last_point(Recorder recorder, Py_ssize_t p):
+    cdef const Point* point = &recorder.points[recorder.count - 1]
+    coef = np.zeros(p)
+    for i in range(point.first, point.last):
+        coef[recorder.entries[i].feature] = recorder.entries[i].value
+    return coef, point.intercept, point.rho
+
+
+cdef int follow(Driver driver, object start) except -1:
+    cdef const double* coef = NULL
+    cdef double intercept = NAN, rho = 0
+    cdef int status
+    if start is not None:
+        values = np.append(start[0], 0.0)  # never empty, so that its address is not NULL
+        coef, rho = <const double*>address(values), start[2]
+        intercept = NAN if start[1] is None else start[1]
+    with nogil:
+        status = driver.run(coef, intercept, rho)
+    return status
+
+
+cdef dict count_work(Driver driver):
+    return {
+        "steps": driver.stepper.steps,
+        "rejections": driver.stepper.rejections,
+        "derivatives": driver.state.derivatives,
+        "factorizations": driver.hessian.factorizations,
+        "updates": driver.hessian.updates,
+        "descents": driver.descent.runs - 1,  # the first fits the null model
+    }
+
+
+def solve(
+    X, y, weights, offset, up, down, *, str loss, str penalty, double eta, bint fit_intercept,
+    bint standardize, double tol, double rho_min=0.0, Py_ssize_t max_active=-1, start=None,
+    eta_end=None, bint saturate=True, bint jumps=True, bint screening=True, progress=None,
+    bint closed_form=True,
+):
+    """Follow a path in rho, or in eta if `eta_end` is given. api.pyi describes the result."""
+    cdef Design design
+    if isinstance(X, tuple):
+        design = make_sparse(X, weights, fit_intercept, standardize)
+    else:
+        design = make_dense(X, weights, fit_intercept, standardize)
+    cdef Loss objective = make_loss(loss, y, weights, offset, fit_intercept)
+    cdef Recorder recorder = Recorder()
+    cdef Penalty kind
+    cdef State state = None
+    cdef Driver driver = None
+    cdef int status = COMPLETE
+    cdef bint moves
+    penalty, eta = _canonical(penalty, eta)
+    stats = {}
+    for first, last in _legs(penalty, eta, eta if eta_end is None else eta_end):
+        moves = first != last
+        if driver is not None:
+            start = last_point(recorder, design.p)
+        kind = make_penalty(penalty, first, moves)
+        kind.linear = kind.linear and closed_form
+        state = make_state(
+            design, objective, kind, <const double*>address(up), <const double*>address(down), tol
+        )
+        state.eta, state.progress, state.direction = first, progress, (last > first) - (last < first)
+        end = last if moves else rho_min if eta_end is None else start[2]
+        driver = Driver(state, recorder, end, max_active, saturate, jumps, screening)
+        status = follow(driver, start)
+        stats = {name: stats.get(name, 0) + count for name, count in count_work(driver).items()}
+        if status != COMPLETE:
+            break
+    return recorder.export(state) | {
+        "status": STATUSES[status],
+        "cause": driver.cause.decode(),
+        "stats": stats | {"passes": design.passes, "products": design.sampled},
+        "linear": driver.departure.linear and eta_end is None,
+        "smooth": state.penalty.smooth,
+        "n_penalized": driver.penalized,
+        "null_deviance": driver.null_deviance,
+    }
+
+
+def penalty_terms(str name, double eta, t, rho):
+    """Rows of P, dP/dt, d2P/dt2, d2P/dt drho and d2P/dt deta."""
+    name, eta = _canonical(name, eta)
+    cdef Penalty penalty = make_penalty(name, eta, False)
+    cdef Py_ssize_t i, count = len(t)
+    result = np.empty((5, count))
+    cdef double* out = <double*>address(result)
+    cdef const double* size = <const double*>address(t)
+    cdef const double* level = <const double*>address(rho)
+    cdef Terms terms
+    with nogil:
+        for i in range(count):
+            terms = penalty.terms(size[i], penalty.piece(size[i], level[i], eta), level[i], eta)
+            out[i], out[count + i] = penalty.value(size[i], level[i], eta), terms.slope
+            out[2 * count + i], out[3 * count + i] = terms.bend, terms.by_rho
+            out[4 * count + i] = terms.by_eta
+    return result
+
+
+def threshold(str name, double eta, a, b, rho):
+    """The t that minimizes a (t - b)^2 / 2 + P(|t|, rho), entry by entry."""
+    name, eta = _canonical(name, eta)
+    cdef Penalty penalty = make_penalty(name, eta, False)
+    cdef Py_ssize_t i, count = len(a)
+    result = np.empty(count)
+    cdef double* out = <double*>address(result)
+    cdef const double* curvature = <const double*>address(a)
+    cdef const double* target = <const double*>address(b)
+    cdef const double* level = <const double*>address(rho)
+    cdef double size
+    with nogil:
+        for i in range(count):
+            size = penalty.shrink(curvature[i], curvature[i] * fabs(target[i]), level[i], eta)
+            out[i] = copysign(size, target[i]) if size != 0 else 0
+    return result

@@ -1,0 +1,250 @@
+"""Curved segments: Dormand-Prince steps of d theta / d time = -H^-1 drift.
+
+Near a fold, at a time D ahead, theta goes as the root of D - time. So the variable of integration
+is s, with time = s - s^2 / (4 D), in which theta is nearly linear.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, exp, expm1, fabs, log, sqrt
+from libc.string cimport memcpy
+
+from sparsepath._core.kernels cimport larger, simd, smaller
+from sparsepath._core.margins cimport MOST_MARGINS
+from sparsepath._core.ode cimport (
+    SP_EVENTS_WORK, SP_ODE_OK, SP_ODE_OUTSIDE, SP_ODE_WORK, sp_event, sp_events, sp_events_first,
+    sp_ode_advance, sp_ode_dense, sp_ode_start,
+)
+
+# The integrator only predicts, and Newton corrects. It must show where the margins dip.
+cdef double STEP_TOLERANCE = 1e-5  # of the coefficients' size
+cdef double STAGE_ACCURACY = 1e-4
+cdef double ROUGH_SAMPLE = 1e-3  # a defect, over the pressure, that would hide an event
+cdef double FIRST_STEP = 0.1, SHORTEST_STEP = 1e-13, LONGEST_STEP = 4
+cdef double PAST_EVENT = 1.3  # a step is this much longer than the tangent's time to an event
+cdef double TOWARDS_FOLD = 0.9  # share of the way, in s
+cdef double FIRST_STRIDE = 0.15
+cdef double LEAD = 0.02  # columns this near their barriers are watched before they force a redo
+cdef double CHORD_SAFETY = 1.5  # the residual's curve is not exactly a parabola
+cdef double NEARLY_STILL = 1e-4  # a speed at which the rest of the path is a straight line
+
+
+cdef int derivative_of(void* stepper, const double* y, double* dy) except -1 nogil:
+    return (<Curved>stepper).derivative(y, dy)
+
+
+cdef int sample_of(void* stepper, double fraction, double* values) except -1 nogil:
+    return (<Curved>stepper).sample(fraction, values)
+
+
+@cython.final
+cdef class Curved(Stepper):
+    def __cinit__(self, *args):
+        self.ode.derivative, self.ode.context = derivative_of, <void*>self
+        self.proposal, self.stride = FIRST_STEP, FIRST_STRIDE
+        self.state.track(&self.ode.work, SP_ODE_WORK * sizeof(double))
+        self.state.track(&self.y, sizeof(double))
+        self.state.track(&self.dy, sizeof(double))
+        self.state.track(&self.rate, sizeof(double))
+        self.state.track(&self.tolerance, sizeof(double))
+        self.state.track(&self.band, MOST_MARGINS * sizeof(double))
+        self.state.track(&self.event_work, SP_EVENTS_WORK * MOST_MARGINS * sizeof(double))
+
+    cdef double time(self, double s) noexcept nogil:
+        return s * (1 - s / (4 * self.fold))
+
+    cdef void load(self, const double* y, double s) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef int direction = self.state.direction
+        cdef double moved
+        if direction:
+            moved = self.departure.eta * exp(direction * self.time(s))
+            self.state.eta = moved if s < self.span and direction * (self.end - moved) > 0 else (
+                self.end
+            )
+        else:
+            moved = self.departure.rho * exp(-self.time(s))
+            self.state.rho = larger(moved, self.end) if s < self.span else self.end
+        for i in range(self.state.k):
+            self.state.theta[i] = self.state.unchart(i, y[i]) if self.state.penalty.cusped else y[i]
+
+    cdef void place(self, double s) noexcept nogil:
+        sp_ode_dense(&self.ode, s / self.ode.h, self.y)
+        self.load(self.y, s)
+
+    cdef int derivative(self, const double* y, double* dy) except -1 nogil:
+        cdef Py_ssize_t i, k = self.state.k
+        self.state.poll()
+        self.load(y, y[k])
+        self.state.derivatives = self.state.derivatives + 1
+        if self.state.loss.quadratic:  # H does not depend on the link
+            if not self.state.penalize(0, k):
+                return SP_ODE_OUTSIDE
+        elif not self.state.evaluate():
+            return SP_ODE_OUTSIDE
+        if not self.newton.solve(self.state.drift, self.rate, STAGE_ACCURACY, True):
+            memcpy(self.rate, self.departure.rate, k * sizeof(double))
+            return SP_ODE_OUTSIDE
+        if self.state.penalty.cusped:
+            self.newton.chart(self.rate, dy)
+        else:
+            memcpy(dy, self.rate, k * sizeof(double))
+        for i in range(k):
+            dy[i] *= 1 - y[k] / (2 * self.fold)
+        dy[k] = 1
+        return SP_ODE_OK
+
+    cdef int sample(self, double fraction, double* values) except -1 nogil:
+        """The margins on the dense output. Its defect shows how far they can be trusted."""
+        cdef Py_ssize_t i
+        self.place(fraction * self.ode.h)
+        cdef double worst = self.state.refresh()
+        if self.correcting and worst > larger(self.state.slack, ROUGH_SAMPLE * self.state.pressure):
+            worst = self.state.defects() if self.newton.correct() else INFINITY
+        if worst == INFINITY:
+            return SP_ODE_OUTSIDE
+        self.state.gradients(self.state.k, self.state.size)
+        self.margins.compute(0, values, NULL)
+        if worst > self.sample_error:
+            for i in range(self.state.size * self.margins.stride):
+                self.band[i] += 3 * (worst - self.sample_error)
+            self.sample_error = worst
+        return SP_ODE_OK
+
+    cdef double plan(self) noexcept nogil:
+        """Set `fold` and `span`, and return the length that is worth stepping."""
+        cdef Py_ssize_t i
+        cdef double start, time = INFINITY
+        cdef double moving = self.departure.eta if self.state.direction else self.departure.rho
+        cdef double remaining = fabs(log(moving / self.end))
+        self.fold = self.departure.fold
+        self.span = INFINITY
+        if remaining < self.fold:
+            self.span = 2 * remaining / (1 + sqrt(1 - remaining / self.fold))
+        for i in range(self.state.size * self.margins.stride):
+            start = self.departure.start[i]
+            if start < -time * self.departure.slope[i]:
+                start -= self.departure.level(i) * self.departure.slacks[i]
+                time = smaller(time, larger(SHORTEST_STEP, start / -self.departure.slope[i]))
+        time = smaller(PAST_EVENT * time, self.stride if self.screening.enabled else LONGEST_STEP)
+        return smaller(smaller(time, 2 * TOWARDS_FOLD * self.fold), self.span)
+
+    cdef int integrate(self, double h) except -1 nogil:
+        """One controlled step of at most h, a search of it for events, and the landing."""
+        cdef Py_ssize_t i, k = self.state.k, count = self.state.size * self.margins.stride
+        cdef double size = self.departure.size if self.departure.size > 0 else 1, end = 1
+        cdef long rejections = self.ode.rejections
+        cdef sp_event first
+        cdef sp_events events = sp_events(
+            count, sample_of, <void*>self, self.departure.start, self.band, self.event_work
+        )
+        for i in range(k):
+            self.y[i], self.rate[i] = self.departure.theta[i], self.departure.rate[i]
+            self.dy[i] = self.rate[i]
+            self.tolerance[i] = STEP_TOLERANCE * size / self.state.members[i].norm
+            if self.state.penalty.cusped:
+                self.y[i] -= self.departure.g[i] / self.state.a[i]
+                self.dy[i] -= self.departure.g_rate[i] / self.state.a[i]
+                self.tolerance[i] += STEP_TOLERANCE * fabs(self.y[i])
+        self.y[k], self.dy[k], self.tolerance[k] = 0, 1, 1
+        self.ode.n, self.ode.tolerance = k + 1, self.tolerance
+        sp_ode_start(&self.ode, self.y, self.dy)
+        h = smaller(h, self.proposal)
+        cdef int status = sp_ode_advance(&self.ode, h, SHORTEST_STEP)
+        self.rejections += self.ode.rejections - rejections
+        if status != SP_ODE_OK:
+            self.proposal = FIRST_STEP
+            return False
+        self.steps += 1
+        if self.ode.h < h or h == self.proposal or self.ode.h_next > self.proposal:
+            self.proposal = self.ode.h_next
+
+        self.sample_error = 0
+        for i in range(count):
+            self.band[i] = self.departure.slacks[i]
+            self.band[i] += STEP_TOLERANCE / 10 * self.ode.h * fabs(self.departure.slope[i])
+        if not self.departure.has_margins():
+            return self.land(self.ode.h, self.ode.h, -1, 0)
+        while sp_events_first(&events, end, &first) != SP_ODE_OK:
+            end /= 2
+            if end * self.ode.h < SHORTEST_STEP:
+                return False
+        end = first.s if first.index < 0 else end
+        return self.land(
+            first.s * self.ode.h, end * self.ode.h, first.index, first.slope / self.ode.h
+        )
+
+    cdef int screen(self) except -1 nogil:
+        """Screen the step just taken. Returns whether it overlooked a column.
+
+        The residual strays from its chord by at most a share of `doubt`, its distance from the
+        tangent, that grows linearly along the step. So the end, with that doubt, decides.
+        """
+        cdef Py_ssize_t i, known = self.state.size
+        cdef double time = self.time(self.position), share = 1, change
+        if not self.screening.enabled:
+            return False
+        cdef double along = time if self.state.direction else -expm1(-time)
+        for i in range(self.state.n):
+            self.rows[i] = self.state.r[i] - self.departure.r[i] - along * self.departure.r_rate[i]
+        cdef double doubt = CHORD_SAFETY * self.state.loss.norm(self.rows) - self.state.slack / 2
+        # Barriers are concave in rho. In eta, and in the curvature, allow for their own bend.
+        if self.state.direction:
+            share = exp(-2 * time * time)
+        if self.screening.curved:
+            for i in range(self.state.n):
+                self.rows[i] = self.state.v[i] - self.departure.v[i]
+            change = self.state.loss.norm(self.rows) / self.state.loss.norm(self.state.v)
+            share *= exp(-change * change / 2)
+        cdef bint urgent = self.screening.screen(
+            self.state.r, self.state.rho, self.state.eta, doubt, share, LEAD
+        )
+        self.state.gradients(known, self.state.size)
+        if self.event < 0 and self.state.size == known:
+            self.stride = smaller(LONGEST_STEP, 1.5 * self.stride)
+        else:
+            self.stride = FIRST_STRIDE
+        return urgent
+
+    cdef int finish(self) except -1 nogil:
+        """Go straight to rho = 0, if little motion and no event is left."""
+        cdef Py_ssize_t i, count = self.state.size * self.margins.stride
+        cdef double start, worst
+        if self.departure.speed > NEARLY_STILL or self.departure.link_speed > NEARLY_STILL:
+            return False
+        for i in range(count):
+            start = self.departure.start[i]
+            if start + self.departure.slope[i] < -self.departure.slacks[i] - 1e-3 * fabs(start):
+                return False
+        self.state.rho = 0
+        simd.axpy(self.state.k, 1, self.departure.rate, self.state.theta)
+        worst = self.state.refresh()
+        # Where the unpenalized fit is not unique Newton cannot help, but a later start will.
+        cdef bint valid = worst <= self.state.target or (
+            self.newton.hessian.refactor() and self.newton.correct()
+        )
+        if valid:
+            self.state.gradients(self.state.k, self.state.size)
+            self.margins.compute(0, self.values, self.slacks)
+            for i in range(count):
+                valid = valid and self.values[i] >= -self.slacks[i]
+        if valid and self.screening.is_clear(-self.state.slack / 2):
+            self.event = -1
+            return True
+        self.departure.restore()
+        self.departure.extend(count // self.margins.stride)
+        return False
+
+    cdef int advance(self) except -1 nogil:
+        cdef Py_ssize_t known
+        if self.end == 0 and self.finish():
+            return True
+        cdef double h = self.plan()
+        while True:  # each round watches at least one more column
+            known = self.state.size
+            if not self.integrate(h):
+                return False
+            if not self.screen():
+                return True
+            self.departure.restore()
+            self.departure.extend(known)
+            h = smaller(self.plan(), PAST_EVENT * larger(self.position, SHORTEST_STEP))

@@ -1,0 +1,40 @@
+from sparsepath._core.margins cimport Margins
+from sparsepath._core.newton cimport Newton
+from sparsepath._core.state cimport State
+
+
+cdef class Departure:
+    cdef State state
+    cdef Newton newton
+    cdef Margins margins
+    cdef bint linear  # the segment is a straight line in rho
+    # The point, and its derivatives in time.
+    cdef double rho, eta, slack, pressure
+    cdef double* theta
+    cdef double* rate
+    cdef double* g
+    cdef double* g_rate
+    cdef double* r
+    cdef double* r_rate
+    cdef double* v
+    cdef double* link_rate
+    cdef double link_speed  # its largest entry
+    cdef double size  # of the coefficients, times their norms
+    cdef double speed  # of the coefficients, over their size
+    cdef double fold  # the time until the branch turns back; infinite if it is not about to
+    # By margin.
+    cdef double* start
+    cdef double* slope
+    cdef double* slacks
+    cdef double* probe_link
+    cdef double* probe_v
+    cdef double probe_time
+
+    cdef int prepare(self) except -1 nogil
+    cdef void measure_motion(self) noexcept nogil
+    cdef void probe(self, Py_ssize_t first) noexcept nogil
+    cdef void extend(self, Py_ssize_t first) noexcept nogil
+    cdef double level(self, Py_ssize_t index) noexcept nogil
+    cdef Py_ssize_t blocked(self) noexcept nogil
+    cdef bint has_margins(self) noexcept nogil
+    cdef void restore(self) noexcept nogil

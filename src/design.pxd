@@ -1,0 +1,63 @@
+from sparsepath._core.kernels cimport sp_columns
+from sparsepath._core.memory cimport Arena
+
+# A column of the working set, in whatever form its design likes.
+ctypedef const double* Column
+
+cdef enum:
+    INTERCEPT = -1  # as a feature
+
+
+cdef class Design:
+    cdef Arena arena
+    cdef object owner
+    cdef Py_ssize_t n, p
+    cdef const double* w
+    cdef double total_weight
+    cdef bint fit_intercept, standardize
+    cdef bint surveyed
+    # Column j is z = (x - center) * scale, of weighted norm `norm`: 0 if it is constant.
+    cdef double* center
+    cdef double* scale
+    cdef double* norm
+    # By feature, written by `survey`, `sweep` and `sample`: z'r, sum v z^2 and sum w z^4.
+    cdef double* gradient
+    cdef double* curvature
+    cdef double* quartic
+    cdef double* work
+    cdef long passes, sampled
+
+    cdef int setup(
+        self, object owner, Py_ssize_t p, object weights, bint fit_intercept, bint standardize
+    ) except -1
+    cdef int describe(self, Py_ssize_t j, double mean, double variance) except -1 nogil
+    cdef int measure(self, Py_ssize_t j) except -1 nogil
+
+    # All of X.
+    cdef void read(self, Py_ssize_t j, double* out) noexcept nogil
+    cdef int survey(self, const double* r) except -1 nogil
+    cdef int sweep(self, const double* r, const double* v) except -1 nogil
+    cdef int sample(
+        self, Py_ssize_t count, const int* features, const double* r, const double* v
+    ) except -1 nogil
+    cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil
+
+    # The working set.
+    cdef Column hold(self, Py_ssize_t j) except NULL nogil
+    cdef void release(self, Column column) noexcept nogil
+    cdef const double* expand(self, Column column, double* space) noexcept nogil
+    cdef void combine(
+        self, Py_ssize_t k, sp_columns columns, const double* coef, const double* base, double* out
+    ) noexcept nogil
+    cdef void products(
+        self, Py_ssize_t k, sp_columns columns, const double* r, double* out
+    ) noexcept nogil
+    cdef void squares(
+        self, Py_ssize_t k, sp_columns columns, const double* v, double* out
+    ) noexcept nogil
+    cdef void gram(
+        self, Py_ssize_t k, sp_columns columns, const double* v, double* out, Py_ssize_t ld
+    ) noexcept nogil
+    cdef void cross(
+        self, Py_ssize_t k, sp_columns columns, Column other, const double* v, double* out
+    ) noexcept nogil

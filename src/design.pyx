@@ -1,0 +1,146 @@
+"""The design matrix as the solver sees it: centred, scaled columns, whatever their storage."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport fabs, isfinite, sqrt
+
+from sparsepath._core.kernels cimport larger, simd
+from sparsepath._core.memory cimport address
+
+# A spread within these limits leaves room to square it and multiply by any response.
+cdef double SMALLEST_SPREAD = 1e-100, LARGEST_SPREAD = 1e100
+# A spread below this share of the mean is rounding, and the column is constant.
+cdef double ROUNDING = 2 * DBL_EPSILON
+
+
+class ColumnError(ValueError):
+    """Its arguments are a kind ("not finite", "range" or "collinear") and a list of columns."""
+
+
+cdef int refuse(const char* kind, Py_ssize_t j) except -1 nogil:
+    with gil:
+        raise ColumnError(kind.decode(), [j])
+
+
+cdef class Design:
+    cdef int setup(
+        self, object owner, Py_ssize_t p, object weights, bint fit_intercept, bint standardize
+    ) except -1:
+        cdef Py_ssize_t i
+        self.arena, self.owner = Arena(), (owner, weights)
+        self.n, self.p, self.w = len(weights), p, <const double*>address(weights)
+        self.fit_intercept, self.standardize = fit_intercept, standardize
+        for i in range(self.n):
+            self.total_weight += self.w[i]
+        self.center = <double*>self.arena.take(p * sizeof(double))
+        self.scale = <double*>self.arena.take(p * sizeof(double))
+        self.norm = <double*>self.arena.take(p * sizeof(double))
+        self.gradient = <double*>self.arena.take(p * sizeof(double))
+        self.curvature = <double*>self.arena.take(p * sizeof(double))
+        self.quartic = <double*>self.arena.take(p * sizeof(double))
+        self.work = self.arena.doubles(self.n)
+        return 0
+
+    cdef int describe(self, Py_ssize_t j, double mean, double variance) except -1 nogil:
+        """Set a column's statistics. Returns 1, and sets nothing, if they need `measure`."""
+        cdef double spread = sqrt(variance)
+        if not (larger(SMALLEST_SPREAD, ROUNDING * fabs(mean)) < spread < LARGEST_SPREAD):
+            return 1
+        self.center[j] = mean
+        self.scale[j] = 1 / spread if self.standardize else 1
+        self.norm[j] = sqrt(self.total_weight) * (1 if self.standardize else spread)
+        return 0
+
+    cdef int measure(self, Py_ssize_t j) except -1 nogil:
+        """One column's statistics, safe against overflow and underflow."""
+        cdef Py_ssize_t i
+        cdef double size = 0, origin = 0, mean = 0, variance = 0
+        cdef double* x = self.work
+        self.read(j, x)
+        for i in range(self.n):
+            if not isfinite(x[i]):
+                refuse("not finite", j)
+            if fabs(x[i]) > LARGEST_SPREAD * LARGEST_SPREAD ** 0.5 and self.w[i] == 0:
+                refuse("range", j)
+            if self.w[i] > 0 and fabs(x[i]) > size:
+                size, origin = fabs(x[i]), x[i] * self.fit_intercept
+        if size > 0:
+            for i in range(self.n):
+                x[i] = (x[i] - origin) / size if self.w[i] > 0 else 0
+            mean = self.fit_intercept * simd.dot(self.n, self.w, x) / self.total_weight
+            for i in range(self.n):
+                variance += self.w[i] / self.total_weight * (x[i] - mean) * (x[i] - mean)
+        if sqrt(variance) <= ROUNDING * fabs(origin / size + mean) or size == 0:
+            self.center[j], self.scale[j], self.norm[j] = origin, 0, 0
+        elif self.describe(j, origin + size * mean, size * size * variance):
+            refuse("range", j)
+        return 0
+
+    cdef void read(self, Py_ssize_t j, double* out) noexcept nogil:
+        """Column j as the user gave it."""
+
+    cdef int survey(self, const double* r) except -1 nogil:
+        """The statistics and the gradient of every column, in one read."""
+        return 0
+
+    cdef int sweep(self, const double* r, const double* v) except -1 nogil:
+        """The gradient of every column, and the curvature and quartic unless v is NULL."""
+        return 0
+
+    cdef int sample(
+        self, Py_ssize_t count, const int* features, const double* r, const double* v
+    ) except -1 nogil:
+        """The gradient of some columns, and the curvature unless v is NULL."""
+        return 0
+
+    cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil:
+        """The time that `sample` would take, in sweeps."""
+        return count / <double>self.p
+
+    cdef Column hold(self, Py_ssize_t j) except NULL nogil:
+        """Column j, or the intercept's, ready for the methods below."""
+        with gil:
+            raise NotImplementedError
+
+    cdef void release(self, Column column) noexcept nogil:
+        self.arena.give(<void*>column)
+
+    # The defaults serve columns that are held as n doubles.
+
+    cdef const double* expand(self, Column column, double* space) noexcept nogil:
+        """The column's n values, written to `space` if they are not at hand."""
+        return column
+
+    cdef void combine(
+        self, Py_ssize_t k, sp_columns columns, const double* coef, const double* base, double* out
+    ) noexcept nogil:
+        """out = base + Z coef; base may be NULL."""
+        simd.combine(self.n, k, columns, coef, base, out)
+
+    cdef void products(
+        self, Py_ssize_t k, sp_columns columns, const double* r, double* out
+    ) noexcept nogil:
+        """out = Z'r"""
+        simd.products(self.n, k, columns, r, out)
+
+    cdef void squares(
+        self, Py_ssize_t k, sp_columns columns, const double* v, double* out
+    ) noexcept nogil:
+        """out = diag(Z'VZ)"""
+        simd.squares(self.n, k, columns, v, out)
+
+    cdef void gram(
+        self, Py_ssize_t k, sp_columns columns, const double* v, double* out, Py_ssize_t ld
+    ) noexcept nogil:
+        """The lower triangle of Z'VZ."""
+        simd.gram(self.n, k, columns, v, out, ld)
+
+    cdef void cross(
+        self, Py_ssize_t k, sp_columns columns, Column other, const double* v, double* out
+    ) noexcept nogil:
+        """out = Z'V other"""
+        cdef Py_ssize_t i
+        cdef double* work = self.work
+        cdef const double* z = self.expand(other, work)
+        for i in range(self.n):
+            work[i] = v[i] * z[i]
+        self.products(k, columns, work, out)

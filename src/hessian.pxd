@@ -1,0 +1,43 @@
+from sparsepath._core.cholesky cimport Cholesky
+from sparsepath._core.state cimport State
+from sparsepath._core.woodbury cimport Woodbury
+
+
+cdef class Hessian:
+    cdef State state
+    cdef Cholesky factor
+    cdef Woodbury woodbury
+    cdef bint wide  # the Woodbury form is in use
+    cdef Py_ssize_t size  # leading active slots that are factored
+    # What the factor was made from.
+    cdef double* v
+    cdef double* bend
+    cdef double* diagonal
+    cdef long version
+    cdef bint delicate  # some pivot lost many digits
+    # Z'WZ for a quadratic loss, both triangles, over the first `gram_size` active slots.
+    cdef double* gram
+    cdef const double** gram_rows
+    cdef Py_ssize_t gram_size, gram_ld
+    cdef double* weak  # the direction of the last pivot that was examined
+    cdef double* rows
+    cdef double* spare
+    cdef double debt  # products spent since the last factorization, beyond what a fresh one needs
+    cdef long factorizations, updates
+
+    cdef int extend_gram(self) except -1 nogil
+    cdef void product(
+        self, Py_ssize_t k, const double* v, const double* x, double* out
+    ) noexcept nogil
+    cdef void multiply(self, const double* x, double* out) noexcept nogil
+    cdef double examine(self) noexcept nogil
+    cdef bint admit(self) noexcept nogil
+    cdef bint wants_wide(self) noexcept nogil
+    cdef void note_wide(self, Py_ssize_t slot) noexcept nogil
+    cdef int refactor(self) except -1 nogil
+    cdef int complete(self) except -1 nogil
+    cdef int verify(self) except -1 nogil
+    cdef void drop(self, Py_ssize_t slot) noexcept nogil
+    cdef bint is_current(self) noexcept nogil
+    cdef void precondition(self, double* x) noexcept nogil
+    cdef double price(self) noexcept nogil

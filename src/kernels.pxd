@@ -1,0 +1,70 @@
+cdef extern from "simd/kernels.h" nogil:
+    ctypedef const double* const* sp_columns
+
+    ctypedef struct sp_matrix:
+        const void* data
+        Py_ssize_t rows, columns, row_stride, column_stride
+        int single
+
+    ctypedef enum sp_sweep_mode:
+        SP_SWEEP_PRODUCT
+        SP_SWEEP_MOMENTS
+        SP_SWEEP_CURVATURE
+
+    ctypedef struct sp_sweep:
+        sp_sweep_mode mode
+        Py_ssize_t first, last
+        const double* center
+        const double* scale
+        const double* u
+        const double* v
+        const double* c
+        double* sum_u
+        double* sum_v
+        double* sum_c
+
+    enum:
+        SP_BOUND_BLOCK
+
+    ctypedef struct sp_bounds:
+        const float* table
+        const float* c
+        const float* level
+        Py_ssize_t count, stride, rank
+        float radius, threshold
+
+    ctypedef struct sp_kernels:
+        const char* name
+        double (*dot)(Py_ssize_t, const double*, const double*) nogil
+        void (*axpy)(Py_ssize_t, double, const double*, double*) nogil
+        void (*products)(Py_ssize_t, Py_ssize_t, sp_columns, const double*, double*) nogil
+        void (*squares)(Py_ssize_t, Py_ssize_t, sp_columns, const double*, double*) nogil
+        void (*combine)(
+            Py_ssize_t, Py_ssize_t, sp_columns, const double*, const double*, double*
+        ) nogil
+        void (*gram)(Py_ssize_t, Py_ssize_t, sp_columns, const double*, double*, Py_ssize_t) nogil
+        void (*forward)(Py_ssize_t, const double*, Py_ssize_t, double*) nogil
+        void (*backward)(Py_ssize_t, const double*, Py_ssize_t, double*) nogil
+        void (*exp)(Py_ssize_t, const double*, double*) nogil
+        void (*log)(Py_ssize_t, const double*, double*) nogil
+        void (*sweep)(const sp_matrix*, const sp_sweep*) nogil
+        Py_ssize_t (*reaching)(const sp_bounds*, int*) nogil
+
+    const double SP_EXP_LIMIT
+    const sp_kernels* sp_kernels_available(int index)
+
+
+cdef const sp_kernels* simd
+
+
+# Unlike fmax and fmin these always compile to one instruction. A NaN in b is passed on.
+cdef inline double larger(double a, double b) noexcept nogil:
+    return a if a > b else b
+
+
+cdef inline double smaller(double a, double b) noexcept nogil:
+    return a if a < b else b
+
+
+cdef inline double clip(double x, double low, double high) noexcept nogil:
+    return smaller(high, larger(low, x))

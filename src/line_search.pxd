@@ -1,0 +1,37 @@
+from sparsepath._core.newton cimport Newton
+from sparsepath._core.state cimport State
+
+
+cdef enum Outcome:
+    MOVED = 0
+    SETTLED = 1
+    DIVERGED = 2  # the objective falls for ever
+    STUCK = 3
+
+
+cdef class LineSearch:
+    cdef State state
+    cdef Newton newton
+    cdef bint moved  # theta has changed since this was cleared
+    cdef bint whole  # the last move was a full Newton step
+    cdef const double* direction
+    cdef Py_ssize_t length
+    cdef double* link_direction
+    cdef double largest_link_change
+    cdef double rounding  # of the last change that was computed
+    cdef Py_ssize_t blocker  # the slot that limits the last reach that was computed
+    cdef double* chart_start
+    cdef double* chart_end
+    cdef double* displacement
+
+    cdef void aim(self, const double* direction, Py_ssize_t length) noexcept nogil
+    cdef double change(self, double step) noexcept nogil
+    cdef double reach(self, int sign) noexcept nogil
+    cdef bint diverges(self, int sign) noexcept nogil
+    cdef void take(self, double step, Py_ssize_t blocker) noexcept nogil
+    cdef bint drop_blocked(self, const double* direction) noexcept nogil
+    cdef Outcome straight(self) noexcept nogil
+    cdef Outcome charted(self) noexcept nogil
+    cdef Outcome escape(
+        self, const double* direction, Py_ssize_t length, bint both_ways
+    ) noexcept nogil

@@ -1,0 +1,187 @@
+"""Moves that lower the objective on the active set. A coefficient that reaches zero leaves."""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs
+
+from sparsepath._core.kernels cimport larger, simd, smaller
+from sparsepath._core.loss cimport BOUNDED
+from sparsepath._core.state cimport Member
+
+cdef int MOST_HALVINGS = 60
+cdef double SUFFICIENT = 1e-4  # share of the predicted decrease that a Newton step must deliver
+cdef double LONGEST_LINK_STEP = 8  # beyond this an exponential's quadratic model means nothing
+cdef double NEGLIGIBLE = 1e-6  # of a direction's largest entry
+
+
+@cython.final
+cdef class LineSearch:
+    def __cinit__(self, Newton newton):
+        self.state, self.newton = newton.state, newton
+        self.link_direction = self.state.arena.doubles(self.state.n)
+        self.state.track(&self.chart_start, sizeof(double))
+        self.state.track(&self.chart_end, sizeof(double))
+        self.state.track(&self.displacement, sizeof(double))
+
+    cdef void aim(self, const double* direction, Py_ssize_t length) noexcept nogil:
+        """Search along `direction`, which covers the first `length` slots."""
+        cdef Py_ssize_t i
+        self.direction, self.length, self.largest_link_change = direction, length, 0
+        self.state.design.combine(length, self.state.columns, direction, NULL, self.link_direction)
+        for i in range(0 if self.state.loss.quadratic else self.state.n):
+            if self.state.loss.w[i] > 0:
+                self.largest_link_change = larger(
+                    self.largest_link_change, fabs(self.link_direction[i])
+                )
+
+    cdef double change(self, double step) noexcept nogil:
+        """The objective's change. Sets `rounding`."""
+        cdef Py_ssize_t i
+        cdef double move, rho, before, after, size = 0, length = 0, eta = self.state.eta
+        cdef double total = self.state.loss.remainder(
+            self.state.link, self.state.v, self.link_direction, step
+        )
+        for i in range(self.length):
+            move, rho = step * self.direction[i], self.state.members[i].factor * self.state.rho
+            total += self.state.g[i] * move
+            size += fabs(self.state.g[i] * move)
+            length += fabs(move) * self.state.members[i].norm
+            if rho > 0 and move != 0:
+                before = self.state.penalty.value(fabs(self.state.theta[i]), rho, eta)
+                after = self.state.penalty.value(fabs(self.state.theta[i] + move), rho, eta)
+                total += after - before
+                size += after + before
+        self.rounding = 4 * DBL_EPSILON * (size + length * self.state.r_norm)
+        return total if total == total else INFINITY
+
+    cdef double reach(self, int sign) noexcept nogil:
+        """The longest step that changes no sign. Sets `blocker`."""
+        cdef Py_ssize_t i
+        cdef double rate, longest = INFINITY, t
+        self.blocker = -1
+        for i in range(self.length):
+            rate = -sign * self.state.members[i].sign * self.direction[i]
+            t = larger(0, self.state.members[i].sign * self.state.theta[i])
+            if rate > 0 and t < longest * rate:
+                longest, self.blocker = t / rate, i
+        return longest
+
+    cdef bint diverges(self, int sign) noexcept nogil:
+        """Whether the loss falls for ever this way, while the penalty stays as it is."""
+        cdef Py_ssize_t i
+        cdef double largest = 0
+        cdef const Member* member
+        if self.state.loss.quadratic:
+            return False
+        for i in range(self.length):
+            largest = larger(largest, fabs(self.direction[i]) * self.state.members[i].norm)
+        for i in range(self.length):
+            member = &self.state.members[i]
+            if fabs(self.direction[i]) * member.norm > NEGLIGIBLE * largest:
+                if self.state.slope[i] != 0 or sign * member.sign * self.direction[i] < 0:
+                    return False
+                if self.state.penalty.smooth and member.factor * self.state.rho > 0:
+                    return False
+        for i in range(self.state.n):
+            self.state.work[i] = sign * self.link_direction[i]
+        return self.state.loss.recession(self.state.work) != BOUNDED
+
+    cdef void take(self, double step, Py_ssize_t blocker) noexcept nogil:
+        self.moved = self.moved or step != 0
+        simd.axpy(self.length, step, self.direction, self.state.theta)
+        if blocker >= 0:
+            self.newton.hessian.drop(blocker)
+
+    cdef bint drop_blocked(self, const double* direction) noexcept nogil:
+        """Deactivate the zeros that `direction` would give the wrong sign."""
+        cdef Py_ssize_t i, k = self.state.k
+        for i in range(k - 1, -1, -1):
+            if self.state.theta[i] == 0 and self.state.members[i].sign * direction[i] < 0:
+                self.newton.hessian.drop(i)
+        return self.state.k < k
+
+    cdef Outcome straight(self) noexcept nogil:
+        """Backtrack along Newton's step."""
+        self.whole = False
+        if self.drop_blocked(self.newton.step):
+            return MOVED
+        self.aim(self.newton.step, self.state.k)
+        if self.largest_link_change > 0.5 and self.diverges(1):
+            return DIVERGED
+        cdef double longest = self.reach(1)
+        cdef double step = smaller(longest, LONGEST_LINK_STEP / self.largest_link_change)
+        cdef double slope = simd.dot(self.length, self.state.defect, self.direction)
+        step = smaller(step, 1)
+        for _ in range(MOST_HALVINGS):
+            if self.change(step) - SUFFICIENT * step * slope <= self.rounding:
+                self.whole = step == 1 and step < longest
+                self.take(step, self.blocker if step == longest else -1)
+                return MOVED
+            step /= 2
+        return STUCK
+
+    cdef Outcome charted(self) noexcept nogil:
+        """Backtrack along Newton's step in the chart of a cusped penalty."""
+        cdef Py_ssize_t i, k = self.state.k
+        cdef double step = 1, y, slope = simd.dot(k, self.state.defect, self.newton.step)
+        cdef double* theta = self.state.theta
+        self.whole = False
+        self.newton.chart(self.newton.step, self.chart_end)
+        for i in range(k):
+            self.chart_start[i] = theta[i] + self.state.slope[i] / self.state.a[i]
+            self.chart_end[i] += theta[i] - self.state.g[i] / self.state.a[i]
+        if self.drop_blocked(self.chart_end):
+            return MOVED
+        for _ in range(MOST_HALVINGS):
+            for i in range(k):
+                y = self.chart_start[i] + step * (self.chart_end[i] - self.chart_start[i])
+                y = 0 if self.state.members[i].sign * y < 0 else y
+                self.newton.image[i] = self.state.unchart(i, y)
+                self.displacement[i] = self.newton.image[i] - theta[i]
+            self.aim(self.displacement, k)
+            if self.change(1) - SUFFICIENT * step * slope <= self.rounding:
+                for i in range(k):  # not a sum, which would lose a coefficient that shrinks a lot
+                    theta[i] = self.newton.image[i]
+                self.moved, self.whole = True, step == 1
+                return MOVED
+            step /= 2
+        return STUCK
+
+    cdef Outcome escape(
+        self, const double* direction, Py_ssize_t length, bint both_ways
+    ) noexcept nogil:
+        """Move far along a direction of negative or no curvature.
+
+        Where the objective is flat, the last slot shrinks: so of two copies the first stays.
+        """
+        cdef Py_ssize_t i, blocker, best_blocker = -1, last = length - 1
+        cdef double size = self.state.pressure / self.state.stiffness, rate = 0
+        cdef double step, value, best = INFINITY, best_step = 0, before
+        cdef double slope = simd.dot(length, self.state.defect, direction)
+        cdef int sign = 1
+        self.aim(direction, length)
+        self.whole = False
+        for i in range(length):
+            size = larger(size, fabs(self.state.theta[i]) * self.state.members[i].norm)
+            rate = larger(rate, fabs(direction[i]) * self.state.members[i].norm)
+        if both_ways and fabs(slope) > self.state.slack * self.state.members[last].norm / 4:
+            sign = -1 if slope > 0 else 1
+        elif both_ways and self.state.members[last].sign > 0:
+            sign = -1
+        for _ in range(1 + both_ways):
+            step, blocker, before = self.reach(sign), self.blocker, INFINITY
+            if blocker < 0 or step * rate * NEGLIGIBLE > size:
+                step, blocker = 4 * size / rate, -1
+            for i in range(MOST_HALVINGS if step > 0 else 1):
+                value = self.change(sign * step)
+                if value <= self.rounding if blocker >= 0 else value < -self.rounding:
+                    if value < best - self.rounding:
+                        best, best_step, best_blocker = value, sign * step, blocker
+                if before < 0 and value >= before:
+                    break
+                step, blocker, before = step / 2, -1, value + self.rounding
+            sign = -sign
+        if best == INFINITY:
+            return DIVERGED if self.diverges(1) or self.diverges(-1) else STUCK
+        self.take(best_step, best_blocker)
+        return MOVED

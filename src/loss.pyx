@@ -1,0 +1,280 @@
+"""Losses of the linear predictor ("link"). Derivatives come multiplied by the weights."""
+
+from libc.math cimport INFINITY, NAN, exp, fabs, log, sqrt
+from libc.string cimport memcpy
+
+from sparsepath._core.kernels cimport SP_EXP_LIMIT, clip, larger, simd
+from sparsepath._core.memory cimport address
+
+# Below this change of the link a series to fifth order is exact to 1e-11; above it, a difference.
+cdef double SERIES_RANGE = 0.01
+# A row that moves by less than this share of the fastest one counts as still.
+cdef double STILL = 1e-6
+
+
+cdef class Loss:
+    cdef int prepare(self, bint fit_intercept) except -1:
+        return 0
+
+    cdef double first_intercept(self) noexcept nogil:
+        """A start for the intercept of the null model."""
+        return 0
+
+    cdef void derivatives(self, const double* link, double* r, double* v) noexcept nogil:
+        """r = w loss', v = w loss''. A quadratic loss leaves v alone: it is w."""
+
+    cdef double remainder(
+        self, const double* link, const double* v, const double* direction, double step
+    ) noexcept nogil:
+        """The loss's change under step * direction, less its linear part, without cancellation."""
+        return NAN
+
+    cdef double deviance(self, const double* link) noexcept nogil:
+        return NAN
+
+    cdef int downhill(self, double y) noexcept nogil:
+        """The direction in which one row's loss falls for ever, or 0."""
+        return 0
+
+    cdef bint classifies(self, const double* link) noexcept nogil:
+        return False
+
+    cdef Recession recession(self, const double* direction) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double still = 0
+        cdef Recession found = ALL_ROWS
+        if self.quadratic:
+            return BOUNDED
+        for i in range(self.n):
+            if self.w[i] > 0:
+                still = larger(still, STILL * fabs(direction[i]))
+        for i in range(self.n):
+            if self.w[i] > 0 and fabs(direction[i]) <= still:
+                found = SOME_ROWS
+            elif self.w[i] > 0 and not self.downhill(self.y[i]) * direction[i] > 0:
+                return BOUNDED
+        return found if still > 0 else BOUNDED
+
+    cdef double norm(self, const double* weighted) noexcept nogil:
+        """The weighted norm of x, from w x."""
+        cdef double square
+        simd.squares(self.n, 1, &weighted, self.inverse_w, &square)
+        return sqrt(square)
+
+
+cdef double weighted_norm(Loss loss, const double* x) noexcept nogil:
+    cdef double square
+    simd.squares(loss.n, 1, &x, loss.w, &square)
+    return sqrt(square)
+
+
+cdef class Gaussian(Loss):
+    cdef int prepare(self, bint fit_intercept) except -1:
+        """Fold the offset and the mean into y, so that neither costs the residual any digits."""
+        cdef Py_ssize_t i, heaviest = 0
+        cdef double mean
+        self.quadratic = True
+        for i in range(self.n):
+            self.y[i] -= self.offset[i]
+            self.offset[i] = 0
+            if self.w[i] > self.w[heaviest]:
+                heaviest = i
+        if fit_intercept:
+            self.shift = self.y[heaviest]  # first this, so that a constant y becomes exactly 0
+            for i in range(self.n):
+                self.y[i] -= self.shift
+            mean = simd.dot(self.n, self.w, self.y) / self.total_weight
+            self.shift += mean
+            for i in range(self.n):
+                self.y[i] -= mean
+        return 0
+
+    cdef void derivatives(self, const double* link, double* r, double* v) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            r[i] = self.w[i] * (link[i] - self.y[i])
+
+    cdef double remainder(
+        self, const double* link, const double* v, const double* direction, double step
+    ) noexcept nogil:
+        cdef double length = step * weighted_norm(self, direction)
+        return length * length / 2
+
+    cdef double deviance(self, const double* link) noexcept nogil:
+        self.derivatives(link, self.work, NULL)
+        return self.norm(self.work) ** 2
+
+
+cdef class Logistic(Loss):
+    """Works from the odds of the less likely class, exp(-|link|), which never overflow."""
+
+    cdef double entropy
+
+    cdef int prepare(self, bint fit_intercept) except -1:
+        cdef Py_ssize_t i
+        cdef double y
+        for i in range(self.n):
+            y = self.y[i]
+            if 0 < y < 1:
+                self.entropy -= self.w[i] * (y * log(y) + (1 - y) * log(1 - y))
+        return 0
+
+    cdef double first_intercept(self) noexcept nogil:
+        cdef double mean = simd.dot(self.n, self.w, self.y) / self.total_weight
+        cdef double offset = simd.dot(self.n, self.w, self.offset) / self.total_weight
+        return clip(log(mean / (1 - mean)), -30, 30) - offset
+
+    cdef void odds(self, const double* link, double* out) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            out[i] = -fabs(link[i])
+        simd.exp(self.n, out, out)
+
+    cdef double log1p_sum(self, double* x) noexcept nogil:
+        """sum w log(1 + x), adding back what rounding 1 + x loses. Destroys x."""
+        cdef Py_ssize_t i
+        cdef double* rounded = self.spare
+        for i in range(self.n):
+            rounded[i] = 1 + x[i]
+            x[i] = (x[i] - (rounded[i] - 1)) / rounded[i]
+        simd.log(self.n, rounded, rounded)
+        return simd.dot(self.n, self.w, rounded) + simd.dot(self.n, self.w, x)
+
+    cdef void derivatives(self, const double* link, double* r, double* v) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double likely, unlikely, positive
+        cdef const double* w = self.w
+        cdef const double* y = self.y
+        self.odds(link, v)
+        for i in range(self.n):
+            likely = 1 / (1 + v[i])
+            unlikely = v[i] * likely
+            positive = 1.0 if link[i] > 0 else 0.0
+            r[i] = w[i] * ((positive - y[i]) + (1 - 2 * positive) * unlikely)
+            v[i] = w[i] * likely * unlikely
+
+    cdef double remainder(
+        self, const double* link, const double* v, const double* direction, double step
+    ) noexcept nogil:
+        # log(1 + q (e^d - 1)) - q d, for the less likely class, whose probability is q.
+        cdef Py_ssize_t i
+        cdef double d, q, skew, variance, total = 0
+        cdef double* growth = self.work
+        self.odds(link, self.spare)
+        for i in range(self.n):
+            growth[i] = direction[i] * (-step if link[i] > 0 else step)
+        simd.exp(self.n, growth, growth)
+        for i in range(self.n):
+            d = direction[i] * (-step if link[i] > 0 else step)
+            q = self.spare[i] / (1 + self.spare[i])
+            if fabs(d) < SERIES_RANGE:
+                skew, variance = 1 - 2 * q, q * (1 - q)
+                total += v[i] * d * d * (0.5 + d * (skew / 6 + d * (
+                    (1 - 6 * variance) / 24 + d * skew * (1 - 12 * variance) / 120
+                )))
+                growth[i] = 0
+            else:
+                total += self.w[i] * (larger(0, d - SP_EXP_LIMIT) - q * d)
+                growth[i] = q * (growth[i] - 1)
+        return total + self.log1p_sum(growth)
+
+    cdef double deviance(self, const double* link) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.work[i] = link[i] * ((1.0 if link[i] > 0 else 0.0) - self.y[i])
+        cdef double total = simd.dot(self.n, self.w, self.work) - self.entropy
+        self.odds(link, self.work)
+        return 2 * larger(0, total + self.log1p_sum(self.work))
+
+    cdef int downhill(self, double y) noexcept nogil:
+        return (y == 1) - (y == 0)
+
+    cdef bint classifies(self, const double* link) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            if self.w[i] > 0 and not self.downhill(self.y[i]) * (link[i] - self.offset[i]) > 0:
+                return False
+        return True
+
+
+cdef inline double exp_remainder(double d, double exp_d) noexcept nogil:
+    """e^d - 1 - d"""
+    cdef double series = d * d * (1.0 / 2 + d * (1.0 / 6 + d * (1.0 / 24 + d * (1.0 / 120))))
+    return series if fabs(d) < SERIES_RANGE else exp_d - 1 - d
+
+
+cdef class Poisson(Loss):
+    cdef double* log_y  # 0 where y is 0
+
+    cdef int prepare(self, bint fit_intercept) except -1:
+        cdef Py_ssize_t i
+        self.log_y = self.arena.doubles(self.n)
+        for i in range(self.n):
+            if self.y[i] > 0:
+                self.log_y[i] = log(self.y[i])
+        return 0
+
+    cdef double first_intercept(self) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double top = -INFINITY, exposure = 0
+        for i in range(self.n):
+            if self.w[i] > 0:
+                top = larger(top, self.offset[i])
+        for i in range(self.n):
+            if self.w[i] > 0:
+                exposure += self.w[i] * exp(self.offset[i] - top)
+        return log(simd.dot(self.n, self.w, self.y) / exposure) - top
+
+    cdef void derivatives(self, const double* link, double* r, double* v) noexcept nogil:
+        cdef Py_ssize_t i
+        simd.exp(self.n, link, v)
+        for i in range(self.n):
+            r[i] = self.w[i] * (v[i] - self.y[i])
+            v[i] *= self.w[i]
+
+    cdef double remainder(
+        self, const double* link, const double* v, const double* direction, double step
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.work[i] = step * direction[i]
+        simd.exp(self.n, self.work, self.spare)
+        for i in range(self.n):
+            self.work[i] = exp_remainder(self.work[i], self.spare[i])
+        return simd.dot(self.n, v, self.work)
+
+    cdef double deviance(self, const double* link) noexcept nogil:
+        # With d = link - log y, a row's share is y (e^d - 1 - d), or e^link where y is 0.
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.work[i] = link[i] - self.log_y[i]
+        simd.exp(self.n, self.work, self.spare)
+        for i in range(self.n):
+            if self.y[i] > 0:
+                self.spare[i] = self.y[i] * exp_remainder(self.work[i], self.spare[i])
+        return 2 * simd.dot(self.n, self.w, self.spare)
+
+    cdef int downhill(self, double y) noexcept nogil:
+        return -(y == 0)
+
+
+cdef Loss make_loss(str name, object y, object weights, object offset, bint fit_intercept):
+    """The caller keeps `weights` alive."""
+    cdef Loss loss = {"gaussian": Gaussian, "logistic": Logistic, "poisson": Poisson}[name]()
+    cdef Py_ssize_t i, n = len(y)
+    loss.arena, loss.n, loss.w = Arena(), n, <const double*>address(weights)
+    loss.y = <double*>memcpy(loss.arena.doubles(n), address(y), n * sizeof(double))
+    loss.offset = <double*>memcpy(loss.arena.doubles(n), address(offset), n * sizeof(double))
+    loss.inverse_w = loss.arena.doubles(n)
+    loss.work = loss.arena.doubles(n)
+    loss.spare = loss.arena.doubles(n)
+    for i in range(n):
+        loss.total_weight += loss.w[i]
+        if loss.w[i] > 0:
+            loss.inverse_w[i] = 1 / loss.w[i]
+        else:
+            loss.y[i] = loss.offset[i] = 0
+    loss.given_y_norm = weighted_norm(loss, loss.y)
+    loss.prepare(fit_intercept)
+    loss.y_norm = weighted_norm(loss, loss.y)
+    return loss

@@ -1,0 +1,36 @@
+from sparsepath._core.penalty cimport Gap
+from sparsepath._core.state cimport State
+
+# Margin `which` of a slot is number slot * stride + which.
+cdef enum:
+    MOST_MARGINS = 4
+    # Of a watched slot.
+    ENTER_UP = 0
+    ENTER_DOWN = 1
+    JUMP_UP = 2
+    JUMP_DOWN = 3
+    # Of an active slot.
+    FLOOR = 0  # zero, or the knot below
+    CEILING = 1  # the knot above
+    JUMP = 2
+
+
+cdef class Margins:
+    cdef State state
+    cdef bint jumps
+    cdef Py_ssize_t stride
+    cdef double* space
+    # The last gap that was asked for.
+    cdef Gap gap
+    cdef bint has_gap
+    cdef double gap_a, gap_rho, gap_eta
+
+    cdef bint find_gap(self, double a, double rho) noexcept nogil
+    cdef double destination(self, Py_ssize_t slot, int sign) noexcept nogil
+    cdef double jump(self, Py_ssize_t slot, int sign) noexcept nogil
+    cdef double knot_unit(self, Py_ssize_t slot) noexcept nogil
+    cdef double knot_slack(self, Py_ssize_t slot) noexcept nogil
+    cdef void compute(self, Py_ssize_t first, double* values, double* slacks) noexcept nogil
+    cdef bint is_jump(self, Py_ssize_t index) noexcept nogil
+    cdef int sign_of(self, Py_ssize_t index) noexcept nogil
+    cdef int feature_of(self, Py_ssize_t index) noexcept nogil

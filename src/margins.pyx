@@ -1,0 +1,148 @@
+"""The event functions. Each is positive while the current signs and pieces remain right.
+
+They are in units of the gradient of a column of norm 1, and each has a slack: how far below
+zero it may be at a valid point.
+"""
+
+cimport cython
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs
+
+from sparsepath._core.kernels cimport clip, larger, smaller
+from sparsepath._core.state cimport Member
+
+cdef double LEAVE_WEIGHT = 8  # so that zeroing a coefficient within its slack disturbs little
+cdef double JUMP_SLACK = 1e-7  # of the pull; the promise is 1e-6 of the penalty
+cdef double KNOT_SLACK = 1e-8  # of the knot
+# The true objective is consulted from this share of the pull before the model would jump, so
+# that the margin is continuous where it is small.
+cdef double NEAR_JUMP = 0.05
+
+
+@cython.final
+cdef class Margins:
+    def __cinit__(self, State state, bint jumps):
+        self.state, self.jumps = state, jumps and not state.penalty.convex
+        self.stride = MOST_MARGINS if self.jumps else 2
+        self.space = state.arena.doubles(state.n)
+        self.gap_a = -1
+
+    cdef bint find_gap(self, double a, double rho) noexcept nogil:
+        if a != self.gap_a or rho != self.gap_rho or self.state.eta != self.gap_eta:
+            self.gap_a, self.gap_rho, self.gap_eta = a, rho, self.state.eta
+            self.has_gap = rho < INFINITY and self.state.penalty.gap(
+                a, rho, self.state.eta, &self.gap
+            )
+        return self.has_gap
+
+    cdef double destination(self, Py_ssize_t slot, int sign) noexcept nogil:
+        """The size that a coefficient would jump to: the gap's far end until the model jumps."""
+        cdef const Member* member = &self.state.members[slot]
+        cdef double t = sign * self.state.theta[slot], a = self.state.a[slot]
+        cdef double rho = (member.up if sign > 0 else member.down) * self.state.rho
+        if not self.find_gap(a, rho):
+            return t
+        cdef bint upward = slot >= self.state.k or (self.state.penalty.knots and not member.piece)
+        cdef double pull = a * t - sign * self.state.g[slot]
+        if upward != (pull > self.gap.pull):
+            return self.gap.high if upward else self.gap.low
+        return self.state.penalty.shrink(a, pull, rho, self.state.eta)
+
+    cdef double jump(self, Py_ssize_t slot, int sign) noexcept nogil:
+        """Negative if a jump lowers the objective and its quadratic model. Sets `gap`."""
+        cdef const Member* member = &self.state.members[slot]
+        cdef double t = sign * self.state.theta[slot], a = self.state.a[slot]
+        cdef double rho = (member.up if sign > 0 else member.down) * self.state.rho
+        if not self.find_gap(a, rho):
+            return INFINITY
+        cdef double g = sign * self.state.g[slot], margin
+        if slot >= self.state.k:
+            margin = self.gap.pull + g
+        else:
+            margin = a * t + sign * self.state.slope[slot] - self.gap.pull
+            if self.state.penalty.knots and member.piece < self.state.penalty.knots:
+                if self.state.bend[slot] < 0:  # inside the gap, which only a jump can end
+                    return INFINITY
+                margin = -margin
+        if self.state.loss.quadratic or margin > NEAR_JUMP * self.gap.pull:
+            return margin
+        cdef double to = self.destination(slot, sign), eta = self.state.eta
+        cdef const double* z = self.state.design.expand(self.state.columns[slot], self.space)
+        cdef double change = (
+            g * (to - t)
+            + self.state.loss.remainder(self.state.link, self.state.v, z, sign * (to - t))
+            + self.state.penalty.value(to, rho, eta)
+            - self.state.penalty.value(fabs(t), rho, eta)
+        )
+        return larger(smaller(change / fabs(to - t), self.gap.pull), margin) if to != t else margin
+
+    cdef double knot_unit(self, Py_ssize_t slot) noexcept nogil:
+        """At least the error in the slope per unit of distance on the wrong side of a knot."""
+        return larger(1, 1 / self.state.eta) / self.state.members[slot].norm
+
+    cdef double knot_slack(self, Py_ssize_t slot) noexcept nogil:
+        cdef double size = fabs(self.state.theta[slot]) * self.knot_unit(slot)
+        return clip(self.state.slack, 16 * DBL_EPSILON * size, KNOT_SLACK * size)
+
+    cdef void compute(self, Py_ssize_t first, double* values, double* slacks) noexcept nogil:
+        """The margins of all slots from `first`, given g. `slacks` may be NULL."""
+        cdef Py_ssize_t slot, which, stride = self.stride, k = self.state.k
+        cdef const Member* member
+        cdef double* out
+        cdef double t, unit, level, rho = self.state.rho, eta = self.state.eta
+        cdef double kink = INFINITY, kink_factor = INFINITY
+        cdef int sign
+        if self.jumps:
+            self.state.curvatures(first, self.state.size)
+        if slacks != NULL:
+            for which in range(first * stride, self.state.size * stride):
+                slacks[which] = self.state.slack
+        for slot in range(first, self.state.size):
+            member, out = &self.state.members[slot], values + slot * stride
+            unit = 1 / member.norm
+            for which in range(stride):
+                out[which] = INFINITY
+            if slot >= k:
+                for which in range(2):
+                    level = member.down if which else member.up
+                    if level != kink_factor:
+                        kink_factor, kink = level, INFINITY
+                        if level < INFINITY:
+                            kink = self.state.penalty.kink(level * rho, eta)
+                    out[which] = (kink + (1 - 2 * which) * self.state.g[slot]) * unit
+            elif member.sign and self.state.penalty.cusped and member.factor > 0 and rho > 0:
+                out[FLOOR] = -member.sign * self.state.g[slot] * unit  # theta only touches zero
+            elif member.sign:
+                t, level = member.sign * self.state.theta[slot], member.factor * rho
+                out[FLOOR] = LEAVE_WEIGHT * self.state.stiffness * member.norm * t
+                if self.state.penalty.knots and member.factor > 0:
+                    if member.piece > 0:
+                        out[FLOOR] = self.knot_unit(slot) * (
+                            t - self.state.penalty.knot(member.piece - 1, level, eta)
+                        )
+                    if member.piece < self.state.penalty.knots:
+                        out[CEILING] = self.knot_unit(slot) * (
+                            self.state.penalty.knot(member.piece, level, eta) - t
+                        )
+                    if slacks != NULL and t > 0:
+                        for which in range(member.piece == 0, 2):
+                            slacks[slot * stride + which] = self.knot_slack(slot)
+            for which in range(JUMP, stride if slot >= k else min(stride, JUMP + abs(member.sign))):
+                sign = member.sign if slot < k else 1 if which == JUMP_UP else -1
+                out[which] = self.jump(slot, sign) * unit
+                if slacks != NULL and self.has_gap:
+                    slacks[slot * stride + which] = clip(
+                        JUMP_SLACK * self.gap.pull * unit, 4 * self.state.noise, self.state.slack
+                    )
+
+    cdef bint is_jump(self, Py_ssize_t index) noexcept nogil:
+        return index % self.stride >= JUMP
+
+    cdef int sign_of(self, Py_ssize_t index) noexcept nogil:
+        """The sign that the coefficient has, or would get."""
+        if index // self.stride < self.state.k:
+            return self.state.members[index // self.stride].sign
+        return -1 if index % 2 else 1
+
+    cdef int feature_of(self, Py_ssize_t index) noexcept nogil:
+        return self.state.members[index // self.stride].feature

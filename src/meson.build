@@ -1,0 +1,114 @@
+cc = meson.get_compiler('c')
+maths = cc.find_library('m', required: false)
+# These let loops with comparisons and square roots be vectorized. They change no result.
+vector_args = cc.get_supported_arguments('-fno-trapping-math', '-fno-math-errno')
+
+variants = {'baseline': []}
+dispatch_args = []
+if host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments('-mavx512f', '-mavx512dq')
+  variants += {
+    'avx2': ['-mavx2', '-mfma'],
+    'avx512': ['-mavx2', '-mfma', '-mavx512f', '-mavx512dq', '-mprefer-vector-width=512'],
+  }
+  dispatch_args = ['-DSP_X86_VARIANTS']
+endif
+kernel_variants = []
+foreach name, flags : variants
+  kernel_variants += static_library(
+    'kernels_' + name,
+    'simd/kernels.c',
+    c_args: ['-DSP_VARIANT=' + name, '-ffp-contract=fast'] + vector_args + flags,
+    gnu_symbol_visibility: 'hidden',
+  )
+endforeach
+simd = static_library(
+  'simd',
+  'simd/dispatch.c',
+  c_args: dispatch_args,
+  link_whole: kernel_variants,
+  gnu_symbol_visibility: 'hidden',
+)
+ode = static_library(
+  'ode',
+  ['ode/dormand_prince.c', 'ode/events.c'],
+  c_args: vector_args,
+  gnu_symbol_visibility: 'hidden',
+)
+
+# Each has a .pyx and a .pxd.
+modules = [
+  'cholesky',
+  'curved',
+  'dense',
+  'departure',
+  'descent',
+  'design',
+  'driver',
+  'hessian',
+  'kernels',
+  'line_search',
+  'loss',
+  'margins',
+  'memory',
+  'newton',
+  'penalty',
+  'recorder',
+  'screening',
+  'sparse',
+  'start',
+  'state',
+  'stepper',
+  'straight',
+  'woodbury',
+]
+# Called from Python only, so without a .pxd.
+entry_points = ['api']
+
+headers = files('ode.pxd')
+foreach name : modules
+  headers += files(name + '.pxd')
+endforeach
+staged = custom_target(
+  output: 'headers.stamp',
+  input: headers,
+  command: [py, files('stage_headers.py'), '@OUTPUT@', '@INPUT@'],
+)
+
+checks = get_option('checked') ? 'True' : 'False'
+directives = [
+  'language_level=3',
+  'cdivision=True',
+  'cpow=True',
+  'auto_pickle=False',
+  'binding=False',
+  'wraparound=False',
+  'boundscheck=' + checks,
+  'initializedcheck=' + checks,
+  'nonecheck=' + checks,
+]
+# Generated code has unused helpers and parameters.
+generated_args = cc.get_supported_arguments('-Wno-unused-parameter', '-Wno-unused-function')
+
+foreach name : modules + entry_points
+  source = custom_target(
+    output: name + '.c',
+    input: name + '.pyx',
+    depends: staged,
+    command: [
+      py, '-m', 'cython',
+      '--module-name', 'sparsepath._core.' + name,
+      '-I', meson.current_build_dir() / 'headers',
+      '-X', ','.join(directives),
+      '-o', '@OUTPUT@', '@INPUT@',
+    ],
+  )
+  py.extension_module(
+    name,
+    source,
+    c_args: vector_args + generated_args,
+    link_with: [simd, ode],
+    dependencies: maths,
+    install: true,
+    subdir: 'sparsepath/_core',
+  )
+endforeach

@@ -1,0 +1,17 @@
+from sparsepath._core.hessian cimport Hessian
+from sparsepath._core.state cimport State
+
+
+cdef class Newton:
+    cdef State state
+    cdef Hessian hessian
+    cdef double* residual
+    cdef double* search
+    cdef double* image
+    cdef double* step
+
+    cdef int iterate(self, const double* b, double* x, double accuracy, bint warm) except -1 nogil
+    cdef int solve(self, const double* b, double* x, double accuracy, bint warm) except -1 nogil
+    cdef int direction(self, double worst) except -1 nogil
+    cdef void chart(self, const double* step, double* out) noexcept nogil
+    cdef int correct(self) except -1 nogil

@@ -1,0 +1,125 @@
+"""Linear solves with the active Hessian, and Newton's method with signs and pieces frozen."""
+
+cimport cython
+from libc.math cimport INFINITY, fabs
+from libc.string cimport memcpy, memset
+
+from sparsepath._core.kernels cimport clip, larger, simd
+
+cdef int MOST_ITERATIONS = 25  # of conjugate gradients on one factor
+cdef int MOST_CORRECTIONS = 15  # from a prediction, Newton takes one or two
+cdef double BEST_STEP_ACCURACY = 1e-6  # beyond this the loss's nonlinearity decides
+
+
+@cython.final
+cdef class Newton:
+    def __cinit__(self, Hessian hessian):
+        self.state, self.hessian = hessian.state, hessian
+        self.state.track(&self.residual, sizeof(double))
+        self.state.track(&self.search, sizeof(double))
+        self.state.track(&self.image, sizeof(double))
+        self.state.track(&self.step, sizeof(double))
+
+    cdef int iterate(self, const double* b, double* x, double accuracy, bint warm) except -1 nogil:
+        """Preconditioned conjugate gradients for H x = -b. Returns whether they converged."""
+        cdef Py_ssize_t i, k = self.state.k
+        cdef double* r = self.residual
+        cdef double* p = self.search
+        cdef double* z = self.image
+        cdef const double* bend = self.state.bend
+        cdef double energy, before = INFINITY, curvature, length, worst, size = 0
+        cdef int iteration
+        if warm:
+            self.hessian.multiply(x, r)
+        else:
+            memset(x, 0, k * sizeof(double))
+        for i in range(k):
+            r[i] = -b[i] - (r[i] + bend[i] * x[i] if warm else 0)
+            size = larger(size, fabs(b[i]) / self.state.members[i].norm)
+            p[i] = 0
+        for iteration in range(MOST_ITERATIONS):
+            memcpy(z, r, k * sizeof(double))
+            self.hessian.precondition(z)
+            energy = simd.dot(k, r, z)
+            # Small in the energy norm for the sake of x, and entry by entry for the gradient's.
+            worst = 0
+            for i in range(0 if self.state.penalty.cusped else k):
+                worst = larger(worst, fabs(r[i]) / self.state.members[i].norm)
+            if worst <= accuracy * size and 0 <= energy <= -accuracy**2 * simd.dot(k, b, x):
+                simd.axpy(k, 1, z, x)
+                return True
+            if not energy > 0:
+                return energy == 0
+            for i in range(k):
+                p[i] = z[i] + energy / before * p[i]
+            self.hessian.multiply(p, z)
+            self.hessian.debt = self.hessian.debt + (iteration > 0 or warm)
+            for i in range(k):
+                z[i] += bend[i] * p[i]
+            curvature = simd.dot(k, p, z)
+            if not curvature > 0:
+                return False
+            length, before = energy / curvature, energy
+            simd.axpy(k, length, p, x)
+            simd.axpy(k, -length, z, r)
+            if self.hessian.wide:
+                self.state.poll()
+        return False
+
+    cdef int solve(self, const double* b, double* x, double accuracy, bint warm) except -1 nogil:
+        """H x = -b, to a relative accuracy. False if H proves not to be definite."""
+        cdef Py_ssize_t i
+        cdef int attempt
+        if not self.hessian.complete():
+            return False
+        for attempt in range(2):
+            if attempt or self.hessian.debt > self.hessian.price():
+                if not self.hessian.is_current() and not self.hessian.refactor():
+                    return False
+            if self.hessian.is_current() and not self.hessian.delicate:
+                break
+            if self.iterate(b, x, accuracy, warm and not attempt):
+                return True
+        if self.hessian.wide:
+            return True  # the last iterate is still a direction of descent
+        for i in range(self.state.k):
+            x[i] = -b[i]
+        self.hessian.precondition(x)
+        return True
+
+    cdef int direction(self, double worst) except -1 nogil:
+        """Newton's step for the state's defects, of which `worst` is the largest."""
+        cdef double accuracy = clip(self.state.target / worst, BEST_STEP_ACCURACY, 0.1)
+        return self.solve(self.state.defect, self.step, accuracy, False)
+
+    cdef void chart(self, const double* step, double* out) noexcept nogil:
+        """The change of theta - g / a that goes with a small change of theta."""
+        cdef Py_ssize_t i
+        self.hessian.multiply(step, out)
+        for i in range(self.state.k):
+            out[i] = step[i] - out[i] / self.state.a[i]
+
+    cdef int correct(self) except -1 nogil:
+        """Move a nearly stationary theta onto its branch. Returns whether that worked."""
+        cdef Py_ssize_t i
+        cdef double worst, before = INFINITY
+        cdef double* theta = self.state.theta
+        cdef int attempt
+        for attempt in range(MOST_CORRECTIONS):
+            worst = self.state.refresh()
+            if worst == INFINITY:
+                return False
+            if worst <= self.state.target or before / 2 < worst <= self.state.acceptable:
+                return True
+            if (attempt > 5 and worst > before) or not self.direction(worst):
+                return False
+            before = worst
+            if self.state.penalty.cusped:
+                self.chart(self.step, self.image)
+                for i in range(self.state.k):
+                    theta[i] = self.state.unchart(
+                        i, theta[i] - self.state.g[i] / self.state.a[i] + self.image[i]
+                    )
+            else:
+                simd.axpy(self.state.k, 1, self.step, theta)
+        return False

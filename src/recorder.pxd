@@ -1,0 +1,34 @@
+from libc.stdint cimport int64_t
+
+from sparsepath._core.memory cimport Arena
+from sparsepath._core.state cimport State
+
+cdef enum:
+    NO_TRIGGER = -1
+
+
+cdef struct Entry:
+    int feature
+    short sign, piece
+    double value  # on the user's scale
+
+
+cdef struct Point:
+    double rho, eta, intercept, deviance
+    int64_t first, last  # its entries: the active set with which the path leaves it
+    bint leap  # reached by descent, not along a segment
+    bint may_jump  # the penalty was not convex
+    int trigger  # the feature whose jump caused that
+
+
+cdef class Recorder:
+    cdef Arena arena
+    cdef Point* points
+    cdef Entry* entries
+    cdef Py_ssize_t count, point_room, entry_room
+
+    cdef Point* open(self) except NULL nogil
+    cdef int write(self, State state) except -1 nogil
+    cdef void close(self) noexcept nogil
+    cdef Py_ssize_t list_events(self, const double* scale, int64_t* out) noexcept nogil
+    cdef dict export(self, State state)

@@ -1,0 +1,186 @@
+"""The stored points of a path, and the events that their differences show."""
+
+cimport cython
+from libc.math cimport fabs
+from libc.stdint cimport int32_t, uint8_t
+from libc.stdlib cimport qsort
+
+from sparsepath._core.design cimport INTERCEPT
+from sparsepath._core.kernels cimport larger
+from sparsepath._core.memory cimport address
+from sparsepath._core.state cimport Member
+
+import numpy as np
+
+cdef enum:
+    ENTER, LEAVE, KNOT, JUMP
+
+cdef double RESIDUE = 0.01  # a coefficient whose effect is below this share of the slack is zero
+cdef double DISCONTINUOUS = 1e-5  # a change in a leap, over the largest coefficient
+
+
+cdef int by_feature(const void* a, const void* b) noexcept nogil:
+    return (<const Entry*>a).feature - (<const Entry*>b).feature
+
+
+cdef inline Py_ssize_t emit(
+    int64_t* out, Py_ssize_t count, Py_ssize_t point, int kind, int feature
+) noexcept nogil:
+    if out != NULL:
+        out[3 * count], out[3 * count + 1], out[3 * count + 2] = point, kind, feature
+    return count + 1
+
+
+cdef int jumper(
+    const Point* point, const Entry* entries, const double* scale
+) noexcept nogil:
+    """The feature to name for a jump onto `point`; NO_TRIGGER if it only slid there."""
+    cdef const Point* earlier = point - 1
+    cdef Py_ssize_t old = earlier.first, new = point.first
+    cdef int feature, furthest = NO_TRIGGER
+    cdef double before, after, size = 0, change = 0
+    if point.trigger != NO_TRIGGER or not (point.leap and point.may_jump):
+        return point.trigger
+    while old < earlier.last or new < point.last:
+        feature = entries[old if old < earlier.last else new].feature
+        if new < point.last:
+            feature = min(feature, entries[new].feature)
+        before = after = 0
+        if old < earlier.last and entries[old].feature == feature:
+            before, old = entries[old].value / scale[feature], old + 1
+        if new < point.last and entries[new].feature == feature:
+            after, new = entries[new].value / scale[feature], new + 1
+        size = larger(size, fabs(after))
+        if fabs(after - before) > change:
+            change, furthest = fabs(after - before), feature
+    return furthest if change > DISCONTINUOUS * size else NO_TRIGGER
+
+
+@cython.final
+cdef class Recorder:
+    def __cinit__(self):
+        self.arena = Arena()
+
+    cdef Point* open(self) except NULL nogil:
+        """Begin a new point, for `write` to fill."""
+        if self.count == self.point_room:
+            self.point_room = 2 * self.count + 128
+            self.arena.resize(&self.points, self.point_room * sizeof(Point))
+        cdef int64_t first = self.points[self.count - 1].last if self.count else 0
+        self.points[self.count] = Point(0, 0, 0, 0, first, first, False, False, NO_TRIGGER)
+        self.count += 1
+        return &self.points[self.count - 1]
+
+    cdef int write(self, State state) except -1 nogil:
+        """Store the state as the last point, over what was there. Its deviance is left alone."""
+        cdef Py_ssize_t i
+        cdef Point* point = &self.points[self.count - 1]
+        cdef const Member* member
+        cdef double theta, value
+        cdef long double intercept = state.loss.shift
+        if point.first + state.k >= self.entry_room:
+            self.entry_room = 2 * (point.first + state.k) + 4096
+            self.arena.resize(&self.entries, self.entry_room * sizeof(Entry))
+        point.rho, point.eta, point.last = state.rho, state.eta, point.first
+        for i in range(state.k):
+            member, theta = &state.members[i], state.theta[i]
+            if member.feature == INTERCEPT:
+                intercept += theta
+                continue
+            if member.sign * theta < 0 or (
+                member.sign and not state.penalty.smooth
+                and fabs(theta) * member.norm * state.stiffness <= RESIDUE * state.slack
+            ):
+                theta = 0
+            value = theta * state.design.scale[member.feature]
+            intercept -= <long double>value * state.design.center[member.feature]
+            self.entries[point.last] = Entry(member.feature, member.sign, member.piece, value)
+            point.last += 1
+        point.intercept = <double>intercept
+        return 0
+
+    cdef void close(self) noexcept nogil:
+        """Sort the entries. Nothing enters at the last point, since the path goes no further."""
+        cdef Py_ssize_t i, kept
+        cdef Point* point
+        for i in range(self.count):
+            point = &self.points[i]
+            qsort(self.entries + point.first, point.last - point.first, sizeof(Entry), by_feature)
+        if self.count:
+            point = &self.points[self.count - 1]
+            kept = point.first
+            for i in range(point.first, point.last):
+                if self.entries[i].value != 0 or self.entries[i].sign == 0:
+                    self.entries[kept] = self.entries[i]
+                    kept += 1
+            point.last = kept
+
+    cdef Py_ssize_t list_events(self, const double* scale, int64_t* out) noexcept nogil:
+        """Write rows of (point, kind, feature), unless `out` is NULL, and count them."""
+        cdef Py_ssize_t i, old = 0, old_end = 0, new, count = 0
+        cdef const Point* point
+        cdef const Entry* entries = self.entries
+        cdef int feature
+        for i in range(self.count):
+            point = &self.points[i]
+            feature = jumper(point, entries, scale) if i else NO_TRIGGER
+            if feature != NO_TRIGGER:
+                count = emit(out, count, i, JUMP, feature)
+            new = point.first
+            while old < old_end or new < point.last:
+                if new == point.last or (
+                    old < old_end and entries[old].feature < entries[new].feature
+                ):
+                    if entries[old].sign:
+                        count = emit(out, count, i, LEAVE, entries[old].feature)
+                    old += 1
+                elif old == old_end or entries[new].feature < entries[old].feature:
+                    if entries[new].sign and (i or entries[new].value == 0):
+                        count = emit(out, count, i, ENTER, entries[new].feature)
+                    new += 1
+                else:
+                    if entries[old].sign * entries[new].sign < 0:
+                        count = emit(out, count, i, LEAVE, entries[new].feature)
+                        count = emit(out, count, i, ENTER, entries[new].feature)
+                    elif entries[old].piece != entries[new].piece and not point.leap:
+                        count = emit(out, count, i, KNOT, entries[new].feature)
+                    old, new = old + 1, new + 1
+            old, old_end = point.first, point.last
+        return count
+
+    cdef dict export(self, State state):
+        self.close()
+        cdef Py_ssize_t i, m = self.count, total = self.points[m - 1].last if m else 0
+        scalars, leap = np.empty((4, m)), np.empty(m, np.uint8)
+        indptr, indices = np.zeros(m + 1, np.int64), np.empty(total, np.int32)
+        values, used = np.empty(total), np.zeros(state.design.p, np.bool_)
+        events = np.empty((self.list_events(state.design.scale, NULL), 3), np.int64)
+        self.list_events(state.design.scale, <int64_t*>address(events))
+
+        cdef double* scalar = <double*>address(scalars)
+        cdef uint8_t* leap_at = <uint8_t*>address(leap)
+        cdef int64_t* indptr_at = <int64_t*>address(indptr)
+        for i in range(m):
+            scalar[i], scalar[m + i] = self.points[i].rho, self.points[i].eta
+            scalar[2 * m + i], scalar[3 * m + i] = self.points[i].intercept, self.points[i].deviance
+            leap_at[i], indptr_at[i + 1] = self.points[i].leap, self.points[i].last
+        cdef int32_t* index_at = <int32_t*>address(indices)
+        cdef double* value_at = <double*>address(values)
+        cdef uint8_t* used_at = <uint8_t*>address(used)
+        for i in range(total):
+            index_at[i], value_at[i] = self.entries[i].feature, self.entries[i].value
+            used_at[index_at[i]] = True
+
+        features = np.flatnonzero(used).astype(np.int32)
+        moments = np.empty((2, len(features)))
+        index_at, value_at, total = <int32_t*>address(features), <double*>address(moments), len(
+            features
+        )
+        for i in range(total):
+            value_at[i] = state.design.center[index_at[i]]
+            value_at[total + i] = 1 / state.design.scale[index_at[i]]
+        return {
+            "rho": scalars[0], "eta": scalars[1], "intercept": scalars[2], "deviance": scalars[3],
+            "indptr": indptr, "indices": indices, "values": values, "leap": leap, "events": events,
+            "features": features, "center": moments[0], "scale": moments[1],
+        }

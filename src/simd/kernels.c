@@ -1,0 +1,31 @@
+/* Built once per instruction set, with SP_VARIANT set to its name. */
+#include "kernels.h"
+
+#include <math.h>
+
+#include "vector.h"
+
+#include "columns.h"
+#include "elementary.h"
+#include "sweeps.h"
+
+#define JOIN(prefix, name) prefix##name
+#define TABLE(name) JOIN(sp_kernels_, name)
+#define QUOTE(name) #name
+#define NAME(name) QUOTE(name)
+
+const sp_kernels TABLE(SP_VARIANT) = {
+    .name = NAME(SP_VARIANT),
+    .dot = dot,
+    .axpy = axpy,
+    .products = products,
+    .squares = squares,
+    .combine = combine,
+    .gram = gram,
+    .forward = forward,
+    .backward = backward,
+    .exp = vector_exp,
+    .log = vector_log,
+    .sweep = sweep,
+    .reaching = reaching,
+};

@@ -1,0 +1,75 @@
+/* The hot vector kernels. kernels.c is built once per instruction set, and dispatch.c picks one.
+ * All memory belongs to the caller; outputs must not overlap inputs unless stated. */
+#ifndef SP_KERNELS_H
+#define SP_KERNELS_H
+
+#include <stddef.h>
+
+/* A dense matrix read in place. Strides count elements, and one of them is 1. */
+typedef struct {
+    const void *data;
+    ptrdiff_t rows, columns, row_stride, column_stride;
+    int single; /* float instead of double */
+} sp_matrix;
+
+typedef enum {
+    SP_SWEEP_PRODUCT,  /* sum_u only */
+    SP_SWEEP_MOMENTS,  /* sum_c is the sum of c d */
+    SP_SWEEP_CURVATURE /* sum_c is the sum of c d^4 */
+} sp_sweep_mode;
+
+/* One read of columns [first, last). With d = (x_ij - center_j) * scale_j, column j gets
+ * sum_u = sum_i u_i d and sum_v = sum_i v_i d^2. u, v and c have one entry per row. */
+typedef struct {
+    sp_sweep_mode mode;
+    ptrdiff_t first, last;
+    const double *center, *scale, *u, *v, *c;
+    double *sum_u, *sum_v, *sum_c;
+} sp_sweep;
+
+/* Screening bounds |sum_i c_i G_ij| + radius for j < count, to compare with threshold * level_j.
+ * Row i of G starts at table + i * stride. stride is a multiple of SP_BOUND_BLOCK, and the table
+ * and the levels are readable up to it. */
+#define SP_BOUND_BLOCK 32
+typedef struct {
+    const float *table, *c, *level;
+    ptrdiff_t count, stride, rank;
+    float radius, threshold;
+} sp_bounds;
+
+/* `cols` holds k pointers to columns of length n. A triangle L has row i at L + i * ld, and its
+ * diagonal is stored as reciprocals. */
+typedef const double *const *sp_columns;
+typedef struct {
+    const char *name;
+    double (*dot)(ptrdiff_t n, const double *a, const double *b);
+    /* y += alpha x */
+    void (*axpy)(ptrdiff_t n, double alpha, const double *x, double *y);
+    /* out_j = cols_j' r */
+    void (*products)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *r, double *out);
+    /* out_j = sum_i v_i cols_ij^2 */
+    void (*squares)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *v, double *out);
+    /* out = base + sum_j coef_j cols_j; base may be NULL for zero */
+    void (*combine)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *coef,
+                    const double *base, double *out);
+    /* out[i * ld + j] = sum v cols_i cols_j for j <= i; may write above the diagonal */
+    void (*gram)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *v, double *out,
+                 ptrdiff_t ld);
+    /* x <- L^-1 x and x <- L^-T x */
+    void (*forward)(ptrdiff_t k, const double *L, ptrdiff_t ld, double *x);
+    void (*backward)(ptrdiff_t k, const double *L, ptrdiff_t ld, double *x);
+    /* out = exp(x), with x clamped to +-SP_EXP_LIMIT; out may be x */
+    void (*exp)(ptrdiff_t n, const double *x, double *out);
+    /* out = log(x) for normal positive x; out may be x */
+    void (*log)(ptrdiff_t n, const double *x, double *out);
+    void (*sweep)(const sp_matrix *matrix, const sp_sweep *sweep);
+    /* Lists the j whose bound reaches its threshold, in order, and returns how many. */
+    ptrdiff_t (*reaching)(const sp_bounds *bounds, int *out);
+} sp_kernels;
+
+#define SP_EXP_LIMIT 700.0
+
+/* The index-th variant that this processor runs, best first; NULL past the last. */
+const sp_kernels *sp_kernels_available(int index);
+
+#endif

@@ -1,0 +1,133 @@
+/* Passes over all columns: of the caller's matrix, and of the screening table. Part of kernels.c.
+ * `single`, `mode`, `width` and `height` are constants at each call, so their tests compile away. */
+
+INLINE double entry(const void *data, int single, ptrdiff_t at)
+{
+    return single ? (double)((const float *)data)[at] : ((const double *)data)[at];
+}
+
+INLINE vec entries(const void *data, int single, ptrdiff_t at)
+{
+    return single ? load_single((const float *)data + at) : load((const double *)data + at);
+}
+
+/* Serves doubles and vectors alike. A plain product is scaled once, after the sum. */
+#define ACCUMULATE(type, centred, scale, u, v, c, sum_u, sum_v, sum_c)                             \
+    do {                                                                                           \
+        type d = mode == SP_SWEEP_PRODUCT ? (centred) : (centred) * (scale);                       \
+        sum_u += (u) * d;                                                                          \
+        if (mode != SP_SWEEP_PRODUCT) sum_v += (v) * (d * d);                                      \
+        if (mode == SP_SWEEP_MOMENTS) sum_c += (c) * d;                                            \
+        if (mode == SP_SWEEP_CURVATURE) sum_c += (c) * (d * d) * (d * d);                          \
+    } while (0)
+
+INLINE void sweep_down(const sp_matrix *x, const sp_sweep *s, int single, sp_sweep_mode mode,
+                       ptrdiff_t j, int width)
+{
+    vec su[4], sv[4], sc[4];
+    ptrdiff_t whole = x->rows - x->rows % LANES;
+    UNROLL for (int c = 0; c < width; c++) su[c] = sv[c] = sc[c] = zero();
+    for (ptrdiff_t i = 0; i < whole; i += LANES)
+        UNROLL for (int c = 0; c < width; c++)
+            ACCUMULATE(vec,
+                       entries(x->data, single, (j + c) * x->column_stride + i) - s->center[j + c],
+                       s->scale[j + c], load(s->u + i), load(s->v + i), load(s->c + i), su[c],
+                       sv[c], sc[c]);
+    UNROLL for (int c = 0; c < width; c++) {
+        double tu = total(su[c]), tv = total(sv[c]), tc = total(sc[c]);
+        for (ptrdiff_t i = whole; i < x->rows; i++)
+            ACCUMULATE(double,
+                       entry(x->data, single, (j + c) * x->column_stride + i) - s->center[j + c],
+                       s->scale[j + c], s->u[i], s->v[i], s->c[i], tu, tv, tc);
+        s->sum_u[j + c] = tu;
+        if (mode != SP_SWEEP_PRODUCT) s->sum_v[j + c] = tv, s->sum_c[j + c] = tc;
+    }
+}
+
+INLINE void sweep_across(const sp_matrix *x, const sp_sweep *s, int single, sp_sweep_mode mode,
+                         ptrdiff_t first, ptrdiff_t last, ptrdiff_t i, int height)
+{
+    const int all = mode != SP_SWEEP_PRODUCT;
+    const void *data = x->data;
+    const ptrdiff_t stride = x->row_stride;
+    const sp_sweep t = *s;
+    double u[8], v[8], c[8];
+    ptrdiff_t j = first;
+    UNROLL for (int r = 0; r < height; r++)
+        u[r] = t.u[i + r], v[r] = all ? t.v[i + r] : 0, c[r] = all ? t.c[i + r] : 0;
+    for (; j + LANES <= last; j += LANES) {
+        vec center = load(t.center + j), scale = load(t.scale + j), su = load(t.sum_u + j);
+        vec sv = all ? load(t.sum_v + j) : zero(), sc = all ? load(t.sum_c + j) : zero();
+        UNROLL for (int r = 0; r < height; r++)
+            ACCUMULATE(vec, entries(data, single, (i + r) * stride + j) - center, scale, u[r],
+                       v[r], c[r], su, sv, sc);
+        store(t.sum_u + j, su);
+        if (all) store(t.sum_v + j, sv), store(t.sum_c + j, sc);
+    }
+    for (; j < last; j++)
+        for (int r = 0; r < height; r++)
+            ACCUMULATE(double, entry(data, single, (i + r) * stride + j) - t.center[j], t.scale[j],
+                       u[r], v[r], c[r], t.sum_u[j], t.sum_v[j], t.sum_c[j]);
+}
+
+/* Columns of a row-major matrix whose running sums stay in the second-level cache. */
+#define SWEEP_COLUMNS 4096
+
+INLINE void sweep_as(const sp_matrix *x, const sp_sweep *s, int single, sp_sweep_mode mode)
+{
+    if (x->row_stride == 1) {
+        ptrdiff_t j = s->first;
+        for (; j + 4 <= s->last; j += 4) sweep_down(x, s, single, mode, j, 4);
+        for (; j < s->last; j++) sweep_down(x, s, single, mode, j, 1);
+    } else {
+        for (ptrdiff_t first = s->first; first < s->last; first += SWEEP_COLUMNS) {
+            ptrdiff_t last = first + SWEEP_COLUMNS < s->last ? first + SWEEP_COLUMNS : s->last;
+            ptrdiff_t i = 0;
+            for (ptrdiff_t j = first; j < last; j++) {
+                s->sum_u[j] = 0;
+                if (mode != SP_SWEEP_PRODUCT) s->sum_v[j] = s->sum_c[j] = 0;
+            }
+            for (; i + 8 <= x->rows; i += 8) sweep_across(x, s, single, mode, first, last, i, 8);
+            for (; i < x->rows; i++) sweep_across(x, s, single, mode, first, last, i, 1);
+        }
+    }
+    if (mode == SP_SWEEP_PRODUCT)
+        for (ptrdiff_t j = s->first; j < s->last; j++) s->sum_u[j] *= s->scale[j];
+}
+
+INLINE void sweep_typed(const sp_matrix *x, const sp_sweep *s, int single)
+{
+    switch (s->mode) {
+    case SP_SWEEP_PRODUCT: sweep_as(x, s, single, SP_SWEEP_PRODUCT); break;
+    case SP_SWEEP_MOMENTS: sweep_as(x, s, single, SP_SWEEP_MOMENTS); break;
+    case SP_SWEEP_CURVATURE: sweep_as(x, s, single, SP_SWEEP_CURVATURE); break;
+    }
+}
+
+static void sweep(const sp_matrix *x, const sp_sweep *s)
+{
+    if (x->single)
+        sweep_typed(x, s, 1);
+    else
+        sweep_typed(x, s, 0);
+}
+
+static ptrdiff_t reaching(const sp_bounds *bounds, int *out)
+{
+    const sp_bounds b = *bounds;
+    ptrdiff_t found = 0;
+    for (ptrdiff_t first = 0; first < b.count; first += SP_BOUND_BLOCK) {
+        float sum[SP_BOUND_BLOCK] = {0};
+        uint32_t hits = 0;
+        for (ptrdiff_t i = 0; i < b.rank; i++)
+            for (int j = 0; j < SP_BOUND_BLOCK; j++)
+                sum[j] += b.c[i] * b.table[i * b.stride + first + j];
+        for (int j = 0; j < SP_BOUND_BLOCK; j++)
+            hits |= (uint32_t)(fabsf(sum[j]) + b.radius >= b.threshold * b.level[first + j]) << j;
+        for (; hits; hits &= hits - 1) {
+            ptrdiff_t j = first + lowest_bit(hits);
+            if (j < b.count) out[found++] = (int)j;
+        }
+    }
+    return found;
+}

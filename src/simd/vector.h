@@ -1,0 +1,78 @@
+/* A vector of LANES doubles, as wide as the instruction set being compiled for. */
+#ifndef SP_VECTOR_H
+#define SP_VECTOR_H
+
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__GNUC__)
+#if defined(__AVX512F__)
+#define LANES 8
+#elif defined(__AVX2__)
+#define LANES 4
+#else
+#define LANES 2
+#endif
+#define INLINE static inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 16")
+typedef double vec __attribute__((vector_size(8 * LANES)));
+typedef float narrow __attribute__((vector_size(4 * LANES)));
+#define WIDEN(x) __builtin_convertvector(x, vec)
+#else
+#define LANES 1
+#define INLINE static inline
+#define UNROLL
+typedef double vec;
+typedef float narrow;
+#define WIDEN(x) ((double)(x))
+#endif
+
+INLINE vec load(const double *x)
+{
+    vec v;
+    memcpy(&v, x, sizeof v);
+    return v;
+}
+
+INLINE vec load_single(const float *x)
+{
+    narrow v;
+    memcpy(&v, x, sizeof v);
+    return WIDEN(v);
+}
+
+INLINE void store(double *x, vec v) { memcpy(x, &v, sizeof v); }
+
+INLINE vec zero(void) { return (vec){0}; }
+
+/* The position of the lowest set bit; bits is not 0. */
+INLINE int lowest_bit(uint32_t bits)
+{
+#if defined(__GNUC__)
+    return __builtin_ctz(bits);
+#else
+    int position = 0;
+    while (!(bits >> position & 1)) position++;
+    return position;
+#endif
+}
+
+#if LANES >= 4
+#include <immintrin.h>
+INLINE double total(vec v)
+{
+#if LANES == 8
+    __m256d four = _mm512_castpd512_pd256(v) + _mm512_extractf64x4_pd(v, 1);
+#else
+    __m256d four = v;
+#endif
+    __m128d two = _mm256_castpd256_pd128(four) + _mm256_extractf128_pd(four, 1);
+    return two[0] + two[1];
+}
+#elif LANES == 2
+INLINE double total(vec v) { return v[0] + v[1]; }
+#else
+INLINE double total(vec v) { return v; }
+#endif
+
+#endif

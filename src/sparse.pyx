@@ -1,0 +1,205 @@
+"""A sparse X by compressed columns, read in place, and centred and scaled implicitly."""
+
+from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memset
+
+from sparsepath._core.design cimport INTERCEPT, Column
+from sparsepath._core.kernels cimport sp_columns
+from sparsepath._core.memory cimport address
+
+cdef double SAMPLE_COST = 3  # a column out of turn, over the same column in a sweep
+
+
+# z = fill everywhere, plus `values` at `rows`. Both arrays follow the struct in memory.
+cdef struct Held:
+    Py_ssize_t count
+    double fill
+    double* values
+    Py_ssize_t* rows
+
+
+cdef inline double total(Py_ssize_t n, const double* x) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double a = 0, b = 0, c = 0, d = 0
+    for i in range(0, n - 3, 4):
+        a, b, c, d = a + x[i], b + x[i + 1], c + x[i + 2], d + x[i + 3]
+    for i in range(n - n % 4, n):
+        a += x[i]
+    return (a + b) + (c + d)
+
+
+cdef class Sparse(Design):
+    cdef const void* data
+    cdef const void* indices
+    cdef const void* indptr
+    cdef bint single, long_indices
+    cdef Py_ssize_t weighted_rows
+    # Columns stored in every weighted row are centred entry by entry: their mean may be huge.
+    cdef char* full
+
+    cdef inline Py_ssize_t index(self, const void* array, Py_ssize_t at) noexcept nogil:
+        return (<const int64_t*>array)[at] if self.long_indices else (<const int32_t*>array)[at]
+
+    cdef inline Py_ssize_t start(self, Py_ssize_t j) noexcept nogil:
+        return self.index(self.indptr, j)
+
+    cdef inline double entry(self, Py_ssize_t at) noexcept nogil:
+        return (<const float*>self.data)[at] if self.single else (<const double*>self.data)[at]
+
+    cdef void read(self, Py_ssize_t j, double* out) noexcept nogil:
+        cdef Py_ssize_t at
+        memset(out, 0, self.n * sizeof(double))
+        for at in range(self.start(j), self.start(j + 1)):
+            out[self.index(self.indices, at)] = self.entry(at)
+
+    cdef int measure(self, Py_ssize_t j) except -1 nogil:
+        cdef Py_ssize_t at, count = 0
+        cdef double w, d, mean = 0, stored = 0, second = 0
+        cdef bint empty = True
+        for at in range(self.start(j), self.start(j + 1)):
+            w = self.w[self.index(self.indices, at)]
+            mean += w * self.entry(at)
+            stored += w
+            count += w > 0
+            empty = empty and (self.entry(at) == 0 or w * self.entry(at) == 0 == w)
+        self.full[j] = count == self.weighted_rows
+        if empty:
+            self.center[j] = self.scale[j] = self.norm[j] = 0
+            return 0
+        mean = mean / self.total_weight if self.fit_intercept else 0
+        for at in range(self.start(j), self.start(j + 1)):
+            w, d = self.w[self.index(self.indices, at)], self.entry(at) - mean
+            second += w * (d * d)
+        if self.full[j] or stored > self.total_weight / 2:  # the difference below would cancel
+            return Design.measure(self, j)
+        second += (self.total_weight - stored) * mean * mean
+        if self.describe(j, mean, second / self.total_weight):
+            Design.measure(self, j)
+        return 0
+
+    cdef inline void examine(
+        self, Py_ssize_t j, const double* r, const double* v, double r_sum, double v_sum
+    ) noexcept nogil:
+        cdef Py_ssize_t at, i
+        cdef double center = self.center[j], scale = self.scale[j], z, product = 0
+        cdef double inside = center if self.full[j] else 0
+        cdef double fill = (inside - center) * scale
+        cdef double base = fill * fill, second = base * v_sum
+        cdef double fourth = base * base * self.total_weight
+        for at in range(self.start(j), self.start(j + 1)):
+            product += r[self.index(self.indices, at)] * (self.entry(at) - inside)
+        self.gradient[j] = product * scale + fill * r_sum
+        if v != NULL:
+            for at in range(self.start(j), self.start(j + 1)):
+                i, z = self.index(self.indices, at), (self.entry(at) - center) * scale
+                second += v[i] * (z * z - base)
+                fourth += self.w[i] * z * z * z * z - self.w[i] * base * base
+            self.curvature[j], self.quartic[j] = second, fourth
+
+    cdef int survey(self, const double* r) except -1 nogil:
+        cdef Py_ssize_t j
+        cdef double r_sum = total(self.n, r)
+        for j in range(self.p):
+            self.measure(j)
+            self.examine(j, r, NULL, r_sum, 0)
+        return 0
+
+    cdef int sweep(self, const double* r, const double* v) except -1 nogil:
+        return self.sample(self.p, NULL, r, v)
+
+    cdef int sample(
+        self, Py_ssize_t count, const int* features, const double* r, const double* v
+    ) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef double r_sum = total(self.n, r), v_sum = total(self.n, v) if v != NULL else 0
+        for i in range(count):
+            self.examine(features[i] if features != NULL else i, r, v, r_sum, v_sum)
+        return 0
+
+    cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil:
+        return SAMPLE_COST * count / self.p
+
+    cdef Column hold(self, Py_ssize_t j) except NULL nogil:
+        cdef Py_ssize_t at, i, room = 0 if j == INTERCEPT else self.start(j + 1) - self.start(j)
+        cdef Held* z = <Held*>self.arena.take(
+            sizeof(Held) + room * (sizeof(double) + sizeof(Py_ssize_t))
+        )
+        z.count, z.fill, z.values = 0, 1, <double*>(z + 1)
+        z.rows = <Py_ssize_t*>(z.values + room)
+        if j == INTERCEPT:
+            return <Column>z
+        cdef double inside = self.center[j] if self.full[j] else 0
+        z.fill = (inside - self.center[j]) * self.scale[j]
+        for at in range(self.start(j), self.start(j + 1)):
+            i = self.index(self.indices, at)
+            if self.w[i] > 0:
+                z.rows[z.count], z.values[z.count] = i, (self.entry(at) - inside) * self.scale[j]
+                z.count += 1
+        return <Column>z
+
+    cdef const double* expand(self, Column column, double* space) noexcept nogil:
+        cdef double one = 1
+        self.combine(1, &column, &one, NULL, space)
+        return space
+
+    cdef void combine(
+        self, Py_ssize_t k, sp_columns columns, const double* coef, const double* base, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i, j
+        cdef const Held* z
+        cdef double fill = 0
+        for j in range(k):
+            fill += coef[j] * (<const Held*>columns[j]).fill
+        for i in range(self.n):
+            out[i] = fill if base == NULL else base[i] + fill
+        for j in range(k):
+            z = <const Held*>columns[j]
+            for i in range(z.count):
+                out[z.rows[i]] += coef[j] * z.values[i]
+
+    cdef void products(
+        self, Py_ssize_t k, sp_columns columns, const double* r, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i, j
+        cdef const Held* z
+        cdef double product, r_sum = total(self.n, r)
+        for j in range(k):
+            z = <const Held*>columns[j]
+            product = z.fill * r_sum
+            for i in range(z.count):
+                product += r[z.rows[i]] * z.values[i]
+            out[j] = product
+
+    cdef void squares(
+        self, Py_ssize_t k, sp_columns columns, const double* v, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i, j
+        cdef const Held* z
+        cdef double square, v_sum = total(self.n, v)
+        for j in range(k):
+            z = <const Held*>columns[j]
+            square = z.fill * z.fill * v_sum
+            for i in range(z.count):
+                square += v[z.rows[i]] * z.values[i] * (z.values[i] + 2 * z.fill)
+            out[j] = square
+
+    cdef void gram(
+        self, Py_ssize_t k, sp_columns columns, const double* v, double* out, Py_ssize_t ld
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(k):
+            self.cross(i + 1, columns, columns[i], v, out + i * ld)
+
+
+cdef Design make_sparse(tuple parts, object weights, bint fit_intercept, bint standardize):
+    """`parts` is (data, indices, indptr, rows), without duplicate entries."""
+    data, indices, indptr, _ = parts
+    cdef Py_ssize_t i
+    cdef Sparse design = Sparse()
+    design.setup(parts, len(indptr) - 1, weights, fit_intercept, standardize)
+    design.data, design.indices, design.indptr = address(data), address(indices), address(indptr)
+    design.single, design.long_indices = data.itemsize == 4, indices.itemsize == 8
+    design.full = <char*>design.arena.take(design.p)
+    for i in range(design.n):
+        design.weighted_rows += design.w[i] > 0
+    return design

@@ -1,0 +1,152 @@
+"""Where a path begins: the null model, the rho above which it holds, or the user's own start."""
+
+from libc.float cimport DBL_EPSILON
+from libc.math cimport INFINITY, fabs, pow, sqrt
+
+from sparsepath._core.design cimport INTERCEPT
+from sparsepath._core.hessian cimport Hessian
+from sparsepath._core.kernels cimport larger, smaller
+from sparsepath._core.screening cimport Screening
+from sparsepath._core.state cimport State
+
+from sparsepath._core.design import ColumnError
+
+cdef double ABOVE_TOP = 1.001  # the path starts this far above its first event
+cdef double PRACTICALLY_NULL = 1e-3  # share of the null deviance that a first fit may explain
+cdef int MOST_SEARCH_STEPS = 200
+cdef double INVOLVED = 1e-6  # a column's share in a linear dependence
+
+
+cdef int refuse_collinear(State state, Hessian hessian) except -1:
+    shares = [abs(hessian.weak[i]) * state.members[i].norm for i in range(hessian.size + 1)]
+    least = INVOLVED * max(shares)
+    raise ColumnError(
+        "collinear", [state.members[i].feature for i in range(len(shares)) if shares[i] > least]
+    )
+
+
+cdef int admit_unpenalized(State state, Py_ssize_t j) except -1 nogil:
+    if not state.design.surveyed:
+        state.design.measure(j)
+    if state.design.norm[j] > 0:
+        state.watch(j)
+        if state.is_free(j):
+            state.activate(state.size - 1, 1)
+    return 0
+
+
+cdef int fit_null(Descent descent) except -1 nogil:
+    """Fit the unpenalized coefficients alone. Returns an Outcome."""
+    cdef Py_ssize_t j
+    if descent.state.design.fit_intercept:
+        descent.state.activate(descent.state.watch(INTERCEPT), 1)
+        descent.state.theta[0] = descent.state.loss.first_intercept()
+    for j in range(descent.state.design.p):
+        if descent.state.up[j] == 0 and descent.state.down[j] == 0:
+            admit_unpenalized(descent.state, j)
+            if not descent.hessian.complete():
+                with gil:
+                    refuse_collinear(descent.state, descent.hessian)
+        elif descent.state.up[j] + descent.state.down[j] == INFINITY:
+            if descent.state.up[j] == 0 or descent.state.down[j] == 0:
+                admit_unpenalized(descent.state, j)
+    return descent.run(False)
+
+
+cdef inline double factor_against(State state, Py_ssize_t j) noexcept nogil:
+    """The penalty factor of the sign that column j's gradient asks for; infinite if none."""
+    cdef double g = state.design.gradient[j], norm = state.design.norm[j]
+    cdef double factor = state.up[j] if g < 0 else state.down[j]
+    cdef double rounding = smaller(state.slack, 4 * state.target)
+    rounding += 2 * DBL_EPSILON * state.loss.given_y_norm
+    return factor if factor > 0 and norm > 0 and fabs(g) > rounding * norm else INFINITY
+
+
+cdef double first_event(State state, Screening screening) noexcept nogil:
+    """A rho at which no gradient reaches its barrier, and not far above the least such."""
+    cdef Py_ssize_t j
+    cdef double a, g, factor, ratio, rho = 0, power = 1 / state.penalty.elasticity(state.eta)
+    for j in range(state.design.p):
+        g, factor = fabs(state.design.gradient[j]), factor_against(state, j)
+        a = state.design.curvature[j] if screening.curved else state.design.norm[j] ** 2
+        if factor == INFINITY or a == 0 or g < screening.barrier(a, factor * rho, state.eta):
+            continue
+        rho = rho if rho > 0 else g / factor
+        for _ in range(MOST_SEARCH_STEPS):  # monotone, by the bound on the elasticity
+            ratio = ABOVE_TOP * g / screening.barrier(a, factor * rho, state.eta)
+            rho *= pow(ratio, power)
+            if fabs(ratio - 1) < (ABOVE_TOP - 1) / 10:
+                break
+    return rho
+
+
+cdef bint is_quiet(State state, double rho, double allowed) noexcept nogil:
+    """Whether the coefficients, each fitted alone, would gain less than `allowed` together."""
+    cdef Py_ssize_t j
+    cdef double a, g, factor
+    for j in range(state.design.p):
+        g, factor = fabs(state.design.gradient[j]), factor_against(state, j)
+        a = state.stiffness * state.design.norm[j] ** 2
+        if factor < INFINITY:
+            allowed -= g * state.penalty.shrink(a / 1e3, g, factor * rho, state.eta)
+            if allowed < 0:
+                return False
+    return True
+
+
+cdef double quiet_rho(State state) noexcept nogil:
+    """For a penalty without a null model: about the least rho whose fit is practically null."""
+    cdef Py_ssize_t j
+    cdef double rho = 0, low = 0, high = INFINITY, stride = 4
+    cdef double allowed = PRACTICALLY_NULL * state.loss.deviance(state.link) / 2
+    for j in range(state.design.p):
+        rho = larger(rho, fabs(state.design.gradient[j]) / factor_against(state, j))
+    for _ in range(MOST_SEARCH_STEPS if rho > 0 else 0):
+        low, high = (low, rho) if is_quiet(state, rho, allowed) else (rho, high)
+        if high < 1.1 * low:
+            return high
+        rho = high / stride if low == 0 else low * stride if high == INFINITY else (
+            sqrt(low) * sqrt(high)
+        )
+        stride = smaller(2 * stride, 1e10)
+    return rho
+
+
+cdef double find_top(Descent descent) except -1 nogil:
+    """The first rho, from the survey at the null model; 0 if no coefficient will ever move."""
+    if descent.state.penalty.smooth:
+        return quiet_rho(descent.state)
+    return first_event(descent.state, descent.screening)
+
+
+cdef int activate_free(Descent descent) except -1 nogil:
+    cdef Py_ssize_t slot
+    for slot in range(descent.state.k, descent.state.size):
+        if descent.state.is_free(descent.state.members[slot].feature):
+            descent.state.activate(slot, 1)
+    return 0
+
+
+cdef int load_start(Descent descent, const double* coef, double intercept) except -1 nogil:
+    """Take the user's coefficients, less those of a forbidden sign. The intercept may be NaN."""
+    cdef Py_ssize_t j, slot
+    cdef long double centred = intercept - <long double>descent.state.loss.shift
+    for j in range(descent.state.design.p):
+        if coef[j] != 0 and descent.screening.usable(j):
+            descent.state.watch(j)
+    for slot in range(descent.state.k - 1, -1, -1):
+        if descent.state.members[slot].sign:
+            descent.hessian.drop(slot)
+    for slot in range(descent.state.size):
+        j = descent.state.members[slot].feature
+        if j == INTERCEPT or (
+            descent.state.up[j] if coef[j] > 0 else descent.state.down[j]
+        ) == INFINITY:
+            continue
+        descent.state.theta[slot] = coef[j] / descent.state.design.scale[j]
+        centred += <long double>coef[j] * descent.state.design.center[j]
+        if slot >= descent.state.k and coef[j] != 0:
+            descent.state.activate(slot, 1 if coef[j] > 0 else -1)
+    if descent.state.design.fit_intercept and intercept == intercept:
+        descent.state.theta[0] = <double>centred
+    return 0

@@ -1,0 +1,32 @@
+from sparsepath._core.departure cimport Departure
+from sparsepath._core.margins cimport Margins
+from sparsepath._core.newton cimport Newton
+from sparsepath._core.screening cimport Screening
+from sparsepath._core.state cimport State
+
+
+cdef class Stepper:
+    cdef State state
+    cdef Newton newton
+    cdef Margins margins
+    cdef Departure departure
+    cdef Screening screening
+    cdef double end  # the moving parameter's last value
+    cdef bint correcting  # off only to test the integrator alone
+    # Where the last step landed.
+    cdef Py_ssize_t event
+    cdef double position
+    cdef double* values
+    cdef double* slacks
+    cdef double* offset
+    cdef double* rows
+    cdef long steps, rejections
+
+    cdef void place(self, double s) noexcept nogil
+    cdef int advance(self) except -1 nogil
+    cdef int visit(self, double s) except -1 nogil
+    cdef double excess(self, Py_ssize_t index) noexcept nogil
+    cdef double precision(self, Py_ssize_t index, double slope) noexcept nogil
+    cdef Py_ssize_t overrun(self, Py_ssize_t index) noexcept nogil
+    cdef Py_ssize_t first_twin(self, Py_ssize_t index) noexcept nogil
+    cdef int land(self, double s, double last, Py_ssize_t index, double slope) except -1 nogil

@@ -1,0 +1,143 @@
+"""One step along a segment: a subclass predicts it, and `land` makes its end exact."""
+
+from libc.math cimport INFINITY, NAN, fabs
+from libc.string cimport memset
+
+from sparsepath._core.kernels cimport larger, smaller
+from sparsepath._core.margins cimport MOST_MARGINS
+
+cdef int MOST_VISITS = 150  # enough to bisect twice to the last digit; two is usual
+cdef double EVENT_TIME = 5e-10  # error in an event's time; the promise is 1e-8
+cdef double SHORTEST = 1e-14  # a bracket that cannot be split
+cdef double ON_TARGET = 0.15, OVERRUN = 0.25  # of a margin's slack
+
+
+cdef class Stepper:
+    def __cinit__(self, Departure departure, Screening screening, double end):
+        self.state, self.newton, self.margins = departure.state, departure.newton, departure.margins
+        self.departure, self.screening, self.end, self.correcting = departure, screening, end, True
+        self.rows = self.state.arena.doubles(self.state.n)
+        self.state.track(&self.values, MOST_MARGINS * sizeof(double))
+        self.state.track(&self.slacks, MOST_MARGINS * sizeof(double))
+        self.state.track(&self.offset, sizeof(double))
+
+    cdef void place(self, double s) noexcept nogil:
+        """Set theta and the moving parameter to the prediction. Near 0, s is the time."""
+
+    cdef int advance(self) except -1 nogil:
+        """Move the state to the next event, or short of it. False if no step is possible."""
+        return False
+
+    cdef int visit(self, double s) except -1 nogil:
+        """Solve at s and compute the margins. The last correction is a good guess at this one."""
+        cdef Py_ssize_t i, k = self.state.k
+        self.place(s)
+        for i in range(0 if self.state.penalty.cusped else k):
+            self.state.theta[i], self.offset[i] = (
+                self.state.theta[i] + self.offset[i], -self.state.theta[i]
+            )
+        if not self.correcting:
+            self.state.refresh()
+        elif not self.newton.correct():
+            return False
+        for i in range(k):
+            self.offset[i] += self.state.theta[i]
+        self.state.gradients(k, self.state.size)
+        self.margins.compute(0, self.values, self.slacks)
+        return True
+
+    cdef double excess(self, Py_ssize_t index) noexcept nogil:
+        """How far a margin is above the level at which it fires."""
+        return self.values[index] - self.departure.level(index) * self.slacks[index]
+
+    cdef double precision(self, Py_ssize_t index, double slope) noexcept nogil:
+        """The excess that counts as zero."""
+        cdef double slack = self.slacks[index]
+        cdef double timely = EVENT_TIME * fabs(slope) * self.state.rho / self.departure.rho
+        cdef double attainable = slack * smaller(ON_TARGET, 2 * self.state.target / self.state.slack)
+        if not timely < INFINITY:
+            return attainable
+        # An active coefficient is set to its zero or knot, so only the time matters.
+        if index >= self.state.k * self.margins.stride or self.margins.is_jump(index):
+            timely = smaller(timely, ON_TARGET * slack)
+        return larger(timely, attainable)
+
+    cdef Py_ssize_t overrun(self, Py_ssize_t index) noexcept nogil:
+        """Of the margins that were passed, `index` aside, the first by its chord; or -1."""
+        cdef Py_ssize_t i, best = -1
+        cdef double start, limit, share, earliest = INFINITY
+        for i in range(self.state.size * self.margins.stride):
+            if self.values[i] >= 0 or i == index:
+                continue
+            start, limit = self.departure.start[i], -self.slacks[i]
+            if self.departure.level(i) == 0:
+                limit = larger(limit, smaller(start, 0) - OVERRUN * self.slacks[i])
+            if self.values[i] < limit:
+                share = 1 / (1 - self.values[i] / start) if start > self.slacks[i] else 0.999
+                if share < earliest:
+                    earliest, best = share, i
+        return best
+
+    cdef Py_ssize_t first_twin(self, Py_ssize_t index) noexcept nogil:
+        """Of the watched columns that fire like `index`, as its copies do, the first."""
+        cdef Py_ssize_t i, best = index, watched = self.state.k * self.margins.stride
+        cdef double slack = self.slacks[index]
+        for i in range(watched, self.state.size * self.margins.stride if index >= watched else 0):
+            if (
+                fabs(self.values[i] - self.values[index]) <= ON_TARGET * slack
+                and fabs(self.departure.start[i] - self.departure.start[index]) <= slack
+                and self.margins.is_jump(i) == self.margins.is_jump(index)
+                and self.margins.feature_of(i) < self.margins.feature_of(best)
+            ):
+                best = i
+        return best
+
+    cdef int land(self, double s, double last, Py_ssize_t index, double slope) except -1 nogil:
+        """Find the exact point where margin `index` fires, from the guess s, and check the rest.
+
+        A margin that fires earlier takes its place. With none, the step ends at `last`.
+        """
+        cdef Py_ssize_t other
+        cdef double low = 0, high = INFINITY, value = 0, following, before_s = NAN, before = NAN
+        cdef bint arrived, cornered = False
+        memset(self.offset, 0, self.state.k * sizeof(double))
+        for _ in range(MOST_VISITS):
+            self.state.poll()
+            if self.visit(s):
+                other = self.overrun(index)
+                if index >= 0:
+                    value = self.excess(index)
+                    if s != before_s and fabs(before) < INFINITY:
+                        slope = (value - before) / (s - before_s)
+                if other >= 0 and (index < 0 or value >= -self.precision(index, slope)):
+                    index, value, low, high, cornered = other, self.excess(other), 0, s, False
+                    before, slope = NAN, NAN
+                    if self.departure.start[index] > self.departure.slacks[index]:
+                        slope = (value - self.departure.start[index]) / s
+                    arrived = False
+                elif index >= 0 and value > self.precision(index, slope) and s >= last:
+                    index, arrived = -1, True
+                else:
+                    arrived = index < 0 or cornered or fabs(value) <= self.precision(index, slope)
+
+                if not arrived:
+                    low, high = (s, high) if value > 0 else (low, s)
+                    following = s - value / slope
+                    if not low < following < smaller(high, last) or (
+                        high < INFINITY and fabs(value) > fabs(before) / 2
+                    ):
+                        following = (low + high) / 2 if high < INFINITY else last
+                    cornered = high - low <= SHORTEST
+                    before_s, before, s = s, value, low if cornered else following
+                    continue
+                if self.state.penalty.convex or self.newton.hessian.verify():
+                    self.event, self.position = self.first_twin(index) if index >= 0 else -1, s
+                    return True
+            # The branch does not reach this far.
+            self.rejections += 1
+            s = last = s / 2
+            index, low, high, cornered = -1, 0, INFINITY, False
+            memset(self.offset, 0, self.state.k * sizeof(double))
+            if s < SHORTEST:
+                break
+        return False

@@ -1,0 +1,74 @@
+"""The inverse of D + Z'VZ through an n x n factor, for more active columns than rows.
+
+With B = V^(1/2) Z and M = I + B D^-1 B', that inverse is D^-1 - D^-1 B' M^-1 B D^-1.
+"""
+
+cimport cython
+from libc.math cimport sqrt
+from libc.string cimport memset
+from scipy.linalg.cython_blas cimport dsyrk
+
+from sparsepath._core.kernels cimport larger
+
+cdef int BLOCK = 128  # columns per BLAS call
+
+
+@cython.final
+cdef class Woodbury:
+    def __cinit__(self, State state):
+        self.state, self.factor = state, Cholesky()
+        state.track(&self.spare, sizeof(double))
+
+    cdef void scaled_column(self, Py_ssize_t slot, double diagonal, double* out) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double scale = 1 / sqrt(diagonal)
+        cdef const double* z = self.state.design.expand(self.state.columns[slot], out)
+        for i in range(self.state.n):
+            out[i] = z[i] * self.root_v[i] * scale
+
+    cdef int build(self, const double* diagonal) except -1 nogil:
+        cdef Py_ssize_t i, slot
+        cdef int n = <int>self.state.n, width = 0, ld
+        cdef double one = 1
+        if self.block == NULL:
+            self.root_v = self.state.arena.doubles(n)
+            self.rows = self.state.arena.doubles(n)
+            self.block = self.state.arena.doubles(self.state.n * BLOCK)
+        self.factor.size = 0
+        self.factor.reserve(n)
+        ld = <int>self.factor.ld
+        for i in range(n):
+            self.root_v[i] = sqrt(self.state.v[i])
+            memset(self.factor.row(i), 0, i * sizeof(double))
+            self.factor.row(i)[i] = 1
+        for slot in range(self.state.k):
+            self.scaled_column(slot, diagonal[slot], self.block + width * self.state.n)
+            width += 1
+            if width == BLOCK or slot == self.state.k - 1:
+                # M += block @ block.T
+                dsyrk("U", "N", &n, &width, &one, self.block, &n, &one, self.factor.L, &ld)
+                width = 0
+                self.state.poll()
+        for i in range(n):
+            self.factor.accept(larger(1, self.factor.border()))
+            self.state.poll()
+        return 0
+
+    cdef void add(self, Py_ssize_t slot, double diagonal) noexcept nogil:
+        """Count one more column in M. One that leaves may stay: the inverse remains definite."""
+        self.scaled_column(slot, diagonal, self.rows)
+        self.factor.update(self.rows)
+
+    cdef void solve(self, const double* diagonal, double* x) noexcept nogil:
+        cdef Py_ssize_t i, k = self.state.k
+        for i in range(k):
+            x[i] /= diagonal[i]
+        self.state.design.combine(k, self.state.columns, x, NULL, self.rows)
+        for i in range(self.state.n):
+            self.rows[i] *= self.root_v[i]
+        self.factor.solve(self.rows)
+        for i in range(self.state.n):
+            self.rows[i] *= self.root_v[i]
+        self.state.design.products(k, self.state.columns, self.rows, self.spare)
+        for i in range(k):
+            x[i] -= self.spare[i] / diagonal[i]
