@@ -62,7 +62,8 @@ def valid_path(X, y, limit=None, **options):
 
 def levels(path, count=7):
     """Values of rho spread over the path, none of which is likely to be an event."""
-    return np.geomspace(0.973 * path.rho[0], max(1.031 * path.rho[-1], 1e-3 * path.rho[0]), count)
+    top, end = path.rho[0], max(path.rho[-1], 1e-3 * path.rho[0])
+    return end * (top / end) ** np.linspace(0.993, 0.011, count)
 
 
 def assert_same_path(path, expected, columns=slice(None), units=1.0, intercept=True):

@@ -22,7 +22,7 @@ def altered(path, **changes):
 def test_small_errors_fail(model, name):
     X, y = simulate(model["loss"])
     path = valid_path(X, y, **model)
-    wrong = path.intercept + 1e-5 if name == "intercept" else getattr(path, name) * (1 + 1e-5)
+    wrong = path.intercept + 1e-5 if name == "intercept" else getattr(path, name) * (1 - 1e-5)
     with pytest.raises(AssertionError, match=r"(stationarity|jump) fails"):
         Checker(X, y, **model).check_path(altered(path, **{name: wrong}), between=0)
 

@@ -30,7 +30,7 @@ def test_stored_points(model):
 
 
 def test_events_account_for_every_change_of_support(model):
-    path = sp.fit_path(*simulate(model["loss"], n=40, p=20), max_active=12, rho_min=0.01, **model)
+    path = quiet_path(*simulate(model["loss"], n=40, p=20), max_active=12, rho_min=0.01, **model)
     assert all(event.rho in path.rho for event in path.events)
     assert (np.diff([event.rho for event in path.events]) <= 0).all()
     support = path.coef.toarray() != 0
@@ -174,8 +174,8 @@ def test_predict_refuses_what_it_cannot_use():
 
 
 def test_summary_and_reprs():
-    X = pd.DataFrame(np.eye(3), columns=["age", "dose", "weight"])
-    path = sp.fit_path(X, [3, -2, 0.5], penalty_factor=[0, 1, 1], **ORTHOGONAL)
+    X = pd.DataFrame(np.eye(4, 3), columns=["age", "dose", "weight"])
+    path = sp.fit_path(X, [3, -2, 0.5, 1], penalty_factor=[0, 1, 1], **ORTHOGONAL)
     assert repr(path) == (
         "<Path gaussian, Lasso(), 3 points, rho from 2 to 0, ends with 2 of 3 features active, "
         "status='complete'>"

@@ -1,0 +1,79 @@
+"""Small, awkward problems, each determined by one seed."""
+
+import numpy as np
+from scipy import sparse
+
+import sparsepath as sp
+
+KINDS = ("continuous", "binary", "integer", "duplicated", "correlated", "mixed")
+
+
+def _columns(rng, kind, n, p):
+    if kind == "binary":
+        return (rng.random((n, p)) < rng.choice([0.15, 0.5])).astype(float)
+    if kind == "integer":
+        return rng.integers(0, 3, (n, p)).astype(float)
+    if kind == "mixed":
+        return np.hstack([_columns(rng, rng.choice(KINDS[:3]), n, 1) for _ in range(p)])
+    X = rng.standard_normal((n, p))
+    if kind == "correlated":
+        return rng.standard_normal((n, 1)) + rng.choice([0.3, 0.1, 0.01]) * X
+    if kind == "duplicated":
+        for j in np.flatnonzero(rng.random(p) < 0.4):
+            X[:, j] = X[:, rng.integers(p)] * rng.choice([1, -1, 3])
+    return X
+
+
+def _penalty(rng):
+    return rng.choice(
+        [
+            sp.Lasso(),
+            sp.Lasso(),
+            sp.ElasticNet(rng.choice([1.05, 1.5, 1.9, 2])),
+            sp.Power(rng.choice([0.1, 0.25, 0.5, 0.75, 0.95])),
+            sp.Power(rng.choice([1.1, 1.5, 2])),
+            sp.Log(rng.choice([0.01, 0.1, 1, 10])),
+            sp.ContinuousLog(),
+            sp.SCAD(rng.choice([2.1, 3.7, 10])),
+            sp.MCP(rng.choice([0.5, 1.5, 3, 10])),
+        ]
+    )
+
+
+def _response(rng, loss, link):
+    if loss == "logistic":
+        return (rng.random(len(link)) < 1 / (1 + np.exp(-link))).astype(float)
+    if loss == "poisson":
+        return rng.poisson(np.exp(np.clip(link, -5, 5))).astype(float)
+    y = link + rng.choice([0, 0.1, 1], p=[0.1, 0.3, 0.6]) * rng.standard_normal(len(link))
+    return np.round(y) if rng.random() < 0.3 else y
+
+
+def draw(seed):
+    """X, y and the options of `fit_path`. Some of them must be refused."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.choice([rng.integers(2, 10), rng.integers(10, 50)], p=[0.3, 0.7]))
+    p = int(rng.choice([rng.integers(1, 10), rng.integers(10, 60)]))
+    X = _columns(rng, rng.choice(KINDS), n, p)
+    options = {
+        "loss": str(rng.choice(["gaussian", "logistic", "poisson"])),
+        "penalty": _penalty(rng),
+        "fit_intercept": bool(rng.random() < 0.8),
+        "standardize": bool(rng.random() < 0.7),
+        "scale": "mean" if rng.random() < 0.7 else "sum",
+    }
+    link = X @ (rng.standard_normal(p) * (rng.random(p) < 3 / p))
+    if rng.random() < 0.3:
+        weights = rng.integers(0, 4, n) if rng.random() < 0.5 else rng.exponential(size=n)
+        options["sample_weight"] = weights.astype(float)
+    if rng.random() < 0.2:
+        options["offset"] = rng.standard_normal(n)
+        link = link + options["offset"]
+    if rng.random() < 0.3:
+        chances = [0.04, 0.1, 0.66, 0.1, 0.1]
+        options["penalty_factor"] = rng.choice([0, 0.1, 1, 5, np.inf], p, p=chances)
+    if rng.random() < 0.15:
+        options["positive"] = rng.random(p) < rng.choice([0.5, 1])
+    y = _response(rng, options["loss"], link)
+    storage = rng.choice([np.asfortranarray, np.ascontiguousarray, sparse.csc_array])
+    return storage(X), y, options
