@@ -1,0 +1,68 @@
+# R's glmnet on its default grid. The commands are those of serve.py, the files of exchange.py.
+
+suppressPackageStartupMessages(library(glmnet))
+options(warn = -1)
+
+families <- c(gaussian = "gaussian", logistic = "binomial", poisson = "poisson")
+
+read_array <- function(folder, name, what = "double", size = 8) {
+  file <- file.path(folder, name)
+  readBin(file, what, file.size(file) / size, size)
+}
+
+load_problem <- function(folder) {
+  y <- read_array(folder, "y")
+  x <- read_array(folder, "x")
+  if (file.exists(file.path(folder, "indptr"))) {
+    indptr <- read_array(folder, "indptr", "integer", 4)
+    x <- Matrix::sparseMatrix(
+      i = read_array(folder, "indices", "integer", 4), p = indptr, x = x,
+      dims = c(length(y), length(indptr) - 1), index1 = FALSE
+    )
+  } else {
+    dim(x) <- c(length(y), length(x) / length(y))
+  }
+  settings <- as.list(read.dcf(file.path(folder, "settings"))[1, ])
+  c(list(x = x, y = y, folder = folder), settings)
+}
+
+solve_problem <- function(problem) {
+  family <- families[[problem$loss]]
+  dfmax <- as.integer(problem$max_active)
+  if (problem$select == "1") {
+    cv.glmnet(problem$x, problem$y, family = family, dfmax = dfmax, nfolds = 10)$glmnet.fit
+  } else {
+    glmnet(problem$x, problem$y, family = family, dfmax = dfmax)
+  }
+}
+
+save_solution <- function(fit, folder) {
+  entries <- Matrix::summary(fit$beta)
+  flat <- c(length(fit$lambda), fit$lambda, fit$a0, entries$j - 1, entries$i - 1, entries$x)
+  writeBin(as.double(flat), file.path(folder, "solution"))
+}
+
+respond <- function(line) {
+  if (startsWith(line, "load ")) {
+    problem <<- load_problem(substring(line, 6))
+    if (problem$penalty == "lasso") "ok" else "unsupported"
+  } else if (line == "time") {
+    start <- Sys.time()
+    fit <<- solve_problem(problem)
+    paste("ok", as.double(Sys.time() - start, units = "secs"))
+  } else {
+    save_solution(fit, problem$folder)
+    "ok"
+  }
+}
+
+answer <- function(text) {
+  writeLines(gsub("\n", " ", text))
+  flush(stdout())
+}
+
+answer(paste("ok", packageVersion("glmnet")))
+commands <- file("stdin", "r")
+while (length(line <- readLines(commands, 1))) {
+  answer(tryCatch(respond(line), error = function(e) paste("failed", conditionMessage(e))))
+}

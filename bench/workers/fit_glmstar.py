@@ -1,0 +1,28 @@
+"""glmnet's compiled core through its Python package, on its default grid."""
+
+from typing import Any
+
+import glmnet
+import numpy as np
+
+from exchange import Settings, Solution
+from workers.serve import Job, UnsupportedError, serve
+
+MODELS = {"gaussian": glmnet.GaussNet, "logistic": glmnet.LogNet, "poisson": glmnet.FishNet}
+
+
+def prepare(X: Any, y: np.ndarray, settings: Settings) -> Job:
+    if settings.penalty != "lasso":
+        raise UnsupportedError
+
+    def solve() -> Any:
+        model = MODELS[settings.loss](df_max=settings.max_active).fit(X, y)
+        if settings.select:
+            model.cross_validation_path(X, y, cv=10)
+        return model
+
+    return Job(solve, lambda model: Solution(model.lambda_values_, model.intercepts_, model.coefs_))
+
+
+if __name__ == "__main__":
+    serve("glmstar", prepare)
