@@ -92,3 +92,14 @@ def unpenalized(loss, X, y, offset=0.0):
 
 def parameters(fit):
     return np.r_[fit.intercept, fit.coef]
+
+
+def column_operations(Z, coef, r, v):
+    """What the kernels and the designs compute from the columns of the working set."""
+    return {
+        "products": r @ Z,
+        "squares": v @ Z**2,
+        "combined": Z @ coef,
+        "shifted": r + Z @ coef,
+        "gram": np.tril((Z.T * v) @ Z),
+    }

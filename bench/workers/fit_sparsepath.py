@@ -3,8 +3,8 @@
 from typing import Any
 
 import numpy as np
-import sparsepath as sp
 
+import sparsepath as sp
 from exchange import Settings, Solution
 from workers.serve import Job, serve
 
