@@ -63,6 +63,9 @@ modules = [
 ]
 # Called from Python only, so without a .pxd.
 entry_points = ['api']
+if get_option('probes')
+  entry_points += 'probes'
+endif
 
 headers = files('ode.pxd')
 foreach name : modules

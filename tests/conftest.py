@@ -1,6 +1,7 @@
 """Fixtures for the real data sets, and for running a test over every loss and kind of penalty."""
 
 import os
+import zlib
 from functools import cache
 from pathlib import Path
 
@@ -13,6 +14,24 @@ pytest.register_assert_rewrite("problems")
 
 DATA = Path(os.environ.get("SPARSEPATH_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 PENALTIES = [sp.Lasso(), sp.ElasticNet(1.5), sp.Power(0.5), sp.Log(0.5), sp.SCAD(), sp.MCP()]
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--sample", type=int, default=1, metavar="N", help="run about 1 in N cases of each test"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    """Sample by a hash, since a stride would keep meeting the same loss or penalty."""
+    seen, kept, dropped = set(), [], []
+    for item in items:
+        test = item.nodeid.partition("[")[0]
+        drawn = zlib.crc32(item.nodeid.encode()) % config.getoption("sample") == 0
+        (kept if drawn or test not in seen else dropped).append(item)
+        seen.add(test)
+    items[:] = kept
+    config.hook.pytest_deselected(items=dropped)
 
 
 @pytest.fixture(scope="session")

@@ -32,6 +32,21 @@ def simulate(loss="gaussian", seed=0, n=60, p=8):
     return X, respond(loss, X[:, 0] - 2 * X[:, min(1, p - 1)], rng)
 
 
+def paper_design(loss):
+    """The simulation of Zhou, Armagan and Dunson: 200 x 10,000, and ten coefficients of +-3."""
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((200, 10_000))
+    link = X[:, :10] @ np.repeat([3.0, -3.0], 5)
+    if loss == "gaussian":
+        return X, link + rng.standard_normal(200)
+    return X, rng.poisson(np.exp(link)) if loss == "poisson" else rng.binomial(1, MEANS[loss](link))
+
+
+def split(table, response, *dropped):
+    columns = [values for name, values in table.items() if name not in (response, *dropped)]
+    return np.column_stack(columns), table[response]
+
+
 def correlated(rng, n, p, correlation=0.9):
     own, common = rng.standard_normal((n, p)), rng.standard_normal((n, 1))
     return np.sqrt(1 - correlation) * own + np.sqrt(correlation) * common
@@ -43,19 +58,19 @@ def is_convex(penalty):
     )
 
 
-def quiet_path(X, y, **options):
+def quiet_path(X, y, follow=sp.fit_path, **options):
     """A path that may end by separation, but not for numerical reasons."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", sp.PathWarning)
-        path = sp.fit_path(X, y, **options)
+        path = follow(X, y, **options)
     assert path.status != "numerical", caught[0].message
     assert len(caught) == (path.status == "separation")
     return path
 
 
-def valid_path(X, y, limit=None, **options):
+def valid_path(X, y, limit=None, follow=sp.fit_path, **options):
     """A path that the checker has passed, at its points and between them."""
-    path = quiet_path(X, y, **options)
+    path = quiet_path(X, y, follow, **options)
     Checker(X, y, **options).check_path(path, limit=limit)
     return path
 

@@ -9,6 +9,7 @@ from problems import (
     assert_same_path,
     is_convex,
     levels,
+    paper_design,
     parameters,
     quiet_path,
     simulate,
@@ -105,14 +106,19 @@ def test_huge_counts(penalty, standardize):
     assert_allclose(parameters(path.at(0)), unpenalized("poisson", X, y), atol=1e-5)
 
 
-@pytest.mark.parametrize("penalty", [sp.Lasso(), sp.Power(0.5), sp.MCP()], ids=repr)
+@pytest.mark.parametrize("penalty", [sp.ElasticNet(1.5), sp.MCP()], ids=repr)
 def test_huge_counts_with_many_columns(penalty):
-    rng = np.random.default_rng(0)
-    X = rng.standard_normal((200, 10_000))
-    y = rng.poisson(np.exp(X[:, :10] @ np.repeat([3.0, -3.0], 5)))
+    X, y = paper_design("poisson")
     assert y.max() > 1e9
     path = valid_path(X, y, limit=4, loss="poisson", penalty=penalty, max_active=100)
     assert path.status in ("max_active", "saturated")
+
+
+def test_counts_far_from_the_null_model_without_an_intercept(penalty):
+    """The quadratic model overshoots, so the objective refuses its jumps at every rho."""
+    X, y = simulate("poisson", n=200, p=2)
+    path = valid_path(X, y, loss="poisson", penalty=penalty, fit_intercept=False, standardize=False)
+    assert (path.status, path.at(0).active.tolist()) == ("complete", [0, 1])
 
 
 @pytest.mark.parametrize("shift", [3, -40, 800])

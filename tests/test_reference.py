@@ -6,16 +6,11 @@ from numpy.testing import assert_allclose
 from sklearn.linear_model import ElasticNet, lars_path
 
 import sparsepath as sp
-from problems import levels, parameters, simulate, unpenalized, valid_path
+from problems import levels, parameters, simulate, split, unpenalized, valid_path
 
 RAW = {"standardize": False, "scale": "sum"}
 PROSTATE = ["lcavol", "lweight", "age", "lbph", "svi", "lcp", "gleason", "pgg45"]
 LASSO_ENTRIES = [("lcavol", 58.443895), ("lweight", 30.1993), ("svi", 23.8878), ("lbph", 14.0587)]
-
-
-def split(table, response, *dropped):
-    columns = [values for name, values in table.items() if name not in (response, *dropped)]
-    return np.column_stack(columns), table[response]
 
 
 @pytest.fixture

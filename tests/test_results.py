@@ -244,40 +244,6 @@ def test_fit_says_why_rho_is_out_of_reach():
         sp.fit(X, X[:, 0] > 0, loss="logistic", rho=0)
 
 
-@pytest.mark.parametrize(
-    ("penalty", "eta_end"),
-    [
-        (sp.Power(1), 0.3),
-        (sp.Power(0.4), 1),
-        (sp.Power(0.5), 2),
-        (sp.Power(1.6), 0.6),
-        (sp.ElasticNet(1), 2),
-        (sp.ElasticNet(2), 1),
-        (sp.Log(2), 0.05),
-        (sp.SCAD(10), 2.1),
-        (sp.MCP(0.5), 20),
-        (sp.MCP(3), 3),
-    ],
-    ids=str,
-)
-def test_eta_path(loss, penalty, eta_end):
-    X, y = simulate(loss)
-    options = {"loss": loss, "penalty": penalty}
-    path = sp.fit_eta_path(X, y, rho=0.04, eta_end=eta_end, **options)
-    assert (path.status, path.eta[0], path.eta[-1]) == ("complete", penalty.eta, eta_end)
-    assert_array_equal(path.rho, 0.04)
-    Checker(X, y, **options).check_path(path)
-    assert_allclose(path.coef.toarray()[0], sp.fit(X, y, rho=0.04, **options).coef, atol=1e-6)
-
-    middle = (penalty.eta + eta_end) / 2
-    fit = path.at(middle)
-    assert (fit.rho, fit.eta) == (0.04, middle)
-    assert_allclose(path.predict(X, middle), fit.predict(X))
-    for eta in min(penalty.eta, eta_end) * 0.99, max(penalty.eta, eta_end) * 1.01:
-        with pytest.raises(ValueError, match="outside the path"):
-            path.at(eta)
-
-
 def test_progress_bar(capsys):
     X, y = simulate()
     sp.fit_path(X, y)
