@@ -1,5 +1,6 @@
 """adelie, on glmnet's default grid."""
 
+from importlib.metadata import version
 from typing import Any
 
 import adelie
@@ -44,4 +45,4 @@ def prepare(X: Any, y: np.ndarray, settings: Settings) -> Job:
 
 
 if __name__ == "__main__":
-    serve("adelie", prepare)
+    serve(version("adelie"), prepare)

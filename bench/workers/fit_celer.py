@@ -1,5 +1,6 @@
 """celer's Gaussian lasso. Its logistic path has no intercept, so it is another problem."""
 
+from importlib.metadata import version
 from typing import Any
 
 import celer
@@ -20,4 +21,4 @@ def prepare(X: Any, y: np.ndarray, settings: Settings) -> Job:
 
 
 if __name__ == "__main__":
-    serve("celer", prepare)
+    serve(version("celer"), prepare)

@@ -1,5 +1,6 @@
 """glmnet's compiled core through its Python package, on its default grid."""
 
+from importlib.metadata import version
 from typing import Any
 
 import glmnet
@@ -25,4 +26,4 @@ def prepare(X: Any, y: np.ndarray, settings: Settings) -> Job:
 
 
 if __name__ == "__main__":
-    serve("glmstar", prepare)
+    serve(version("glmstar"), prepare)

@@ -1,5 +1,6 @@
 """skglm, warm-started along a grid."""
 
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -45,4 +46,4 @@ def prepare(X: Any, y: np.ndarray, settings: Settings) -> Job:
 
 
 if __name__ == "__main__":
-    serve("skglm", prepare)
+    serve(version("skglm"), prepare)

@@ -31,4 +31,4 @@ def prepare(X: Any, y: np.ndarray, settings: Settings) -> Job:
 
 
 if __name__ == "__main__":
-    serve("sparsepath", prepare)
+    serve(sp.__version__, prepare)

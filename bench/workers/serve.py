@@ -12,7 +12,6 @@ import sys
 import time
 import warnings
 from collections.abc import Callable
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -46,12 +45,12 @@ class Standardized:
         return Solution(rho, intercept - coef @ self.mean, coef)
 
 
-def serve(package: str, prepare: Callable[[Any, np.ndarray, Settings], Job]) -> None:
+def serve(version: str, prepare: Callable[[Any, np.ndarray, Settings], Job]) -> None:
     # Keep the answers apart from whatever the solver prints, compiled code included.
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w", buffering=1)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     warnings.simplefilter("ignore")
-    print("ok", version(package), file=answers)
+    print("ok", version, file=answers)
     for line in sys.stdin:
         command, _, argument = line.rstrip("\n").partition(" ")
         try:
