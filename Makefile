@@ -1,32 +1,49 @@
-# Each target makes its own environment under .venvs/, and reinstalls when a source has changed.
+# Each target makes the environment that it needs under .venvs/, and rebuilds what has changed.
 PYTHON ?= python3
 ARGS ?=
+# The build for the tests treats the compiler's warnings as errors, unless WERROR=false.
+WERROR ?= true
 
 SOURCES := pyproject.toml $(wildcard meson.*) $(shell find src python -not -path '*__pycache__*')
-LINTERS := ruff cython-lint mypy numpy scipy scipy-stubs
 INSTALL := -m pip install --quiet --disable-pip-version-check
+DEV := $(CURDIR)/.venvs/dev
+# Without isolation the build folder can be kept, so that the next build is incremental.
+BUILD := PATH="$(DEV)/bin:$$PATH" "$(DEV)/bin/python" $(INSTALL) --no-deps --no-build-isolation \
+	-Csetup-args=-Dprobes=true
+PYTEST := OPENBLAS_NUM_THREADS=1 "$(DEV)/bin/python" -m pytest -q -n auto --maxprocesses 8 \
+	--dist worksteal
+REQUIREMENTS := import tomllib; t = tomllib.load(open("pyproject.toml", "rb")); \
+	extras = t["project"]["optional-dependencies"]; \
+	print("ninja", *t["build-system"]["requires"], *extras["test"], *extras["lint"], sep="\n")
 
-.PHONY: demo test bench lint werror clean
+SANITIZERS := address,undefined
+# These limit or count the heap, which the sanitizer replaces, or are slow under it.
+NOT_SANITIZED := memory validity properties work
+
+.PHONY: demo test bench lint sanitize clean
 .PRECIOUS: .venvs/%/pyvenv.cfg
 
 demo: .venvs/demo/installed
 	.venvs/demo/bin/python examples/demo.py
 
-test: .venvs/test/installed
-	.venvs/test/bin/python -m pytest $(ARGS)
+test: .venvs/dev/built
+	$(PYTEST) $(ARGS)
 
 bench: .venvs/bench/installed
 	.venvs/bench/bin/python bench/run.py $(ARGS)
 
-lint: .venvs/lint/installed
-	.venvs/lint/bin/ruff check .
-	.venvs/lint/bin/ruff format --check .
-	.venvs/lint/bin/cython-lint $(shell find src tests bench -name '*.pyx' -o -name '*.px[di]')
-	.venvs/lint/bin/mypy
+lint: .venvs/dev/tools
+	.venvs/dev/bin/ruff check .
+	.venvs/dev/bin/ruff format --check .
+	.venvs/dev/bin/cython-lint $(shell find src tests bench -name '*.pyx' -o -name '*.px[di]')
+	.venvs/dev/bin/mypy
 
-# Build with the compiler's warnings as errors.
-werror: .venvs/werror/pyvenv.cfg
-	.venvs/werror/bin/python $(INSTALL) --no-deps -Csetup-args=-Dwerror=true .
+# AddressSanitizer, UBSan and Cython's own checks; needs GCC on Linux. Python never frees some of
+# its memory, so leaks are left to tests/test_memory.py.
+sanitize: .venvs/sanitized/built
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so)" ASAN_OPTIONS=detect_leaks=0 \
+	UBSAN_OPTIONS=print_stacktrace=1 PYTHONPATH="$(CURDIR)/.venvs/sanitized" \
+	$(PYTEST) --capture=sys --sample 3 $(NOT_SANITIZED:%=--ignore tests/test_%.py) $(ARGS)
 
 clean:
 	rm -rf .venvs build dist
@@ -35,12 +52,25 @@ clean:
 	$(PYTHON) -m venv $(@D)
 	$(@D)/bin/python $(INSTALL) 'pip>=23.1'
 
+# As a user installs it.
 .venvs/demo/installed: EXTRAS := [demo]
-.venvs/test/installed: EXTRAS := [test]
 .venvs/%/installed: .venvs/%/pyvenv.cfg $(SOURCES)
 	$(@D)/bin/python $(INSTALL) '.$(EXTRAS)'
 	touch $@
 
-.venvs/lint/installed: .venvs/lint/pyvenv.cfg Makefile
-	$(@D)/bin/python $(INSTALL) $(LINTERS)
+.venvs/dev/tools: .venvs/dev/pyvenv.cfg pyproject.toml
+	$(@D)/bin/python -c '$(REQUIREMENTS)' > $(@D)/requirements.txt
+	$(@D)/bin/python $(INSTALL) --no-compile -r $(@D)/requirements.txt
+	touch $@
+
+.venvs/dev/built: .venvs/dev/tools $(SOURCES)
+	$(BUILD) -Cbuild-dir=build/test -Csetup-args=-Dwerror=$(WERROR) .
+	touch $@
+
+.venvs/sanitized/built: .venvs/dev/tools $(SOURCES)
+	rm -rf $(@D)
+	$(BUILD) -Cbuild-dir=build/sanitized --target $(@D) -Csetup-args=-Dchecked=true \
+		-Csetup-args=-Db_sanitize=$(SANITIZERS) -Csetup-args=-Db_lundef=false \
+		-Csetup-args=-Db_ndebug=false -Csetup-args=-Doptimization=g \
+		-Csetup-args=-Dc_args='-g1 -fno-sanitize-recover=all' .
 	touch $@
