@@ -97,7 +97,8 @@ def solve(
         state = make_state(
             design, objective, kind, <const double*>address(up), <const double*>address(down), tol
         )
-        state.eta, state.progress, state.direction = first, progress, (last > first) - (last < first)
+        state.eta, state.progress = first, progress
+        state.direction = (last > first) - (last < first)
         end = last if moves else rho_min if eta_end is None else start[2]
         driver = Driver(state, recorder, end, max_active, saturate, jumps, screening)
         status = follow(driver, start)

@@ -122,7 +122,7 @@ cdef class Curved(Stepper):
             self.span = 2 * remaining / (1 + sqrt(1 - remaining / self.fold))
         for i in range(self.state.size * self.margins.stride):
             start = self.departure.start[i]
-            if start < -time * self.departure.slope[i]:
+            if self.departure.slope[i] < 0 and start < -time * self.departure.slope[i]:
                 start -= self.departure.level(i) * self.departure.slacks[i]
                 time = smaller(time, larger(SHORTEST_STEP, start / -self.departure.slope[i]))
         time = smaller(PAST_EVENT * time, self.stride if self.screening.enabled else LONGEST_STEP)
@@ -224,10 +224,7 @@ cdef class Curved(Stepper):
         )
         if valid:
             self.state.gradients(self.state.k, self.state.size)
-            self.margins.compute(0, self.values, self.slacks)
-            for i in range(count):
-                valid = valid and self.values[i] >= -self.slacks[i]
-        if valid and self.screening.is_clear(-self.state.slack / 2):
+        if valid and self.is_within_margins() and self.screening.is_clear(-self.state.slack / 2):
             self.event = -1
             return True
         self.departure.restore()

@@ -31,6 +31,7 @@ cdef class Departure:
     cdef double probe_time
 
     cdef int prepare(self) except -1 nogil
+    cdef int aim(self, double accuracy) except -1 nogil
     cdef void measure_motion(self) noexcept nogil
     cdef void probe(self, Py_ssize_t first) noexcept nogil
     cdef void extend(self, Py_ssize_t first) noexcept nogil

@@ -9,6 +9,7 @@ from sparsepath._core.margins cimport MOST_MARGINS
 
 # Relative accuracy of the tangent: for a prediction, and for deciding a tie.
 cdef double TANGENT_ACCURACY = 1e-4, TIE_ACCURACY = 1e-11
+cdef double UNDECIDED = 100 * TANGENT_ACCURACY  # a margin's slope, over the largest drift
 cdef double PROBE = 1e-6  # relative move for a finite difference along a curved segment
 cdef double SIMULTANEOUS = 1e-9  # events closer in time than this happen at one point
 cdef double TIED = 0.2  # of its slack: a margin that can fire without moving the point
@@ -40,7 +41,8 @@ cdef class Departure:
 
     cdef int prepare(self) except -1 nogil:
         """Depart from the state's point, which has all its gradients. False if H is singular."""
-        cdef Py_ssize_t i, ties = 0, k = self.state.k, n = self.state.n
+        cdef Py_ssize_t i, ties = 0, tied = -1, k = self.state.k, n = self.state.n
+        cdef double push = 0
         self.rho, self.eta = self.state.rho, self.state.eta
         self.slack, self.pressure = self.state.slack, self.state.pressure
         memcpy(self.theta, self.state.theta, k * sizeof(double))
@@ -51,11 +53,22 @@ cdef class Departure:
             self.state.curvatures(0, k)
         self.margins.compute(0, self.start, self.slacks)
         for i in range(self.state.size * self.margins.stride):
-            ties += self.start[i] <= self.slacks[i]
+            if self.start[i] <= self.slacks[i]:
+                ties, tied = ties + 1, i
+        if ties <= 1:
+            if not self.aim(TANGENT_ACCURACY):
+                return False
+            for i in range(k):
+                push = larger(push, fabs(self.state.drift[i]) / self.state.members[i].norm)
+            if ties == 0 or fabs(self.slope[tied]) > UNDECIDED * push:
+                return True
+        return self.aim(TIE_ACCURACY)
+
+    cdef int aim(self, double accuracy) except -1 nogil:
+        """Find the tangent and the margins' slopes."""
+        cdef Py_ssize_t i, k = self.state.k, n = self.state.n
         self.state.derivatives = self.state.derivatives + 1
-        if not self.newton.solve(
-            self.state.drift, self.rate, TIE_ACCURACY if ties > 1 else TANGENT_ACCURACY, False
-        ):
+        if not self.newton.solve(self.state.drift, self.rate, accuracy, False):
             return False
         self.state.design.combine(k, self.state.columns, self.rate, NULL, self.link_rate)
         for i in range(n):

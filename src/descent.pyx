@@ -97,7 +97,7 @@ cdef class Descent:
         """Move the coefficient of a jump margin across its gap."""
         cdef Py_ssize_t slot = index // self.margins.stride
         cdef int sign = self.margins.sign_of(index)
-        self.state.theta[slot] = sign * self.margins.destination(slot, sign)
+        self.state.theta[slot] = sign * self.margins.shortened(slot, sign)
         self.search.moved = True
         if slot >= self.state.k:
             self.state.activate(slot, sign)

@@ -109,7 +109,8 @@ cdef class Driver:
     cdef int settle(self, double displacement) except -1 nogil:
         """After an event, which moved a coefficient by `displacement` over its norm."""
         cdef Py_ssize_t i
-        cdef bint pinned = False, disturbed = displacement * self.state.stiffness > self.state.target
+        cdef bint pinned = False
+        cdef bint disturbed = displacement * self.state.stiffness > self.state.target
         cdef double worst = self.state.refresh() if disturbed else self.state.defects()
         cdef bint valid = worst <= DISTURBED * self.state.slack
         if not valid:
@@ -122,6 +123,8 @@ cdef class Driver:
         if disturbed:
             self.state.gradients(self.state.k, self.state.size)
         self.state.measure()
+        if disturbed and valid:
+            valid = self.stepper.is_within_margins()
         if valid or (pinned and worst <= self.state.acceptable + self.state.slack):
             self.record()
         return RUNNING if valid and self.hessian.verify() else self.descend()
@@ -133,6 +136,7 @@ cdef class Driver:
         cdef Member member = self.state.members[slot]
         cdef double theta = self.state.theta[slot], knot
         cdef bint floor = index % self.margins.stride == FLOOR
+        cdef bint leaving = self.margins.is_leaving(index)
         if self.margins.is_jump(index):
             self.record()
             self.trigger = member.feature
@@ -146,7 +150,7 @@ cdef class Driver:
             self.state.activate(slot, sign)
             return self.settle(0)
         self.hessian.drop(slot)
-        if floor and (member.piece == 0 or member.factor == 0):
+        if leaving:
             return self.settle(fabs(theta) * member.norm)
         # Past a knot the column joins the factor again, with the next piece's bend.
         piece = member.piece + (-1 if floor else 1)

@@ -172,7 +172,7 @@ cdef class LineSearch:
             step, blocker, before = self.reach(sign), self.blocker, INFINITY
             if blocker < 0 or step * rate * NEGLIGIBLE > size:
                 step, blocker = 4 * size / rate, -1
-            for i in range(MOST_HALVINGS if step > 0 else 1):
+            for _ in range(MOST_HALVINGS if step > 0 else 1):
                 value = self.change(sign * step)
                 if value <= self.rounding if blocker >= 0 else value < -self.rounding:
                     if value < best - self.rounding:

@@ -26,11 +26,15 @@ cdef class Margins:
     cdef double gap_a, gap_rho, gap_eta
 
     cdef bint find_gap(self, double a, double rho) noexcept nogil
+    cdef bint is_upward(self, Py_ssize_t slot) noexcept nogil
     cdef double destination(self, Py_ssize_t slot, int sign) noexcept nogil
     cdef double jump(self, Py_ssize_t slot, int sign) noexcept nogil
+    cdef double change(self, Py_ssize_t slot, int sign, double to) noexcept nogil
+    cdef double shortened(self, Py_ssize_t slot, int sign) noexcept nogil
     cdef double knot_unit(self, Py_ssize_t slot) noexcept nogil
     cdef double knot_slack(self, Py_ssize_t slot) noexcept nogil
     cdef void compute(self, Py_ssize_t first, double* values, double* slacks) noexcept nogil
     cdef bint is_jump(self, Py_ssize_t index) noexcept nogil
+    cdef bint is_leaving(self, Py_ssize_t index) noexcept nogil
     cdef int sign_of(self, Py_ssize_t index) noexcept nogil
     cdef int feature_of(self, Py_ssize_t index) noexcept nogil

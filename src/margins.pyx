@@ -5,7 +5,7 @@ zero it may be at a valid point.
 """
 
 cimport cython
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, DBL_MAX
 from libc.math cimport INFINITY, fabs
 
 from sparsepath._core.kernels cimport clip, larger, smaller
@@ -13,6 +13,7 @@ from sparsepath._core.state cimport Member
 
 cdef double LEAVE_WEIGHT = 8  # so that zeroing a coefficient within its slack disturbs little
 cdef double JUMP_SLACK = 1e-7  # of the pull; the promise is 1e-6 of the penalty
+cdef double EARLIEST_JUMP = 1e-3  # of the pull
 cdef double KNOT_SLACK = 1e-8  # of the knot
 # The true objective is consulted from this share of the pull before the model would jump, so
 # that the margin is continuous where it is small.
@@ -35,6 +36,12 @@ cdef class Margins:
             )
         return self.has_gap
 
+    cdef bint is_upward(self, Py_ssize_t slot) noexcept nogil:
+        """Whether the coefficient is below its gap."""
+        return slot >= self.state.k or (
+            self.state.penalty.knots and not self.state.members[slot].piece
+        )
+
     cdef double destination(self, Py_ssize_t slot, int sign) noexcept nogil:
         """The size that a coefficient would jump to: the gap's far end until the model jumps."""
         cdef const Member* member = &self.state.members[slot]
@@ -42,7 +49,7 @@ cdef class Margins:
         cdef double rho = (member.up if sign > 0 else member.down) * self.state.rho
         if not self.find_gap(a, rho):
             return t
-        cdef bint upward = slot >= self.state.k or (self.state.penalty.knots and not member.piece)
+        cdef bint upward = self.is_upward(slot)
         cdef double pull = a * t - sign * self.state.g[slot]
         if upward != (pull > self.gap.pull):
             return self.gap.high if upward else self.gap.low
@@ -66,15 +73,34 @@ cdef class Margins:
                 margin = -margin
         if self.state.loss.quadratic or margin > NEAR_JUMP * self.gap.pull:
             return margin
-        cdef double to = self.destination(slot, sign), eta = self.state.eta
+        cdef double to = self.destination(slot, sign)
+        if to == t:
+            return margin
+        # The objective may refuse the model's proposal at every rho > 0. Once the whole barrier
+        # is within the tolerance it loses its say, and the jump is `shortened` instead.
+        cdef double cap = self.gap.pull - self.state.slack * member.norm
+        return larger(smaller(self.change(slot, sign, to) / fabs(to - t), cap), margin)
+
+    cdef double change(self, Py_ssize_t slot, int sign, double to) noexcept nogil:
+        """The objective's change if one coefficient moves to sign * to."""
+        cdef const Member* member = &self.state.members[slot]
+        cdef double theta = self.state.theta[slot], move = sign * to - theta
+        cdef double rho = (member.up if sign > 0 else member.down) * self.state.rho
         cdef const double* z = self.state.design.expand(self.state.columns[slot], self.space)
-        cdef double change = (
-            g * (to - t)
-            + self.state.loss.remainder(self.state.link, self.state.v, z, sign * (to - t))
-            + self.state.penalty.value(to, rho, eta)
-            - self.state.penalty.value(fabs(t), rho, eta)
+        return (
+            self.state.g[slot] * move
+            + self.state.loss.remainder(self.state.link, self.state.v, z, move)
+            + self.state.penalty.value(to, rho, self.state.eta)
+            - self.state.penalty.value(fabs(theta), rho, self.state.eta)
         )
-        return larger(smaller(change / fabs(to - t), self.gap.pull), margin) if to != t else margin
+
+    cdef double shortened(self, Py_ssize_t slot, int sign) noexcept nogil:
+        """The destination; where the barrier is negligible, halved until the objective gains."""
+        cdef double to = self.destination(slot, sign)
+        if self.gap.pull < 4 * self.state.slack * self.state.members[slot].norm:
+            while to > 2 * self.gap.high and not self.change(slot, sign, to) < 0:
+                to = smaller(to, DBL_MAX) / 2
+        return to
 
     cdef double knot_unit(self, Py_ssize_t slot) noexcept nogil:
         """At least the error in the slope per unit of distance on the wrong side of a knot."""
@@ -89,7 +115,7 @@ cdef class Margins:
         cdef Py_ssize_t slot, which, stride = self.stride, k = self.state.k
         cdef const Member* member
         cdef double* out
-        cdef double t, unit, level, rho = self.state.rho, eta = self.state.eta
+        cdef double t, unit, level, early, rho = self.state.rho, eta = self.state.eta
         cdef double kink = INFINITY, kink_factor = INFINITY
         cdef int sign
         if self.jumps:
@@ -130,13 +156,29 @@ cdef class Margins:
             for which in range(JUMP, stride if slot >= k else min(stride, JUMP + abs(member.sign))):
                 sign = member.sign if slot < k else 1 if which == JUMP_UP else -1
                 out[which] = self.jump(slot, sign) * unit
-                if slacks != NULL and self.has_gap:
-                    slacks[slot * stride + which] = clip(
-                        JUMP_SLACK * self.gap.pull * unit, 4 * self.state.noise, self.state.slack
-                    )
+                if not self.has_gap:
+                    continue
+                # Where rounding exceeds the promise, a jump away from zero comes that much early,
+                # and the way back is given room so that it does not follow at once.
+                level = self.gap.pull * unit
+                t = clip(JUMP_SLACK * level, 4 * self.state.noise, self.state.slack)
+                early = clip(t - JUMP_SLACK * level, 0, EARLIEST_JUMP * level)
+                if self.is_upward(slot):
+                    out[which] -= early
+                else:
+                    t += 3 * early
+                if slacks != NULL:
+                    slacks[slot * stride + which] = t
 
     cdef bint is_jump(self, Py_ssize_t index) noexcept nogil:
         return index % self.stride >= JUMP
+
+    cdef bint is_leaving(self, Py_ssize_t index) noexcept nogil:
+        """Whether it is an active coefficient's distance from zero."""
+        cdef const Member* member = &self.state.members[index // self.stride]
+        if index >= self.state.k * self.stride or index % self.stride != FLOOR:
+            return False
+        return member.piece == 0 or member.factor == 0
 
     cdef int sign_of(self, Py_ssize_t index) noexcept nogil:
         """The sign that the coefficient has, or would get."""

@@ -25,6 +25,7 @@ cdef class Stepper:
     cdef void place(self, double s) noexcept nogil
     cdef int advance(self) except -1 nogil
     cdef int visit(self, double s) except -1 nogil
+    cdef bint is_within_margins(self) noexcept nogil
     cdef double excess(self, Py_ssize_t index) noexcept nogil
     cdef double precision(self, Py_ssize_t index, double slope) noexcept nogil
     cdef Py_ssize_t overrun(self, Py_ssize_t index) noexcept nogil

@@ -46,6 +46,15 @@ cdef class Stepper:
         self.margins.compute(0, self.values, self.slacks)
         return True
 
+    cdef bint is_within_margins(self) noexcept nogil:
+        """Whether no margin is past its slack at the state's point, which has all its gradients."""
+        cdef Py_ssize_t i
+        self.margins.compute(0, self.values, self.slacks)
+        for i in range(self.state.size * self.margins.stride):
+            if not self.values[i] >= -self.slacks[i]:
+                return False
+        return True
+
     cdef double excess(self, Py_ssize_t index) noexcept nogil:
         """How far a margin is above the level at which it fires."""
         return self.values[index] - self.departure.level(index) * self.slacks[index]
@@ -54,11 +63,12 @@ cdef class Stepper:
         """The excess that counts as zero."""
         cdef double slack = self.slacks[index]
         cdef double timely = EVENT_TIME * fabs(slope) * self.state.rho / self.departure.rho
-        cdef double attainable = slack * smaller(ON_TARGET, 2 * self.state.target / self.state.slack)
+        cdef double attainable = smaller(ON_TARGET, 2 * self.state.target / self.state.slack)
+        attainable *= slack
         if not timely < INFINITY:
             return attainable
-        # An active coefficient is set to its zero or knot, so only the time matters.
-        if index >= self.state.k * self.margins.stride or self.margins.is_jump(index):
+        # A coefficient that leaves is set to zero, so only the time matters.
+        if not self.margins.is_leaving(index):
             timely = smaller(timely, ON_TARGET * slack)
         return larger(timely, attainable)
 

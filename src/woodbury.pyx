@@ -49,7 +49,7 @@ cdef class Woodbury:
                 dsyrk("U", "N", &n, &width, &one, self.block, &n, &one, self.factor.L, &ld)
                 width = 0
                 self.state.poll()
-        for i in range(n):
+        for _ in range(n):
             self.factor.accept(larger(1, self.factor.border()))
             self.state.poll()
         return 0
