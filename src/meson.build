@@ -46,23 +46,29 @@ modules = [
   'driver',
   'hessian',
   'kernels',
+  'laplace',
   'line_search',
   'loss',
   'margins',
   'memory',
   'newton',
   'penalty',
+  'prior',
   'recorder',
+  'refit',
+  'rowspace',
   'screening',
+  'search',
   'sparse',
   'start',
   'state',
   'stepper',
   'straight',
+  'submodel',
   'woodbury',
 ]
 # Called from Python only, so without a .pxd.
-entry_points = ['api']
+entry_points = ['api', 'evidence']
 if get_option('probes')
   entry_points += 'probes'
 endif

@@ -2,7 +2,7 @@
 
 from sparsepath._fit import Fit
 from sparsepath._fitting import PathWarning, fit, fit_eta_path, fit_path
-from sparsepath._path import Event, Path
+from sparsepath._path import Event, Path, select
 from sparsepath._penalties import MCP, SCAD, ContinuousLog, ElasticNet, Lasso, Log, Penalty, Power
 
 __version__ = "0.1.0"
@@ -23,4 +23,5 @@ __all__ = [
     "fit",
     "fit_eta_path",
     "fit_path",
+    "select",
 ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -10,11 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sparsepath._arguments import Floats, read_floats, read_nonnegative
+from sparsepath._arguments import Floats, read_choice, read_flag, read_floats, read_nonnegative
+from sparsepath._criteria import CRITERIA, MODEL_PRIORS, Criteria, CriterionName, ModelPrior
 from sparsepath._fit import Fit
 from sparsepath._losses import Classes
 from sparsepath._matrix import Names
 from sparsepath._problem import Problem, Training
+from sparsepath._selection import choose
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
@@ -152,6 +155,52 @@ class Path:
         result = problem.model.predict(X, problem.features, coef, intercept, offset, kind)
         return result[:, 0] if rho is not None and asked.ndim == 0 else result
 
+    def criterion(
+        self, name: CriterionName = "eb", *, model_prior: ModelPrior = "beta-binomial"
+    ) -> Floats:
+        """A criterion at each stored point; smaller is better.
+
+        Parameters
+        ----------
+        name : {"eb", "aic", "bic", "ebic"}
+            "eb" is Laplace's approximation to minus the log marginal likelihood, under the prior
+            that the penalty stands for. It is ``inf`` where that prior is improper or the Hessian
+            all but singular. The others are -2 loglik plus 2 df, df log n, or
+            df log n + 2 log C(p, q), for q of p penalized coefficients. df counts the nonzero
+            coefficients, less what a strictly convex penalty shrinks away, and a Gaussian variance.
+            n is the sum of the weights.
+        model_prior : {"beta-binomial", "uniform"}
+            For "eb". "beta-binomial" adds log C(p, q) + log(p + 1).
+        """
+        read_choice("name", name, CRITERIA)
+        read_choice("model_prior", model_prior, MODEL_PRIORS)
+        return Criteria(self._training, self._rows).values(name, model_prior)
+
+    def select(
+        self,
+        name: CriterionName = "eb",
+        *,
+        model_prior: ModelPrior = "beta-binomial",
+        refit: bool = True,
+    ) -> Fit:
+        """The best model by a criterion, whose value is the result's `criterion`.
+
+        Parameters
+        ----------
+        name, model_prior
+            As for `criterion`. "aic", "bic" and "ebic" choose a stored point; if p >= n, one with
+            at most n / 2 degrees of freedom in its penalized coefficients.
+        refit : bool
+            For "eb". If true, the path only proposes supports, of up to n / 2 coefficients. Each
+            is refitted at the rho that its evidence favours, and the best is improved by adding
+            and dropping columns that the path used. So the result need not lie on the path. MCP
+            and SCAD have no proper prior, and are refitted under the lasso's.
+            If false, the result is the best stored point.
+        """
+        read_choice("name", name, CRITERIA)
+        read_choice("model_prior", model_prior, MODEL_PRIORS)
+        return choose(self, name, model_prior, read_flag("refit", refit))
+
     def __repr__(self) -> str:
         problem, (first, last) = self._training.problem, self._positions[[0, -1]]
         fixed = f" at rho={self.rho[0]:.4g}" if self._in_eta else ""
@@ -229,6 +278,48 @@ class Path:
             segment, coef[support], intercept, self.rho[i], jumps=False, **end
         )
         return coef, intercept
+
+
+def select(
+    paths: Iterable[Path],
+    name: CriterionName = "eb",
+    *,
+    model_prior: ModelPrior = "beta-binomial",
+    refit: bool = True,
+) -> Fit:
+    """The best of `Path.select` over paths of the same data, such as one for each eta."""
+    listed = [paths] if isinstance(paths, Path) else list(paths)
+    if not listed:
+        raise ValueError("paths is empty")
+    for i, path in enumerate(listed):
+        if not isinstance(path, Path):
+            raise TypeError(f"paths must hold Path objects, but paths[{i}] is {path!r}")
+        this, first = path._training.problem, listed[0]._training.problem
+        agrees = {
+            "loss": this.model.loss == first.model.loss,
+            "y": np.array_equal(this.y, first.y),
+            "sample_weight": np.array_equal(this.weights, first.weights),
+        }
+        if name == "eb":  # a flat prior has an arbitrary constant, which must cancel
+            agrees["choice or scaling of unpenalized columns"] = _same_unpenalized(
+                path._training, listed[0]._training
+            )
+        for what, same in agrees.items():
+            if not same:
+                raise ValueError(
+                    f"paths[{i}] has another {what} than paths[0], so their criteria do not compare"
+                )
+    fits = [path.select(name, model_prior=model_prior, refit=refit) for path in listed]
+    return fits[int(np.argmin([fit.criterion or 0.0 for fit in fits]))]
+
+
+def _same_unpenalized(a: Training, b: Training) -> bool:
+    first, second = (training.scale[training.problem.factors == 0] for training in (a, b))
+    return (
+        a.problem.model.has_intercept == b.problem.model.has_intercept
+        and first.shape == second.shape
+        and np.allclose(np.sort(first), np.sort(second), atol=0)
+    )
 
 
 def advise(status: str, further: str) -> str:

@@ -1,0 +1,148 @@
+"""Laplace's approximation to minus the log marginal likelihood of a submodel, on the sum scale."""
+
+cimport cython
+from libc.math cimport INFINITY, M_PI, copysign, fabs, isfinite, log, sqrt
+from libc.string cimport memset
+
+from sparsepath._core.kernels cimport larger, simd
+from sparsepath._core.penalty cimport Terms
+from sparsepath._core.prior cimport Coefficients
+from sparsepath._core.rowspace cimport Spectrum, wide_spectrum
+
+cdef double DEPENDENT = 1e-12  # a pivot below this share of its diagonal entry is rounding
+# A branch is at its end when, in some direction, H is below this share of the penalty's concavity.
+cdef double FOLD = 1e-2
+cdef int FOLD_ITERATIONS = 4  # of the power method; at a fold one eigenvalue dwarfs the rest
+
+
+@cython.final
+cdef class Laplace:
+    def __cinit__(self, Submodel model, bint dispersed, double resolution):
+        self.model, self.factor, self.strength = model, Cholesky(), 1
+        self.dispersed, self.resolution = dispersed, resolution
+        self.slope = model.arena.doubles(model.pool)
+        self.bend = model.arena.doubles(model.pool)
+        self.work = model.arena.doubles(model.pool + 1)
+
+    cdef double deviance(self) noexcept nogil:
+        return self.model.deviance + self.resolution
+
+    cdef double objective(self) noexcept nogil:
+        cdef double penalty = self.prior.total_penalty(self.model.penalized(), self.rho)
+        return self.deviance() / 2 + self.strength * penalty
+
+    cdef void penalize(self) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double t, level, eta = self.prior.eta
+        cdef Terms terms
+        for i in range(self.model.free):
+            self.slope[i] = self.bend[i] = 0
+        for i in range(self.model.free, self.model.k):
+            t, level = fabs(self.model.theta[i]), self.model.factor[i] * self.rho
+            terms = self.prior.penalty.terms(t, self.prior.penalty.piece(t, level, eta), level, eta)
+            self.slope[i] = copysign(self.strength * terms.slope, self.model.theta[i])
+            self.bend[i] = self.strength * terms.bend
+
+    cdef int factorize(self, const double* diagonal) except -1 nogil:
+        """Factor the loss's Hessian plus a diagonal, which may be NULL. False if not definite."""
+        cdef Py_ssize_t i
+        cdef double entry, pivot
+        self.factor.size, self.log_det = 0, 0
+        self.factor.reserve(self.model.k + 1)
+        self.model.curvature(self.factor.L, self.factor.ld)
+        for i in range(self.model.k):
+            entry = self.factor.row(i)[i]
+            if diagonal != NULL:
+                self.factor.row(i)[i] += diagonal[i]
+            pivot = self.factor.border()
+            if not DEPENDENT * entry < pivot < INFINITY:
+                return False
+            self.factor.accept(pivot)
+            self.log_det += log(pivot)
+        return True
+
+    cdef double inverse_diagonal(self, Py_ssize_t i) noexcept nogil:
+        """Entry (i, i) of the inverse of the factored matrix."""
+        cdef Py_ssize_t rest = self.model.k - i
+        memset(self.work, 0, rest * sizeof(double))
+        self.work[0] = 1
+        simd.forward(rest, self.factor.row(i) + i, self.factor.ld, self.work)
+        return simd.dot(rest, self.work, self.work)
+
+    cdef bint near_fold(self) noexcept nogil:
+        """Whether sqrt(C) H^-1 sqrt(C) has an eigenvalue above 1 / FOLD, for C = max(-bend, 0)."""
+        cdef Py_ssize_t i, k = self.model.k
+        cdef double size = sqrt(k)
+        cdef double* x = self.work
+        for i in range(k):
+            x[i] = 1 + 1 / (2.0 + self.model.members[i])  # not orthogonal to a contrast of twins
+        for _ in range(FOLD_ITERATIONS):
+            for i in range(k):
+                x[i] *= sqrt(larger(0, -self.bend[i])) / size
+            self.factor.solve(x)
+            for i in range(k):
+                x[i] *= sqrt(larger(0, -self.bend[i]))
+            size = sqrt(simd.dot(k, x, x))
+            if size == 0:
+                break
+        return size * FOLD > 1
+
+    cdef bint is_wide(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.model.free, self.model.k):
+            if not self.bend[i] > 0:
+                return False
+        return self.model.k > self.model.loss.n
+
+    cdef double evidence(self) except? -1 nogil:
+        """EB at the evaluated model, with half the deviance for -loglik if phi is known."""
+        cdef Py_ssize_t i, d = self.model.k
+        cdef Coefficients c = self.model.penalized()
+        cdef Spectrum spectrum
+        cdef double value, phi = 1, objective = self.objective(), n = self.model.loss.total_weight
+        if c.count and not self.rho > 0:
+            return INFINITY
+        self.penalize()
+        if self.is_wide():
+            with gil:
+                wide_spectrum(self.model, self.bend, False, &spectrum)
+            self.log_det = spectrum.log_det
+        elif not self.factorize(self.bend) or (not self.prior.penalty.convex and self.near_fold()):
+            return INFINITY
+
+        if self.dispersed:
+            phi = self.strength * self.prior.temperature(
+                c, self.rho, objective / self.strength, n - d
+            )
+        value = objective / phi + self.prior.total_log_mass(c, self.rho, phi / self.strength)
+        value += (self.log_det + (n * self.dispersed - d) * log(2 * M_PI * phi)) / 2
+        for i in range(self.model.free, d):  # a sign constraint halves Z
+            value -= log(2) * self.model.positive[self.model.members[i]]
+        return value if isfinite(value) else INFINITY
+
+    cdef double freedom(self) except? -1 nogil:
+        """tr((G + D)^-1 G), for the loss's Hessian G and D = max(bend, 0)."""
+        cdef Py_ssize_t i
+        cdef Spectrum spectrum
+        cdef double total = 0
+        cdef bint shrinks = False
+        for i in range(self.model.k):  # a free coefficient at its bound does not count
+            total += self.model.theta[i] != 0 or not self.model.positive[self.model.members[i]]
+        self.penalize()
+        for i in range(self.model.k):
+            self.bend[i] = larger(0, self.bend[i])
+            shrinks = shrinks or self.bend[i] > 0
+        if not shrinks:
+            return total
+        self.model.evaluate()
+        if self.is_wide():
+            with gil:
+                wide_spectrum(self.model, self.bend, True, &spectrum)
+            if spectrum.log_det == INFINITY:
+                return INFINITY
+            return spectrum.freedom + total - self.model.k
+        if not self.factorize(self.bend):
+            return INFINITY
+        for i in range(self.model.free, self.model.k):
+            total -= self.bend[i] * self.inverse_diagonal(i)
+        return total

@@ -1,0 +1,192 @@
+"""The prior exp(-P(|t|, f rho) / tau) / Z of a penalty, and the rho and tau that suit a fit."""
+
+from libc.math cimport INFINITY, M_PI, NAN, erfc, exp, fabs, lgamma, log, sqrt
+
+from sparsepath._core.kernels cimport clip, larger, smaller
+from sparsepath._core.penalty cimport make_penalty
+
+cdef int MOST_ROOT_STEPS = 100  # enough to bisect the whole range of a double's logarithm
+cdef double ROOT_TOLERANCE = 1e-12  # in log(rho) or log(tau)
+cdef double LONGEST_STRIDE = 50  # likewise, before the root is bracketed
+cdef double FRACTION_RANGE = 5  # above this, Mills' ratio comes from its continued fraction
+cdef int FRACTION_TERMS = 40  # exact to rounding there
+
+
+# The secant method, kept inside a bracket, for an increasing function of slope near 1.
+cdef struct Root:
+    double x, low, high, last_x, last_value
+
+
+cdef bint advance(Root* root, double value) noexcept nogil:
+    """Take the value at root.x, and move root.x. Returns whether it has arrived."""
+    cdef double x = root.x, slope = (value - root.last_value) / (x - root.last_x)
+    cdef double step = -value / (slope if 0 < slope < INFINITY else 1)
+    if fabs(step) <= ROOT_TOLERANCE or root.high - root.low <= ROOT_TOLERANCE:
+        return True
+    if value < 0:
+        root.low = x
+    else:
+        root.high = x
+    root.x, root.last_x, root.last_value = x + clip(step, -LONGEST_STRIDE, LONGEST_STRIDE), x, value
+    if not root.low < root.x < root.high:
+        root.x = (root.low + root.high) / 2
+    return False
+
+
+cdef double least_factor(Coefficients c) noexcept nogil:
+    cdef Py_ssize_t j
+    cdef double least = INFINITY
+    for j in range(c.count):
+        least = smaller(least, c.factor[j])
+    return least
+
+
+cdef class Prior:
+    """The interface. By itself it stands for a penalty without a proper prior."""
+
+    cdef double log_mass(self, double rho, double tau) noexcept nogil:
+        """log Z, over the whole line."""
+        return INFINITY
+
+    cdef double energy(self, double rho, double tau) noexcept nogil:
+        """The prior's mean of P / tau, which is d log Z / d log tau."""
+        return NAN
+
+    cdef double imbalance(self, Coefficients c, double rho, double tau) noexcept nogil:
+        """log(observed / expected) of dP / d log rho. The default is for P proportional to rho."""
+        return log(self.total_penalty(c, rho) / tau / self.total_energy(c, rho, tau))
+
+    cdef double least_ratio(self) noexcept nogil:
+        """The prior is proper where rho / tau exceeds this."""
+        return 0
+
+    cdef double total_penalty(self, Coefficients c, double rho) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double total = 0
+        for j in range(c.count):
+            total += self.penalty.value(fabs(c.theta[j]), c.factor[j] * rho, self.eta)
+        return total
+
+    cdef double total_energy(self, Coefficients c, double rho, double tau) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double term = 0, total = 0
+        for j in range(c.count):
+            if j == 0 or c.factor[j] != c.factor[j - 1]:
+                term = self.energy(c.factor[j] * rho, tau)
+            total += term
+        return total
+
+    cdef double total_log_mass(self, Coefficients c, double rho, double tau) noexcept nogil:
+        cdef Py_ssize_t j
+        cdef double term = 0, total = 0
+        for j in range(c.count):
+            if j == 0 or c.factor[j] != c.factor[j - 1]:
+                term = self.log_mass(c.factor[j] * rho, tau)
+            total += term
+        return total
+
+    cdef double own_level(self, Coefficients c, double rho, double tau) noexcept nogil:
+        """The rho under which the coefficients are most likely, from a guess."""
+        cdef double edge = self.least_ratio() * tau / least_factor(c)
+        cdef Root root = Root(log(rho if rho > edge else 2 * edge), log(edge), INFINITY, NAN, NAN)
+        for _ in range(MOST_ROOT_STEPS):
+            if advance(&root, self.imbalance(c, exp(root.x), tau)):
+                break
+        return exp(root.x)
+
+    cdef double temperature(
+        self, Coefficients c, double rho, double objective, double spare
+    ) noexcept nogil:
+        """The tau that minimizes objective / tau + spare / 2 log(tau) + sum log Z."""
+        cdef double edge = INFINITY, tau = objective / (spare / 2 + c.count)
+        if self.least_ratio() > 0 and c.count:
+            edge = rho * least_factor(c) / self.least_ratio()
+        cdef Root root = Root(log(smaller(tau, edge / 2)), -INFINITY, log(edge), NAN, NAN)
+        for _ in range(MOST_ROOT_STEPS):
+            tau = exp(root.x)
+            if advance(&root, log(tau / objective * (spare / 2 + self.total_energy(c, rho, tau)))):
+                break
+        return tau
+
+
+cdef class ExponentialPower(Prior):
+    cdef double log_mass(self, double rho, double tau) noexcept nogil:
+        return log(2) + lgamma(1 + 1 / self.eta) + log(tau / rho) / self.eta
+
+    cdef double energy(self, double rho, double tau) noexcept nogil:
+        return 1 / self.eta
+
+
+cdef double mills_excess(double x) noexcept nogil:
+    """1 / M(x) - x, where M(x) is the integral of exp(-x s - s^2 / 2) over s > 0."""
+    cdef int k
+    cdef double tail = 0
+    if x < FRACTION_RANGE:
+        return exp(-x * x / 2) / (sqrt(M_PI / 2) * erfc(x / sqrt(2))) - x
+    for k in range(FRACTION_TERMS, 0, -1):
+        tail = k / (x + tail)
+    return tail
+
+
+cdef class NormalTails(Prior):
+    """The elastic net's, for eta > 1. With P / tau = x s + s^2 / 2 and s = t / width."""
+
+    cdef double log_mass(self, double rho, double tau) noexcept nogil:
+        cdef double width = sqrt(tau / rho / (self.eta - 1))
+        cdef double x = (2 - self.eta) * rho / tau * width
+        return log(2 * width / (x + mills_excess(x)))
+
+    cdef double energy(self, double rho, double tau) noexcept nogil:
+        cdef double x = (2 - self.eta) * sqrt(rho / tau / (self.eta - 1))
+        return (1 + x * mills_excess(x)) / 2
+
+
+cdef class DoublePareto(Prior):
+    """(1 + t / shift)^(-rho / tau)"""
+
+    cdef double shift(self, double rho) noexcept nogil:
+        return self.eta
+
+    cdef double log_mass(self, double rho, double tau) noexcept nogil:
+        return log(2 * self.shift(rho)) - log((rho - tau) / tau) if rho > tau else INFINITY
+
+    cdef double energy(self, double rho, double tau) noexcept nogil:
+        return rho / larger(0, rho - tau)
+
+    cdef double least_ratio(self) noexcept nogil:
+        return 1
+
+
+cdef class ContinuousDoublePareto(DoublePareto):
+    cdef double shift(self, double rho) noexcept nogil:
+        return sqrt(rho)
+
+    cdef double imbalance(self, Coefficients c, double rho, double tau) noexcept nogil:
+        # The shift moves with rho too.
+        cdef Py_ssize_t j
+        cdef double t, level, observed = self.total_penalty(c, rho)
+        for j in range(c.count):
+            t, level = fabs(c.theta[j]), c.factor[j] * rho
+            observed -= level * t / (2 * (t + sqrt(level)))
+        return log(observed / tau / (self.total_energy(c, rho, tau) - c.count / 2.0))
+
+
+PRIORS = {
+    "power": ExponentialPower,
+    "elastic_net": NormalTails,
+    "log": DoublePareto,
+    "continuous_log": ContinuousDoublePareto,
+}
+
+
+def is_proper(str name):
+    """Whether the penalty of this name comes from a prior that can be normalized."""
+    return name == "lasso" or name in PRIORS
+
+
+cdef Prior make_prior(str name, double eta):
+    if name == "lasso" or (name == "elastic_net" and eta == 1):
+        name, eta = "power", 1
+    cdef Prior prior = PRIORS.get(name, Prior)()
+    prior.penalty, prior.eta = make_penalty(name, eta, False), eta
+    return prior

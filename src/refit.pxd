@@ -1,0 +1,17 @@
+from sparsepath._core.laplace cimport Laplace
+from sparsepath._core.submodel cimport Submodel
+
+
+cdef class Refit:
+    cdef Laplace laplace
+    cdef Submodel model
+    cdef double* step
+    cdef double* origin
+    cdef double* diagonal
+    cdef bint* pinned  # of the unpenalized members: held at its bound of 0
+
+    cdef double dispersion(self) noexcept nogil
+    cdef void first_level(self) noexcept nogil
+    cdef double direct(self) except? -1 nogil
+    cdef double move(self, double decrement) noexcept nogil
+    cdef int run(self, double tolerance, bint tune) except -1 nogil

@@ -1,0 +1,133 @@
+"""Refit a support, with its signs held, at the rho that the prior itself estimates.
+
+Newton steps in theta alternate with updates of rho. A coefficient that reaches 0 leaves.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, NAN, fabs, log, sqrt
+from libc.string cimport memcpy
+
+from sparsepath._core.kernels cimport larger, simd, smaller
+from sparsepath._core.prior cimport Coefficients
+
+cdef int MOST_STEPS = 200  # beside those that drop a coefficient; about five are usual
+cdef int MOST_HALVINGS = 60
+cdef double SUFFICIENT = 1e-4  # Armijo's share of the predicted gain
+cdef double ROUNDING = 1e-9  # of the objective, relative
+cdef double CLEAR = 3  # standard errors: the least size at which the first rho is estimated
+cdef double PIN = 1e100  # times a diagonal entry, holds its coefficient still
+cdef double GOOD_ENOUGH = 1e-4  # an error that rounding may stop at, whatever the tolerance
+
+
+@cython.final
+cdef class Refit:
+    def __cinit__(self, Laplace laplace):
+        cdef Submodel model = laplace.model
+        self.laplace, self.model = laplace, model
+        self.step, self.origin = model.arena.doubles(model.pool), model.arena.doubles(model.pool)
+        self.diagonal = model.arena.doubles(model.pool)
+        self.pinned = <bint*>model.arena.take(model.free * sizeof(bint))
+
+    cdef double dispersion(self) noexcept nogil:
+        """deviance / (n - d), which with the prior's own rho minimizes EB at a fixed det H."""
+        if not self.laplace.dispersed:
+            return 1
+        return self.laplace.deviance() / (self.model.loss.total_weight - self.model.k)
+
+    cdef void first_level(self) noexcept nogil:
+        """Start rho low: coefficients that the path has shrunk would ask for a rho that kills."""
+        cdef Py_ssize_t i
+        cdef Coefficients c = self.model.penalized()
+        cdef double error, phi = self.dispersion(), stiffness = 0
+        for i in range(self.model.loss.n if not self.model.loss.quadratic else 0):
+            stiffness += self.model.v[i] / self.model.loss.total_weight
+        error = sqrt(phi / (stiffness if stiffness > 0 else 1))
+        for i in range(c.count):
+            self.step[i] = larger(
+                fabs(c.theta[i]),
+                CLEAR * error / self.model.design.norm[self.model.members[self.model.free + i]],
+            )
+        c.theta = self.step
+        if c.count:
+            self.laplace.rho = self.laplace.prior.own_level(c, phi / self.step[0], phi)
+
+    cdef double direct(self) except? -1 nogil:
+        """Set Newton's step, and return its decrement, or NaN if the columns are dependent."""
+        cdef Py_ssize_t i, k = self.model.k
+        self.laplace.penalize()
+        for i in range(k):
+            self.diagonal[i] = self.laplace.bend[i]
+            self.step[i] = -self.model.g[i] - self.laplace.slope[i]
+        for i in range(self.model.free):
+            if self.pinned[i]:
+                self.diagonal[i] = PIN * self.model.design.norm[self.model.members[i]] ** 2
+                self.step[i] = 0
+        if not self.laplace.factorize(self.diagonal):
+            for i in range(k):  # a concave penalty lies below its tangent
+                self.diagonal[i] = larger(0, self.diagonal[i])
+            if not self.laplace.factorize(self.diagonal):
+                return NAN
+        memcpy(self.origin, self.step, k * sizeof(double))
+        self.laplace.factor.solve(self.step)
+        for i in range(self.model.free):
+            self.step[i] *= not self.pinned[i]
+        return simd.dot(k, self.origin, self.step)
+
+    cdef double move(self, double decrement) noexcept nogil:
+        """Go along the step, up to the first zero. Returns the share taken, or NaN."""
+        cdef Py_ssize_t i, blocker = -1, k = self.model.k
+        cdef double* theta = self.model.theta
+        cdef double length = 1, before = self.laplace.objective()
+        cdef bint crosses
+        for i in range(k):
+            self.origin[i] = theta[i]
+            if i < self.model.free:
+                crosses = self.model.positive[self.model.members[i]] and self.step[i] < 0
+            else:
+                crosses = (theta[i] > 0) == (self.step[i] < 0)
+            if crosses and fabs(theta[i]) <= length * fabs(self.step[i]):
+                length, blocker = fabs(theta[i] / self.step[i]), i
+        for _ in range(MOST_HALVINGS):
+            for i in range(k):
+                theta[i] = self.origin[i] + length * self.step[i] if i != blocker else 0
+            self.model.evaluate()
+            if self.laplace.objective() <= (
+                before * (1 + ROUNDING) - SUFFICIENT * length * decrement
+            ):
+                break
+            length, blocker = length / 2, -1
+        else:
+            return NAN
+        if blocker >= self.model.free:
+            self.model.remove(blocker)
+            self.model.g[blocker] = self.model.g[self.model.k]
+        elif blocker >= 0:
+            self.pinned[blocker] = True
+        return length if blocker < 0 else smaller(length, 0.5)
+
+    cdef int run(self, double tolerance, bint tune) except -1 nogil:
+        """Returns whether theta, in standard errors, and log(rho) if `tune`, have settled."""
+        cdef Py_ssize_t i
+        cdef double decrement, length, rho, error, before = INFINITY
+        cdef Coefficients c
+        for i in range(self.model.free):
+            self.pinned[i] = self.model.positive[self.model.members[i]] and self.model.theta[i] == 0
+        for _ in range(MOST_STEPS + self.model.k):
+            decrement = self.direct()
+            length = self.move(decrement) if decrement >= 0 else NAN
+            if length != length:
+                return False
+            if length < 1:
+                continue
+            error, c = sqrt(decrement / self.dispersion()), self.model.penalized()
+            if tune and c.count:
+                rho = self.laplace.prior.own_level(c, self.laplace.rho, self.dispersion())
+                error = larger(error, fabs(log(rho / self.laplace.rho)))
+                self.laplace.rho = rho
+            for i in range(self.model.free):
+                if self.pinned[i] and self.model.g[i] < 0:
+                    self.pinned[i], error = False, INFINITY
+            if error <= tolerance or before <= error <= GOOD_ENOUGH:
+                return True
+            before = error
+        return before <= GOOD_ENOUGH

@@ -1,0 +1,11 @@
+from sparsepath._core.submodel cimport Submodel
+
+
+cdef struct Spectrum:
+    double log_det  # of H
+    double freedom  # tr(H^-1 G), where G is the loss's share of H
+
+
+cdef int wide_spectrum(
+    Submodel model, const double* bend, bint with_freedom, Spectrum* out
+) except -1

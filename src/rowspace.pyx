@@ -1,0 +1,86 @@
+"""The determinant of H = Z'VZ + diag(bend) for more columns than rows, from an n x n matrix.
+
+Let B be the penalized columns of sqrt(V) Z, less their projection on the unpenalized ones U, and
+M = I + B diag(1 / bend) B'. Then det H = det(U'U) prod(bend) det M.
+"""
+
+from libc.math cimport INFINITY, log, sqrt
+from libc.string cimport memset
+
+from sparsepath._core.cholesky cimport Cholesky
+from sparsepath._core.kernels cimport simd
+from sparsepath._core.memory cimport Arena
+
+cdef enum:
+    BLOCK = 256  # columns transposed at once, so that a sparse X is never dense as a whole
+
+
+cdef void residual(
+    Submodel model, Py_ssize_t member, const double* root, const double* basis, Py_ssize_t rank,
+    double* out,
+) noexcept nogil:
+    """sqrt(V) z, less its projection on `rank` orthonormal vectors."""
+    cdef Py_ssize_t i, n = model.loss.n
+    cdef const double* z = model.design.expand(model.columns[member], out)
+    for i in range(n):
+        out[i] = root[i] * z[i]
+    for i in range(rank):
+        simd.axpy(n, -simd.dot(n, basis + i * n, out), basis + i * n, out)
+
+
+cdef int wide_spectrum(
+    Submodel model, const double* bend, bint with_freedom, Spectrum* out
+) except -1:
+    """Every penalized bend must be positive. The determinant is infinite if M breaks down."""
+    cdef Arena arena = Arena()
+    cdef Cholesky factor = Cholesky()
+    cdef Py_ssize_t i, j, first, count, n = model.loss.n, free = model.free
+    cdef double pivot
+    cdef double inverse[BLOCK]
+    cdef double* root = arena.doubles(n)
+    cdef double* work = arena.doubles(n)
+    cdef double* basis = arena.doubles(n * free)
+    cdef double* block = arena.doubles(n * (BLOCK + 8))
+    cdef double* part = arena.doubles(n * n)
+    cdef double** rows = <double**>arena.take(n * sizeof(double*))
+    factor.reserve(n)
+    out.log_det, out.freedom = 0, free + n
+    with nogil:
+        for i in range(n):
+            root[i], rows[i] = sqrt(model.v[i]), block + i * (BLOCK + 8)
+            memset(factor.row(i), 0, i * sizeof(double))
+            factor.row(i)[i] = 1
+        for j in range(free):
+            residual(model, j, root, basis, j, work)
+            pivot = simd.dot(n, work, work)
+            simd.axpy(n, 1 / sqrt(pivot), work, basis + j * n)
+            out.log_det += log(pivot)
+
+        first = free
+        while first < model.k:
+            count = min(<Py_ssize_t>BLOCK, model.k - first)
+            for j in range(count):
+                residual(model, first + j, root, basis, free, work)
+                for i in range(n):
+                    rows[i][j] = work[i]
+                inverse[j] = 1 / bend[first + j]
+                out.log_det += log(bend[first + j])
+            simd.gram(count, n, <const double**>rows, inverse, part, n)
+            for i in range(n):
+                simd.axpy(i + 1, 1, part + i * n, factor.row(i))
+            model.spend(<double>count * n * n)
+            first += count
+
+        for _ in range(n):
+            pivot = factor.border()
+            if not pivot > 0.5:  # no pivot of M is below 1, unless rounding has swamped its I
+                out.log_det = INFINITY
+                return 0
+            factor.accept(pivot)
+            out.log_det += log(pivot)
+        for i in range(n if with_freedom else 0):  # less tr(M^-1)
+            memset(work, 0, n * sizeof(double))
+            work[0] = 1
+            simd.forward(n - i, factor.row(i) + i, factor.ld, work)
+            out.freedom -= simd.dot(n - i, work, work)
+    return 0

@@ -1,0 +1,261 @@
+"""The search for the support of best evidence: the path's own, then steps away from the best."""
+
+cimport cython
+from libc.math cimport INFINITY, M_PI, log
+from libc.string cimport memcpy
+
+from sparsepath._core.kernels cimport larger, simd, smaller
+from sparsepath._core.memory cimport address
+from sparsepath._core.prior cimport make_prior
+
+cdef int PATIENCE = 6  # steps without a new best, after which a walk ends
+cdef int MOST_MOVES = 100  # of one walk
+cdef Py_ssize_t STRIDE = 16  # a support of size q moves by 1 + q / STRIDE coefficients at a time
+cdef double ROUGH = 0.03, FINE = 1e-9  # tolerances of a candidate's refit, and of the winner's
+cdef double TIE = 1e-7  # scores this close are equal, and the first found stays
+cdef double NEW_DIRECTION = 1e-6  # share of a column's curvature that the members must leave
+cdef double TRUSTED = 1e-5  # a least-squares deviance below this share of the first may be rounding
+cdef double PROBE = 0.02  # in log(rho), for differences of EB
+cdef double FARTHEST = 1  # in log(rho), of one step towards the minimum of EB
+cdef int MOST_PROBES = 4
+
+
+@cython.final
+cdef class Search:
+    def __cinit__(self, Laplace laplace, str family, etas, size_cost):
+        """The caller keeps both arrays alive."""
+        cdef Submodel model = laplace.model
+        cdef Py_ssize_t q
+        cdef Saved* saved
+        self.model, self.laplace, self.refit, self.family = model, laplace, Refit(laplace), family
+        self.etas, self.size_cost = <const double*>address(etas), <const double*>address(size_cost)
+        self.largest = len(size_cost) - 1
+        self.record = model.arena.doubles(self.largest + 1)
+        self.merit, self.entry = model.arena.doubles(model.pool), model.arena.doubles(model.pool)
+        for q in range(self.largest + 1):
+            self.record[q] = INFINITY
+        for q in range(2):
+            saved = &self.walker if q else &self.best
+            saved.score, saved.theta = INFINITY, model.arena.doubles(model.pool)
+            saved.members = <Py_ssize_t*>model.arena.take(model.pool * sizeof(Py_ssize_t))
+        laplace.prior = make_prior(family, self.etas[0])
+
+    cdef int use(self, double eta) except -1 nogil:
+        if eta != self.laplace.prior.eta:
+            with gil:
+                self.laplace.prior = make_prior(self.family, eta)
+        return 0
+
+    cdef void save(self, Saved* saved, double score) noexcept nogil:
+        saved.score, saved.k = score, self.model.k
+        saved.rho, saved.eta = self.laplace.rho, self.laplace.prior.eta
+        memcpy(saved.members, self.model.members, saved.k * sizeof(Py_ssize_t))
+        memcpy(saved.theta, self.model.theta, saved.k * sizeof(double))
+
+    cdef int restore(self, const Saved* saved) except -1 nogil:
+        cdef Py_ssize_t i
+        self.model.k, self.laplace.rho = 0, saved.rho
+        for i in range(saved.k):
+            self.model.add(saved.members[i], saved.theta[i])
+        self.model.evaluate()
+        return self.use(saved.eta)
+
+    cdef double floor(self) except? -1 nogil:
+        """A score that the evaluated support cannot beat: no prior raises the best likelihood."""
+        cdef Py_ssize_t k = self.model.k
+        cdef double least = 0, spare = self.model.loss.total_weight - self.model.free
+        cdef double* x = self.laplace.work
+        if self.model.loss.quadratic and self.laplace.factorize(NULL):
+            memcpy(x, self.model.g, k * sizeof(double))
+            simd.forward(k, self.laplace.factor.L, self.laplace.factor.ld, x)
+            least = larger(0, (1 - TRUSTED) * self.model.deviance - simd.dot(k, x, x))
+        if self.laplace.dispersed:
+            least = spare * (1 + log(2 * M_PI * (least + self.laplace.resolution) / spare))
+        return least / 2 + self.flat + self.size_cost[k - self.model.free]
+
+    cdef double score(self) except? -1 nogil:
+        """Refit the evaluated support, and keep it if it is the best so far."""
+        self.refits += 1
+        self.refit.first_level()
+        if not self.refit.run(ROUGH, True):
+            return INFINITY
+        cdef Py_ssize_t q = self.model.k - self.model.free
+        cdef double score = self.laplace.evidence() + self.size_cost[q]
+        self.record[q] = smaller(self.record[q], score)
+        if score < self.best.score - TIE:
+            self.save(&self.best, score)
+        return score
+
+    cdef bint same_support(self, Py_ssize_t a, Py_ssize_t b) noexcept nogil:
+        cdef Py_ssize_t i = self.model.indptr[a], i_end = self.model.indptr[a + 1]
+        cdef Py_ssize_t j = self.model.indptr[b], j_end = self.model.indptr[b + 1]
+        cdef const double* values = self.model.values
+        while i < i_end or j < j_end:
+            if i < i_end and values[i] == 0:
+                i += 1
+            elif j < j_end and values[j] == 0:
+                j += 1
+            elif i == i_end or j == j_end or self.model.indices[i] != self.model.indices[j]:
+                return False
+            else:
+                i, j = i + 1, j + 1
+        return True
+
+    cdef int scan(self) except -1 nogil:
+        """Score the null model, then each support of the path from its last point."""
+        cdef Py_ssize_t point, q, passed = 0, last = self.model.points - 1
+        self.model.load(0)
+        self.model.k = self.model.free
+        self.model.evaluate()
+        self.flat = -INFINITY
+        if self.score() < INFINITY:
+            self.flat = (self.laplace.log_det - self.model.k * log(2 * M_PI)) / 2
+            if self.laplace.dispersed:
+                self.flat = self.laplace.log_det / 2
+            elif not self.model.loss.quadratic:  # a better fit may flatten the loss
+                self.flat = smaller(0, self.flat)
+        for point in range(last + 1):
+            if point < last and self.same_support(point, point + 1) and (
+                point or self.etas[0] == self.etas[last]
+            ):
+                continue
+            self.model.load(point)
+            q, passed = self.model.k - self.model.free, passed + 1
+            if not 0 < q <= self.largest or (passed <= q // STRIDE * 2 and point < last):
+                continue
+            passed = 0
+            self.use(self.etas[point])
+            self.model.evaluate()
+            if not self.laplace.prior.penalty.smooth and self.floor() < self.best.score:
+                self.score()
+        return 0
+
+    cdef int drop(self, Py_ssize_t count, Py_ssize_t spared) except -1 nogil:
+        """Remove the members of least Wald statistic. False if `spared` is the weakest."""
+        cdef Py_ssize_t i, weakest, free = self.model.free
+        if self.model.k == free or not self.laplace.factorize(NULL):
+            return False
+        for i in range(free, self.model.k):
+            self.merit[i] = self.model.theta[i] ** 2 / self.laplace.inverse_diagonal(i)
+        for _ in range(min(count, self.model.k - free)):
+            weakest = free
+            for i in range(free, self.model.k):
+                if self.merit[i] < self.merit[weakest]:
+                    weakest = i
+            if self.model.members[weakest] == spared:
+                return False
+            if count == 1:  # let the others take its share
+                for i in range(self.model.k):
+                    self.entry[i] = i == weakest
+                self.laplace.factor.solve(self.entry)
+                self.shift(-self.model.theta[weakest] / self.entry[weakest], self.entry)
+            self.model.remove(weakest)
+            self.merit[weakest] = self.merit[self.model.k]
+        self.model.evaluate()
+        return True
+
+    cdef void shift(self, double length, const double* direction) noexcept nogil:
+        """theta += length * direction, in the members that keep their sign by it."""
+        cdef Py_ssize_t i
+        cdef double moved
+        for i in range(self.model.k):
+            moved = self.model.theta[i] + length * direction[i]
+            if moved * self.model.theta[i] > 0:
+                self.model.theta[i] = moved
+
+    cdef Py_ssize_t grow(self, Py_ssize_t count) except -2 nogil:
+        """Add the pool's columns of greatest score statistic. Returns the last, or -1."""
+        cdef Py_ssize_t i, j, strongest, added = -1, k = self.model.k
+        cdef double g, own, pivot
+        if not self.laplace.factorize(NULL):
+            return -1
+        cdef double* row = self.laplace.factor.row(k)
+        cdef double* pull = self.laplace.work
+        memcpy(pull, self.model.g, k * sizeof(double))
+        simd.forward(k, self.laplace.factor.L, self.laplace.factor.ld, pull)
+        for j in range(self.model.pool):
+            self.merit[j] = 1
+        for i in range(k):
+            self.merit[self.model.members[i]] = 0
+        for j in range(self.model.pool):
+            if self.merit[j] > 0:
+                self.model.couple(j, row)
+                own, pivot = row[k], self.laplace.factor.border()
+                g = self.model.gradient_of(j) - simd.dot(k, row, pull)
+                self.merit[j], self.entry[j] = g * g / pivot, -g / pivot
+                if not pivot > NEW_DIRECTION * own or (self.model.positive[j] and g > 0):
+                    self.merit[j] = 0
+        for _ in range(min(count, self.largest - (k - self.model.free))):
+            strongest = 0
+            for j in range(self.model.pool):
+                if self.merit[j] > self.merit[strongest] * (1 + TIE):
+                    strongest = j
+            if not self.merit[strongest] > 0:
+                break
+            added, self.merit[strongest] = strongest, 0
+            if count == 1:  # let the others make room
+                self.model.couple(added, row)
+                self.laplace.factor.solve(row)
+                self.shift(-self.entry[added], row)
+            self.model.add(added, self.entry[added])
+        self.model.evaluate()
+        return added
+
+    cdef int backward(self) except -1 nogil:
+        """Drop from the best support for as long as that pays."""
+        cdef double before
+        cdef Py_ssize_t count = 1
+        for _ in range(MOST_MOVES):
+            self.restore(&self.best)
+            before = self.best.score
+            if not self.drop(count, -1):
+                break
+            self.score()
+            if self.best.score < before:
+                count = min(2 * count, 1 + self.model.k // 4)
+            elif count == 1:
+                break
+            else:
+                count //= 2
+        return 0
+
+    cdef int forward(self) except -1 nogil:
+        """Floating selection: add, then drop whenever that beats every support of its size."""
+        cdef Py_ssize_t q, added, idle = 0
+        cdef double record, before = self.best.score
+        self.restore(&self.best)
+        for _ in range(MOST_MOVES):
+            q = self.model.k - self.model.free
+            if idle >= PATIENCE or q == self.largest:
+                break
+            added = self.grow(1 + q // STRIDE)
+            if added < 0 or self.floor() >= self.best.score + 10 or self.score() == INFINITY:
+                break
+            idle += 1 + q // STRIDE
+            for _ in range(self.model.k - self.model.free - 1):
+                self.save(&self.walker, 0)
+                record = self.record[self.model.k - self.model.free - 1]
+                if not (self.drop(1, added) and self.score() < record - ROUGH):
+                    self.restore(&self.walker)
+                    break
+            if self.best.score < before - ROUGH:
+                idle, before = 0, self.best.score
+        return 0
+
+    cdef double finish(self) except? -1 nogil:
+        """Refit the winner to full accuracy."""
+        self.restore(&self.best)
+        if not self.refit.run(FINE, True):
+            return INFINITY
+        return self.laplace.evidence() + self.size_cost[self.model.k - self.model.free]
+
+    cdef double run(self) except? -1 nogil:
+        """Leave the best fit in the model, and return its score."""
+        self.scan()
+        if self.best.score == INFINITY:
+            return INFINITY
+        if PATIENCE >= 0:
+            self.backward()
+            self.forward()
+            self.backward()
+        return self.finish()

@@ -1,0 +1,58 @@
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from sparsepath._core.design cimport Column, Design
+from sparsepath._core.loss cimport Loss
+from sparsepath._core.memory cimport Arena
+from sparsepath._core.prior cimport Coefficients
+
+
+cdef class Submodel:
+    cdef Arena arena
+    cdef Design design
+    cdef Loss loss
+
+    # The pool: every column that the path used, then the intercept's.
+    cdef Py_ssize_t pool
+    cdef Column* held
+    cdef double* factors
+    cdef uint8_t* positive
+    cdef double* table  # Z'WZ if the loss is quadratic and the pool not too wide, or NULL
+    cdef double* first_gradient  # with it, at theta = 0
+    cdef double first_deviance
+
+    # The stored points of the path.
+    cdef object owner
+    cdef Py_ssize_t points
+    cdef const int64_t* indptr
+    cdef const int32_t* indices
+    cdef const double* values
+    cdef const double* intercepts
+
+    # The members: [0, free) are unpenalized and always there, [free, k) are penalized.
+    cdef Py_ssize_t free, k
+    cdef Py_ssize_t* members
+    cdef Column* columns
+    cdef double* theta
+    cdef double* factor
+    cdef double* g
+
+    cdef double deviance
+    cdef double* link
+    cdef double* r
+    cdef double* v
+    cdef double effort  # multiplications since the last look for signals
+
+    cdef int tabulate(self) except -1 nogil
+    cdef void add(self, Py_ssize_t j, double theta) noexcept nogil
+    cdef void remove(self, Py_ssize_t i) noexcept nogil
+    cdef void load(self, Py_ssize_t point) noexcept nogil
+    cdef Coefficients penalized(self) noexcept nogil
+    cdef void evaluate(self) noexcept nogil
+    cdef int curvature(self, double* out, Py_ssize_t ld) except -1 nogil
+    cdef double gradient_of(self, Py_ssize_t j) noexcept nogil
+    cdef void couple(self, Py_ssize_t j, double* out) noexcept nogil
+    cdef int spend(self, double effort) except -1 nogil
+    cdef tuple export(self)
+
+
+cdef Submodel make_submodel(Design design, Loss loss, object factors, object positive, dict rows)

@@ -1,0 +1,168 @@
+"""A model over some of a path's columns: its deviance, gradient and Hessian."""
+
+cimport cython
+from cpython.exc cimport PyErr_CheckSignals
+from libc.string cimport memcpy
+
+from sparsepath._core.design cimport INTERCEPT
+from sparsepath._core.memory cimport address
+
+import numpy as np
+
+cdef Py_ssize_t WIDEST_TABLE = 2  # columns per row; beyond it the table outgrows the columns
+cdef double CANCELLATION = 1e-5  # a deviance below this share of the first needs real residuals
+cdef double POLL_EFFORT = 2e8  # multiplications between looks for Ctrl-C
+
+
+@cython.final
+cdef class Submodel:
+    cdef int tabulate(self) except -1 nogil:
+        """Free a quadratic loss from the rows of X."""
+        cdef Py_ssize_t i, j, m = self.pool
+        if not self.loss.quadratic or m > WIDEST_TABLE * self.loss.n:
+            return 0
+        self.table, self.first_gradient = self.arena.doubles(m * m), self.arena.doubles(m)
+        self.design.gram(m, self.held, self.v, self.table, m)
+        for i in range(m):
+            for j in range(i):
+                self.table[j * m + i] = self.table[i * m + j]
+        self.loss.derivatives(self.loss.offset, self.r, self.v)
+        self.design.products(m, self.held, self.r, self.first_gradient)
+        self.first_deviance = self.loss.deviance(self.loss.offset)
+        return 0
+
+    cdef void add(self, Py_ssize_t j, double theta) noexcept nogil:
+        self.members[self.k], self.columns[self.k] = j, self.held[j]
+        self.theta[self.k], self.factor[self.k] = theta, self.factors[j]
+        self.k += 1
+
+    cdef void remove(self, Py_ssize_t i) noexcept nogil:
+        """The last member takes its place."""
+        self.k -= 1
+        self.members[i], self.columns[i] = self.members[self.k], self.columns[self.k]
+        self.theta[i], self.factor[i] = self.theta[self.k], self.factor[self.k]
+
+    cdef void load(self, Py_ssize_t point) noexcept nogil:
+        """Become a stored point of the path."""
+        cdef Py_ssize_t i, j, at
+        cdef long double centred = self.intercepts[point] - <long double>self.loss.shift
+        self.k = self.free
+        for i in range(self.free):
+            self.theta[i] = 0
+        i = 0
+        for at in range(self.indptr[point], self.indptr[point + 1]):
+            j = self.indices[at]
+            centred += <long double>self.values[at] * self.design.center[j]
+            if self.factors[j] == 0:
+                while self.members[i] != j:  # both are sorted
+                    i += 1
+                self.theta[i] = self.values[at] / self.design.scale[j]
+            elif self.values[at] != 0:
+                self.add(j, self.values[at] / self.design.scale[j])
+        if self.design.fit_intercept:
+            self.theta[self.free - 1] = <double>centred
+
+    cdef Coefficients penalized(self) noexcept nogil:
+        return Coefficients(self.k - self.free, self.theta + self.free, self.factor + self.free)
+
+    cdef void evaluate(self) noexcept nogil:
+        """The deviance and the loss's gradient, at theta."""
+        cdef Py_ssize_t i
+        if self.table != NULL:
+            self.deviance = self.first_deviance
+            for i in range(self.k):
+                self.g[i] = self.gradient_of(self.members[i])
+                self.deviance += self.theta[i] * (self.g[i] + self.first_gradient[self.members[i]])
+            if self.deviance > CANCELLATION * self.first_deviance:
+                return
+        self.design.combine(self.k, self.columns, self.theta, self.loss.offset, self.link)
+        self.loss.derivatives(self.link, self.r, self.v)
+        self.design.products(self.k, self.columns, self.r, self.g)
+        self.deviance = self.loss.deviance(self.link)
+
+    cdef int curvature(self, double* out, Py_ssize_t ld) except -1 nogil:
+        """The lower triangle of the loss's Hessian, where it was last evaluated."""
+        cdef Py_ssize_t i, j
+        cdef const double* row
+        if self.table == NULL:
+            self.design.gram(self.k, self.columns, self.v, out, ld)
+            return self.spend(<double>self.k * self.k * self.loss.n)
+        for i in range(self.k):
+            row = self.table + self.members[i] * self.pool
+            for j in range(i + 1):
+                out[i * ld + j] = row[self.members[j]]
+        return self.spend(<double>self.k * self.k * self.k)
+
+    cdef double gradient_of(self, Py_ssize_t j) noexcept nogil:
+        """The loss's gradient for any column of the pool."""
+        cdef Py_ssize_t i
+        cdef double total
+        if self.table == NULL:
+            self.design.products(1, &self.held[j], self.r, &total)
+            return total
+        total = self.first_gradient[j]
+        for i in range(self.k):
+            total += self.table[j * self.pool + self.members[i]] * self.theta[i]
+        return total
+
+    cdef void couple(self, Py_ssize_t j, double* out) noexcept nogil:
+        """The row that column j would add to the loss's Hessian: k + 1 entries."""
+        cdef Py_ssize_t i
+        self.members[self.k], self.columns[self.k] = j, self.held[j]
+        if self.table == NULL:
+            self.design.cross(self.k + 1, self.columns, self.held[j], self.v, out)
+            return
+        for i in range(self.k + 1):
+            out[i] = self.table[j * self.pool + self.members[i]]
+
+    cdef int spend(self, double effort) except -1 nogil:
+        self.effort += effort
+        if self.effort > POLL_EFFORT:
+            self.effort = 0
+            with gil:
+                PyErr_CheckSignals()
+        return 0
+
+    cdef tuple export(self):
+        """The coefficients of the raw columns, and the intercept."""
+        cdef Py_ssize_t i, j
+        cdef long double intercept = self.loss.shift
+        coef = np.zeros(self.design.p)
+        cdef double* out = <double*>address(coef)
+        for i in range(self.k):
+            j = self.members[i]
+            if j == self.design.p:
+                intercept += self.theta[i]
+            else:
+                out[j] = self.theta[i] * self.design.scale[j]
+                intercept -= <long double>out[j] * self.design.center[j]
+        return coef, <double>intercept
+
+
+cdef Submodel make_submodel(Design design, Loss loss, object factors, object positive, dict rows):
+    """`rows` is a solution whose indices count the design's columns."""
+    cdef Submodel model = Submodel()
+    cdef Arena arena = Arena()
+    cdef Py_ssize_t j, n = loss.n, p = design.p, room = p + 2
+    model.arena, model.design, model.loss, model.owner = arena, design, loss, rows
+    model.pool, model.points = p + design.fit_intercept, len(rows["intercept"])
+    model.indptr = <const int64_t*>address(rows["indptr"])
+    model.indices = <const int32_t*>address(rows["indices"])
+    model.values = <const double*>address(rows["values"])
+    model.intercepts = <const double*>address(rows["intercept"])
+    model.factors = <double*>memcpy(arena.doubles(room), address(factors), p * sizeof(double))
+    model.positive = <uint8_t*>memcpy(arena.doubles(room), address(positive), p)
+    model.held = <Column*>arena.take(room * sizeof(Column))
+    model.columns = <Column*>arena.take(room * sizeof(Column))
+    model.members = <Py_ssize_t*>arena.take(room * sizeof(Py_ssize_t))
+    model.theta, model.factor = arena.doubles(room), arena.doubles(room)
+    model.g, model.link, model.r = arena.doubles(room), arena.doubles(n), arena.doubles(n)
+    model.v = <double*>memcpy(arena.doubles(n), loss.w, n * sizeof(double))
+    with nogil:
+        design.survey(model.r)
+        for j in range(model.pool):
+            model.held[j] = design.hold(j if j < p else INTERCEPT)
+            if model.factors[j] == 0:
+                model.add(j, 0)
+    model.free = model.k
+    return model
