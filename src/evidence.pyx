@@ -56,7 +56,7 @@ cdef class Scorer:
         with nogil:
             self.model.evaluate()
             value = self.laplace.evidence()
-        return value
+        return value, self.laplace.phi
 
     def freedom(self, Py_ssize_t point, str penalty, double rho, double eta, double strength):
         self.visit(point, penalty, rho, eta, strength)

@@ -1,12 +1,12 @@
-from sparsepath._core.cholesky cimport Cholesky
 from sparsepath._core.prior cimport Prior
+from sparsepath._core.subfactor cimport Subfactor
 from sparsepath._core.submodel cimport Submodel
 
 
 cdef class Laplace:
     cdef Submodel model
     cdef Prior prior
-    cdef Cholesky factor
+    cdef Subfactor factor
     cdef double rho
     cdef double strength  # the penalty on the sum scale is strength * P
     cdef bint dispersed  # phi is unknown; otherwise it is 1
@@ -14,13 +14,11 @@ cdef class Laplace:
     cdef double* slope  # the penalty's gradient
     cdef double* bend  # its curvature
     cdef double* work
-    cdef double log_det
+    cdef double log_det, phi  # of the last evidence
 
     cdef double deviance(self) noexcept nogil
     cdef double objective(self) noexcept nogil
     cdef void penalize(self) noexcept nogil
-    cdef int factorize(self, const double* diagonal) except -1 nogil
-    cdef double inverse_diagonal(self, Py_ssize_t i) noexcept nogil
     cdef bint near_fold(self) noexcept nogil
     cdef bint is_wide(self) noexcept nogil
     cdef double evidence(self) except? -1 nogil

@@ -2,14 +2,12 @@
 
 cimport cython
 from libc.math cimport INFINITY, M_PI, copysign, fabs, isfinite, log, sqrt
-from libc.string cimport memset
 
 from sparsepath._core.kernels cimport larger, simd
 from sparsepath._core.penalty cimport Terms
 from sparsepath._core.prior cimport Coefficients
 from sparsepath._core.rowspace cimport Spectrum, wide_spectrum
 
-cdef double DEPENDENT = 1e-12  # a pivot below this share of its diagonal entry is rounding
 # A branch is at its end when, in some direction, H is below this share of the penalty's concavity.
 cdef double FOLD = 1e-2
 cdef int FOLD_ITERATIONS = 4  # of the power method; at a fold one eigenvalue dwarfs the rest
@@ -18,7 +16,7 @@ cdef int FOLD_ITERATIONS = 4  # of the power method; at a fold one eigenvalue dw
 @cython.final
 cdef class Laplace:
     def __cinit__(self, Submodel model, bint dispersed, double resolution):
-        self.model, self.factor, self.strength = model, Cholesky(), 1
+        self.model, self.factor, self.strength = model, Subfactor(model), 1
         self.dispersed, self.resolution = dispersed, resolution
         self.slope = model.arena.doubles(model.pool)
         self.bend = model.arena.doubles(model.pool)
@@ -43,32 +41,6 @@ cdef class Laplace:
             self.slope[i] = copysign(self.strength * terms.slope, self.model.theta[i])
             self.bend[i] = self.strength * terms.bend
 
-    cdef int factorize(self, const double* diagonal) except -1 nogil:
-        """Factor the loss's Hessian plus a diagonal, which may be NULL. False if not definite."""
-        cdef Py_ssize_t i
-        cdef double entry, pivot
-        self.factor.size, self.log_det = 0, 0
-        self.factor.reserve(self.model.k + 1)
-        self.model.curvature(self.factor.L, self.factor.ld)
-        for i in range(self.model.k):
-            entry = self.factor.row(i)[i]
-            if diagonal != NULL:
-                self.factor.row(i)[i] += diagonal[i]
-            pivot = self.factor.border()
-            if not DEPENDENT * entry < pivot < INFINITY:
-                return False
-            self.factor.accept(pivot)
-            self.log_det += log(pivot)
-        return True
-
-    cdef double inverse_diagonal(self, Py_ssize_t i) noexcept nogil:
-        """Entry (i, i) of the inverse of the factored matrix."""
-        cdef Py_ssize_t rest = self.model.k - i
-        memset(self.work, 0, rest * sizeof(double))
-        self.work[0] = 1
-        simd.forward(rest, self.factor.row(i) + i, self.factor.ld, self.work)
-        return simd.dot(rest, self.work, self.work)
-
     cdef bint near_fold(self) noexcept nogil:
         """Whether sqrt(C) H^-1 sqrt(C) has an eigenvalue above 1 / FOLD, for C = max(-bend, 0)."""
         cdef Py_ssize_t i, k = self.model.k
@@ -79,7 +51,7 @@ cdef class Laplace:
         for _ in range(FOLD_ITERATIONS):
             for i in range(k):
                 x[i] *= sqrt(larger(0, -self.bend[i])) / size
-            self.factor.solve(x)
+            self.factor.cholesky.solve(x)
             for i in range(k):
                 x[i] *= sqrt(larger(0, -self.bend[i]))
             size = sqrt(simd.dot(k, x, x))
@@ -107,13 +79,16 @@ cdef class Laplace:
             with gil:
                 wide_spectrum(self.model, self.bend, False, &spectrum)
             self.log_det = spectrum.log_det
-        elif not self.factorize(self.bend) or (not self.prior.penalty.convex and self.near_fold()):
+        elif self.factor.update(self.bend) and (self.prior.penalty.convex or not self.near_fold()):
+            self.log_det = self.factor.log_det()
+        else:
             return INFINITY
 
         if self.dispersed:
             phi = self.strength * self.prior.temperature(
                 c, self.rho, objective / self.strength, n - d
             )
+        self.phi = phi
         value = objective / phi + self.prior.total_log_mass(c, self.rho, phi / self.strength)
         value += (self.log_det + (n * self.dispersed - d) * log(2 * M_PI * phi)) / 2
         for i in range(self.model.free, d):  # a sign constraint halves Z
@@ -141,8 +116,8 @@ cdef class Laplace:
             if spectrum.log_det == INFINITY:
                 return INFINITY
             return spectrum.freedom + total - self.model.k
-        if not self.factorize(self.bend):
+        if not self.factor.update(self.bend):
             return INFINITY
         for i in range(self.model.free, self.model.k):
-            total -= self.bend[i] * self.inverse_diagonal(i)
+            total -= self.bend[i] * self.factor.inverse_diagonal(i)
         return total

@@ -64,6 +64,7 @@ modules = [
   'state',
   'stepper',
   'straight',
+  'subfactor',
   'submodel',
   'woodbury',
 ]

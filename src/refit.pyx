@@ -62,13 +62,13 @@ cdef class Refit:
             if self.pinned[i]:
                 self.diagonal[i] = PIN * self.model.design.norm[self.model.members[i]] ** 2
                 self.step[i] = 0
-        if not self.laplace.factorize(self.diagonal):
+        if not self.laplace.factor.update(self.diagonal):
             for i in range(k):  # a concave penalty lies below its tangent
                 self.diagonal[i] = larger(0, self.diagonal[i])
-            if not self.laplace.factorize(self.diagonal):
+            if not self.laplace.factor.update(self.diagonal):
                 return NAN
         memcpy(self.origin, self.step, k * sizeof(double))
-        self.laplace.factor.solve(self.step)
+        self.laplace.factor.cholesky.solve(self.step)
         for i in range(self.model.free):
             self.step[i] *= not self.pinned[i]
         return simd.dot(k, self.origin, self.step)
@@ -100,7 +100,6 @@ cdef class Refit:
             return NAN
         if blocker >= self.model.free:
             self.model.remove(blocker)
-            self.model.g[blocker] = self.model.g[self.model.k]
         elif blocker >= 0:
             self.pinned[blocker] = True
         return length if blocker < 0 else smaller(length, 0.5)

@@ -1,5 +1,6 @@
 from sparsepath._core.laplace cimport Laplace
 from sparsepath._core.refit cimport Refit
+from sparsepath._core.subfactor cimport Subfactor
 from sparsepath._core.submodel cimport Submodel
 
 
@@ -14,6 +15,7 @@ cdef class Search:
     cdef Submodel model
     cdef Laplace laplace
     cdef Refit refit
+    cdef Subfactor plain  # of the loss alone
     cdef str family
     cdef const double* etas  # of each stored point
     cdef const double* size_cost  # minus the log prior of a support, by its size
@@ -23,7 +25,6 @@ cdef class Search:
     cdef double* merit
     cdef double* entry
     cdef Saved best, walker
-    cdef long refits
 
     cdef int use(self, double eta) except -1 nogil
     cdef void save(self, Saved* saved, double score) noexcept nogil
@@ -37,5 +38,6 @@ cdef class Search:
     cdef Py_ssize_t grow(self, Py_ssize_t count) except -2 nogil
     cdef int backward(self) except -1 nogil
     cdef int forward(self) except -1 nogil
+    cdef double score_at(self, double rho) except? -1 nogil
     cdef double finish(self) except? -1 nogil
     cdef double run(self) except? -1 nogil

@@ -1,14 +1,15 @@
 """The search for the support of best evidence: the path's own, then steps away from the best."""
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, log
+from libc.math cimport INFINITY, M_PI, exp, fabs, log
 from libc.string cimport memcpy
 
-from sparsepath._core.kernels cimport larger, simd, smaller
+from sparsepath._core.kernels cimport clip, larger, simd, smaller
 from sparsepath._core.memory cimport address
 from sparsepath._core.prior cimport make_prior
 
 cdef int PATIENCE = 6  # steps without a new best, after which a walk ends
+cdef double HOPELESS = 10  # so does a support that cannot come this close to the best
 cdef int MOST_MOVES = 100  # of one walk
 cdef Py_ssize_t STRIDE = 16  # a support of size q moves by 1 + q / STRIDE coefficients at a time
 cdef double ROUGH = 0.03, FINE = 1e-9  # tolerances of a candidate's refit, and of the winner's
@@ -29,6 +30,9 @@ cdef class Search:
         cdef Saved* saved
         self.model, self.laplace, self.refit, self.family = model, laplace, Refit(laplace), family
         self.etas, self.size_cost = <const double*>address(etas), <const double*>address(size_cost)
+        # A linear penalty adds no curvature, so one factor can serve both.
+        laplace.prior = make_prior(family, self.etas[0])
+        self.plain = laplace.factor if laplace.prior.penalty.linear else Subfactor(model)
         self.largest = len(size_cost) - 1
         self.record = model.arena.doubles(self.largest + 1)
         self.merit, self.entry = model.arena.doubles(model.pool), model.arena.doubles(model.pool)
@@ -38,7 +42,6 @@ cdef class Search:
             saved = &self.walker if q else &self.best
             saved.score, saved.theta = INFINITY, model.arena.doubles(model.pool)
             saved.members = <Py_ssize_t*>model.arena.take(model.pool * sizeof(Py_ssize_t))
-        laplace.prior = make_prior(family, self.etas[0])
 
     cdef int use(self, double eta) except -1 nogil:
         if eta != self.laplace.prior.eta:
@@ -64,10 +67,9 @@ cdef class Search:
         """A score that the evaluated support cannot beat: no prior raises the best likelihood."""
         cdef Py_ssize_t k = self.model.k
         cdef double least = 0, spare = self.model.loss.total_weight - self.model.free
-        cdef double* x = self.laplace.work
-        if self.model.loss.quadratic and self.laplace.factorize(NULL):
-            memcpy(x, self.model.g, k * sizeof(double))
-            simd.forward(k, self.laplace.factor.L, self.laplace.factor.ld, x)
+        cdef const double* x
+        if self.model.loss.quadratic and self.plain.update(NULL):
+            x = self.plain.whitened_gradient()
             least = larger(0, (1 - TRUSTED) * self.model.deviance - simd.dot(k, x, x))
         if self.laplace.dispersed:
             least = spare * (1 + log(2 * M_PI * (least + self.laplace.resolution) / spare))
@@ -75,7 +77,6 @@ cdef class Search:
 
     cdef double score(self) except? -1 nogil:
         """Refit the evaluated support, and keep it if it is the best so far."""
-        self.refits += 1
         self.refit.first_level()
         if not self.refit.run(ROUGH, True):
             return INFINITY
@@ -133,10 +134,10 @@ cdef class Search:
     cdef int drop(self, Py_ssize_t count, Py_ssize_t spared) except -1 nogil:
         """Remove the members of least Wald statistic. False if `spared` is the weakest."""
         cdef Py_ssize_t i, weakest, free = self.model.free
-        if self.model.k == free or not self.laplace.factorize(NULL):
+        if self.model.k == free or not self.plain.update(NULL):
             return False
         for i in range(free, self.model.k):
-            self.merit[i] = self.model.theta[i] ** 2 / self.laplace.inverse_diagonal(i)
+            self.merit[i] = self.model.theta[i] ** 2 / self.plain.inverse_diagonal(i)
         for _ in range(min(count, self.model.k - free)):
             weakest = free
             for i in range(free, self.model.k):
@@ -147,10 +148,11 @@ cdef class Search:
             if count == 1:  # let the others take its share
                 for i in range(self.model.k):
                     self.entry[i] = i == weakest
-                self.laplace.factor.solve(self.entry)
+                self.plain.cholesky.solve(self.entry)
                 self.shift(-self.model.theta[weakest] / self.entry[weakest], self.entry)
             self.model.remove(weakest)
-            self.merit[weakest] = self.merit[self.model.k]
+            for i in range(weakest, self.model.k):
+                self.merit[i] = self.merit[i + 1]
         self.model.evaluate()
         return True
 
@@ -167,21 +169,20 @@ cdef class Search:
         """Add the pool's columns of greatest score statistic. Returns the last, or -1."""
         cdef Py_ssize_t i, j, strongest, added = -1, k = self.model.k
         cdef double g, own, pivot
-        if not self.laplace.factorize(NULL):
+        if not self.plain.update(NULL):
             return -1
-        cdef double* row = self.laplace.factor.row(k)
-        cdef double* pull = self.laplace.work
-        memcpy(pull, self.model.g, k * sizeof(double))
-        simd.forward(k, self.laplace.factor.L, self.laplace.factor.ld, pull)
+        cdef double* row = self.plain.cholesky.row(k)
+        cdef const double* pull = self.plain.whitened_gradient()
+        cdef const double* gradient = self.model.gradients()
         for j in range(self.model.pool):
             self.merit[j] = 1
         for i in range(k):
             self.merit[self.model.members[i]] = 0
         for j in range(self.model.pool):
             if self.merit[j] > 0:
-                self.model.couple(j, row)
-                own, pivot = row[k], self.laplace.factor.border()
-                g = self.model.gradient_of(j) - simd.dot(k, row, pull)
+                self.model.couple(k, j, row)
+                own, pivot = row[k], self.plain.cholesky.border()
+                g = gradient[j] - simd.dot(k, row, pull)
                 self.merit[j], self.entry[j] = g * g / pivot, -g / pivot
                 if not pivot > NEW_DIRECTION * own or (self.model.positive[j] and g > 0):
                     self.merit[j] = 0
@@ -194,8 +195,8 @@ cdef class Search:
                 break
             added, self.merit[strongest] = strongest, 0
             if count == 1:  # let the others make room
-                self.model.couple(added, row)
-                self.laplace.factor.solve(row)
+                self.model.couple(k, added, row)
+                self.plain.cholesky.solve(row)
                 self.shift(-self.entry[added], row)
             self.model.add(added, self.entry[added])
         self.model.evaluate()
@@ -229,7 +230,7 @@ cdef class Search:
             if idle >= PATIENCE or q == self.largest:
                 break
             added = self.grow(1 + q // STRIDE)
-            if added < 0 or self.floor() >= self.best.score + 10 or self.score() == INFINITY:
+            if added < 0 or self.floor() > self.best.score + HOPELESS or self.score() == INFINITY:
                 break
             idle += 1 + q // STRIDE
             for _ in range(self.model.k - self.model.free - 1):
@@ -242,20 +243,48 @@ cdef class Search:
                 idle, before = 0, self.best.score
         return 0
 
+    cdef double score_at(self, double rho) except? -1 nogil:
+        """The best support's score at another rho; infinite if it loses a member there."""
+        self.restore(&self.best)
+        self.laplace.rho = rho
+        if not self.refit.run(FINE, False) or self.model.k < self.best.k:
+            return INFINITY
+        return self.laplace.evidence() + self.size_cost[self.model.k - self.model.free]
+
     cdef double finish(self) except? -1 nogil:
-        """Refit the winner to full accuracy."""
+        """Refit the winner to full accuracy, and let det H have its say in rho.
+
+        Only a minimum counts: towards the end of a branch EB falls for no good reason.
+        """
+        cdef double rho, below, above, step, score
         self.restore(&self.best)
         if not self.refit.run(FINE, True):
             return INFINITY
-        return self.laplace.evidence() + self.size_cost[self.model.k - self.model.free]
+        score = self.laplace.evidence() + self.size_cost[self.model.k - self.model.free]
+        self.save(&self.best, score)
+        if self.model.k == self.model.free or self.laplace.factor.constant:
+            return score
+        for _ in range(MOST_PROBES):
+            rho = self.best.rho
+            below, above = self.score_at(rho * exp(-PROBE)), self.score_at(rho * exp(PROBE))
+            if not 2 * self.best.score < below + above < INFINITY:
+                break
+            step = PROBE * (below - above) / (2 * (below + above - 2 * self.best.score))
+            score = self.score_at(rho * exp(clip(step, -FARTHEST, FARTHEST)))
+            if not score < self.best.score:
+                break
+            self.save(&self.best, score)
+            if fabs(step) < PROBE:
+                break
+        self.restore(&self.best)
+        return self.best.score
 
     cdef double run(self) except? -1 nogil:
         """Leave the best fit in the model, and return its score."""
         self.scan()
         if self.best.score == INFINITY:
             return INFINITY
-        if PATIENCE >= 0:
-            self.backward()
-            self.forward()
-            self.backward()
+        self.backward()
+        self.forward()
+        self.backward()
         return self.finish()

@@ -19,6 +19,9 @@ cdef class Submodel:
     cdef double* table  # Z'WZ if the loss is quadratic and the pool not too wide, or NULL
     cdef double* first_gradient  # with it, at theta = 0
     cdef double first_deviance
+    cdef Column* table_rows  # of the members
+    cdef double* gradient
+    cdef double* waiting  # zeros, outside `load`
 
     # The stored points of the path.
     cdef object owner
@@ -49,8 +52,8 @@ cdef class Submodel:
     cdef Coefficients penalized(self) noexcept nogil
     cdef void evaluate(self) noexcept nogil
     cdef int curvature(self, double* out, Py_ssize_t ld) except -1 nogil
-    cdef double gradient_of(self, Py_ssize_t j) noexcept nogil
-    cdef void couple(self, Py_ssize_t j, double* out) noexcept nogil
+    cdef const double* gradients(self) noexcept nogil
+    cdef int couple(self, Py_ssize_t count, Py_ssize_t j, double* out) except -1 nogil
     cdef int spend(self, double effort) except -1 nogil
     cdef tuple export(self)
 

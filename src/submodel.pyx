@@ -5,6 +5,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.string cimport memcpy
 
 from sparsepath._core.design cimport INTERCEPT
+from sparsepath._core.kernels cimport simd
 from sparsepath._core.memory cimport address
 
 import numpy as np
@@ -22,6 +23,7 @@ cdef class Submodel:
         if not self.loss.quadratic or m > WIDEST_TABLE * self.loss.n:
             return 0
         self.table, self.first_gradient = self.arena.doubles(m * m), self.arena.doubles(m)
+        self.table_rows = <Column*>self.arena.take(m * sizeof(Column))
         self.design.gram(m, self.held, self.v, self.table, m)
         for i in range(m):
             for j in range(i):
@@ -37,30 +39,34 @@ cdef class Submodel:
         self.k += 1
 
     cdef void remove(self, Py_ssize_t i) noexcept nogil:
-        """The last member takes its place."""
-        self.k -= 1
-        self.members[i], self.columns[i] = self.members[self.k], self.columns[self.k]
-        self.theta[i], self.factor[i] = self.theta[self.k], self.factor[self.k]
+        """The others keep their order, and their gradients."""
+        cdef Py_ssize_t last = self.k
+        self.k = i
+        for i in range(i + 1, last):
+            self.g[self.k] = self.g[i]
+            self.add(self.members[i], self.theta[i])
 
     cdef void load(self, Py_ssize_t point) noexcept nogil:
-        """Become a stored point of the path."""
-        cdef Py_ssize_t i, j, at
+        """Become a stored point. Members that stay keep their order, so a factor stays of use."""
+        cdef Py_ssize_t i, j, at, before = self.k
         cdef long double centred = self.intercepts[point] - <long double>self.loss.shift
-        self.k = self.free
-        for i in range(self.free):
-            self.theta[i] = 0
-        i = 0
+        cdef double* waiting = self.waiting
         for at in range(self.indptr[point], self.indptr[point + 1]):
             j = self.indices[at]
             centred += <long double>self.values[at] * self.design.center[j]
-            if self.factors[j] == 0:
-                while self.members[i] != j:  # both are sorted
-                    i += 1
-                self.theta[i] = self.values[at] / self.design.scale[j]
-            elif self.values[at] != 0:
-                self.add(j, self.values[at] / self.design.scale[j])
-        if self.design.fit_intercept:
-            self.theta[self.free - 1] = <double>centred
+            waiting[j] = self.values[at] / self.design.scale[j]
+        waiting[self.design.p] = <double>centred
+        self.k = 0
+        for i in range(before):
+            j = self.members[i]
+            if i < self.free or waiting[j] != 0:
+                self.add(j, waiting[j])
+            waiting[j] = 0
+        for at in range(self.indptr[point], self.indptr[point + 1]):
+            j = self.indices[at]
+            if waiting[j] != 0:
+                self.add(j, waiting[j])
+            waiting[j] = 0
 
     cdef Coefficients penalized(self) noexcept nogil:
         return Coefficients(self.k - self.free, self.theta + self.free, self.factor + self.free)
@@ -69,9 +75,14 @@ cdef class Submodel:
         """The deviance and the loss's gradient, at theta."""
         cdef Py_ssize_t i
         if self.table != NULL:
+            for i in range(self.k):
+                self.table_rows[i] = self.table + self.members[i] * self.pool
+            simd.combine(
+                self.pool, self.k, self.table_rows, self.theta, self.first_gradient, self.gradient
+            )
             self.deviance = self.first_deviance
             for i in range(self.k):
-                self.g[i] = self.gradient_of(self.members[i])
+                self.g[i] = self.gradient[self.members[i]]
                 self.deviance += self.theta[i] * (self.g[i] + self.first_gradient[self.members[i]])
             if self.deviance > CANCELLATION * self.first_deviance:
                 return
@@ -93,27 +104,23 @@ cdef class Submodel:
                 out[i * ld + j] = row[self.members[j]]
         return self.spend(<double>self.k * self.k * self.k)
 
-    cdef double gradient_of(self, Py_ssize_t j) noexcept nogil:
-        """The loss's gradient for any column of the pool."""
-        cdef Py_ssize_t i
-        cdef double total
+    cdef const double* gradients(self) noexcept nogil:
+        """The loss's gradient for the whole pool, where it was last evaluated."""
         if self.table == NULL:
-            self.design.products(1, &self.held[j], self.r, &total)
-            return total
-        total = self.first_gradient[j]
-        for i in range(self.k):
-            total += self.table[j * self.pool + self.members[i]] * self.theta[i]
-        return total
+            self.design.products(self.pool, self.held, self.r, self.gradient)
+        return self.gradient
 
-    cdef void couple(self, Py_ssize_t j, double* out) noexcept nogil:
-        """The row that column j would add to the loss's Hessian: k + 1 entries."""
+    cdef int couple(self, Py_ssize_t count, Py_ssize_t j, double* out) except -1 nogil:
+        """The loss's Hessian between column j and the first `count` members, then j itself."""
         cdef Py_ssize_t i
-        self.members[self.k], self.columns[self.k] = j, self.held[j]
         if self.table == NULL:
-            self.design.cross(self.k + 1, self.columns, self.held[j], self.v, out)
-            return
-        for i in range(self.k + 1):
+            self.design.cross(count, self.columns, self.held[j], self.v, out)
+            self.design.squares(1, &self.held[j], self.v, out + count)
+            return self.spend(<double>count * self.loss.n)
+        for i in range(count):
             out[i] = self.table[j * self.pool + self.members[i]]
+        out[count] = self.table[j * self.pool + j]
+        return self.spend(<double>count * count)
 
     cdef int spend(self, double effort) except -1 nogil:
         self.effort += effort
@@ -156,6 +163,7 @@ cdef Submodel make_submodel(Design design, Loss loss, object factors, object pos
     model.columns = <Column*>arena.take(room * sizeof(Column))
     model.members = <Py_ssize_t*>arena.take(room * sizeof(Py_ssize_t))
     model.theta, model.factor = arena.doubles(room), arena.doubles(room)
+    model.gradient, model.waiting = arena.doubles(room), arena.doubles(room)
     model.g, model.link, model.r = arena.doubles(room), arena.doubles(n), arena.doubles(n)
     model.v = <double*>memcpy(arena.doubles(n), loss.w, n * sizeof(double))
     with nogil:

@@ -96,10 +96,11 @@ class Criteria:
             return np.zeros(len(sizes))
         return self._log_choices(sizes) + math.log(self._training.n_penalized + 1)
 
-    def evidence(self, point: int, model_prior: str) -> float:
-        """EB at one point."""
+    def evidence(self, point: int, model_prior: str) -> tuple[float, float]:
+        """EB at one point, and the dispersion."""
+        value, phi = self.scorer.evidence(*self._at(point))
         cost = self.size_cost(self.sizes[point : point + 1], model_prior)[0]
-        return float(self.scorer.evidence(*self._at(point)) + self.constant + cost)
+        return float(value + self.constant + cost), phi
 
     def values(self, name: str, model_prior: str) -> Floats:
         """A criterion at every point."""
@@ -112,7 +113,7 @@ class Criteria:
                     "'bic' and 'ebic' score its points"
                 )
             values = self.constant + self.size_cost(self.sizes, model_prior)
-            values += [self.scorer.evidence(*self._at(i)) for i in range(len(values))]
+            values += [self.scorer.evidence(*self._at(i))[0] for i in range(len(values))]
             return values
 
         deviance = self._training.deviance * problem.normalizer + self.scorer.resolution

@@ -17,7 +17,7 @@ from sparsepath._fit import Fit
 from sparsepath._losses import Classes
 from sparsepath._matrix import Names
 from sparsepath._problem import Problem, Training
-from sparsepath._selection import choose
+from sparsepath._selection import choose, least
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
@@ -309,8 +309,7 @@ def select(
                 raise ValueError(
                     f"paths[{i}] has another {what} than paths[0], so their criteria do not compare"
                 )
-    fits = [path.select(name, model_prior=model_prior, refit=refit) for path in listed]
-    return fits[int(np.argmin([fit.criterion or 0.0 for fit in fits]))]
+    return least(path.select(name, model_prior=model_prior, refit=refit) for path in listed)
 
 
 def _same_unpenalized(a: Training, b: Training) -> bool:

@@ -3,35 +3,49 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from sparsepath._arguments import Floats
 from sparsepath._core.prior import is_proper
 from sparsepath._criteria import CRITERIA, Criteria
 from sparsepath._fit import Fit
-from sparsepath._penalties import ContinuousLog, Lasso
+from sparsepath._penalties import ContinuousLog, ElasticNet, Lasso
 
 if TYPE_CHECKING:
+    from sparsepath._core.api import Solution
     from sparsepath._path import Path
 
 _LARGEST_SHARE = 0.5  # of n; larger models come close to interpolating, and score well by it
+_COARSE = 3  # of a dense path, one stored point in this many is scored first
+_CLOSE = 0.02  # in log(rho): a step this short changes no prediction that matters
+_REFINEMENTS = 2  # of rho between stored points, each by a parabola through the best three
 
 
 def choose(path: Path, name: str, model_prior: str, refit: bool) -> Fit:
     """`Path.select`, from validated arguments."""
     criteria = Criteria(path._training, path._rows)
-    if name != "eb" or not refit or path._training.problem.penalty._is_smooth:
-        fit = _best_point(path, criteria, name, model_prior)
+    if name == "eb" and refit:
+        # A path in eta may hold both kinds of point.
+        ends = {path._problem_at(end).penalty._is_smooth for end in path._positions[[0, -1]]}
+        ways = [_best_dense if smooth else _best_support for smooth in sorted(ends)]
+        fit = least([way(path, criteria, model_prior) for way in ways])
     else:
-        fit = _best_support(path, criteria, model_prior)
+        fit = _best_point(path, criteria, name, model_prior)
     if fit.criterion == math.inf:
         raise ValueError(
             f"{CRITERIA[name]} is infinite at every point of this path; "
             "fit one that starts at a larger rho"
         )
     return fit
+
+
+def least(fits: Iterable[Fit]) -> Fit:
+    """The first of the selected fits with the least criterion."""
+    return min(fits, key=lambda fit: math.inf if fit.criterion is None else fit.criterion)
 
 
 def _describe(name: str, model_prior: str) -> str:
@@ -79,3 +93,96 @@ def _best_support(path: Path, criteria: Criteria, model_prior: str) -> Fit:
     return problem.make_fit(
         coef, intercept, rho, criterion=score + criteria.constant, chosen_by=how
     )
+
+
+def _best_dense(path: Path, criteria: Criteria, model_prior: str) -> Fit:
+    """Where no coefficient is ever zero there is one support, and only rho or eta to choose."""
+    problem, how = path._training.problem, f"{_describe('eb', model_prior)} along the path"
+    if path._in_eta or problem.penalty.eta == 2 or len(path.rho) == 1:
+        value, score, _, point = _minimize(path, criteria, model_prior)
+    else:
+        value, score = _match_ridge(path, model_prior)
+        point, how = path._solve_at(value), how + ", under a normal prior of the same variance"
+    rho = path.rho[0] if path._in_eta else value
+    return path._problem_at(value).make_fit(*point, rho, criterion=score, chosen_by=how)
+
+
+def _match_ridge(path: Path, model_prior: str) -> tuple[float, float]:
+    """The rho at which a power between 1 and 2 has the variance of the best normal prior, and EB.
+
+    Laplace's method fails for these powers, whose curvature is unbounded near 0. But a sum of many
+    small effects is nearly normal, so it is their variance that the data tell.
+    """
+    problem = path._training.problem
+    eta, factors = problem.penalty.eta, problem.factors
+    normal = replace(problem, penalty=ElasticNet(2), factors=factors ** (2 / eta))
+    ridge = type(path)(normal, normal.solve())
+    level, score, phi, _ = _minimize(ridge, Criteria(ridge._training, ridge._rows), model_prior)
+    # The variances are tau / level, and (tau / rho)^(2 / eta) Gamma(3 / eta) / Gamma(1 / eta).
+    tau = phi / problem.normalizer
+    rho = tau * (level / tau * math.gamma(3 / eta) / math.gamma(1 / eta)) ** (eta / 2)
+    return float(np.clip(rho, path.rho[-1], path.rho[0])), score
+
+
+class _Scored(NamedTuple):
+    position: float
+    score: float
+    phi: float
+    point: tuple[Floats, float]
+
+
+def _minimize(path: Path, criteria: Criteria, model_prior: str) -> _Scored:
+    """The least EB among the points where the penalty is never sparse, and between them."""
+    positions = path._positions.tolist()
+    usable = [
+        i
+        for i, value in enumerate(positions)
+        if not path._in_eta or path._problem_at(value).penalty._is_smooth
+    ]
+    found: dict[float, _Scored] = {}
+
+    def visit(i: int) -> float:
+        value = positions[i]
+        if value not in found:
+            found[value] = _Scored(value, *criteria.evidence(i, model_prior), path._point(i))
+        return found[value].score
+
+    near = min([*usable[::_COARSE], usable[-1]], key=visit)
+    for i in usable:
+        if abs(i - near) < _COARSE:
+            visit(i)
+    for _ in range(_REFINEMENTS):
+        value = _vertex({value: scored.score for value, scored in found.items()})
+        if value is None:
+            break
+        point = path._solve_at(value)
+        between = Criteria(path._training, _as_rows(path, value, *point))
+        found[value] = _Scored(value, *between.evidence(0, model_prior), point)
+    return min(found.values(), key=lambda scored: scored.score)
+
+
+def _vertex(scores: dict[float, float]) -> float | None:
+    """The minimum of the parabola, in log(position), through the best and its two neighbours."""
+    positions = sorted(value for value in scores if value > 0 and scores[value] < math.inf)
+    values = [scores[value] for value in positions]
+    i = values.index(min(values)) if values else 0
+    if not 0 < i < len(values) - 1:
+        return None
+    left, right = math.log(positions[i] / positions[i - 1]), math.log(positions[i + 1] / positions[i])
+    fall, rise = values[i - 1] - values[i], values[i + 1] - values[i]
+    step = (fall * right**2 - rise * left**2) / (2 * (fall * right + rise * left))
+    return positions[i] * math.exp(step) if abs(step) > _CLOSE else None
+
+
+def _as_rows(path: Path, position: float, coef: Floats, intercept: float) -> Solution:
+    """One point, in the form of the path's stored ones."""
+    support = np.flatnonzero(coef)
+    return {
+        **path._rows,
+        "rho": np.array([path.rho[0] if path._in_eta else position]),
+        "eta": np.array([position if path._in_eta else path._rows["eta"][0]]),
+        "intercept": np.array([intercept]),
+        "indptr": np.array([0, len(support)], dtype=np.int64),
+        "indices": support.astype(np.int32),
+        "values": coef[support],
+    }
