@@ -59,6 +59,7 @@ cdef int follow(Driver driver, object start) except -1:
 cdef dict count_work(Driver driver):
     return {
         "steps": driver.stepper.steps,
+        "hops": driver.stepper.hops,
         "rejections": driver.stepper.rejections,
         "derivatives": driver.state.derivatives,
         "factorizations": driver.hessian.factorizations,
@@ -71,7 +72,7 @@ def solve(
     X, y, weights, offset, up, down, *, str loss, str penalty, double eta, bint fit_intercept,
     bint standardize, double tol, double rho_min=0.0, Py_ssize_t max_active=-1, start=None,
     eta_end=None, bint saturate=True, bint jumps=True, bint screening=True, progress=None,
-    bint closed_form=True,
+    bint closed_form=True, int threads=1,
 ):
     """Follow a path in rho, or in eta if `eta_end` is given. api.pyi describes the result."""
     cdef Design design
@@ -79,6 +80,7 @@ def solve(
         design = make_sparse(X, weights, fit_intercept, standardize)
     else:
         design = make_dense(X, weights, fit_intercept, standardize)
+    design.threads = threads
     cdef Loss objective = make_loss(loss, y, weights, offset, fit_intercept)
     cdef Recorder recorder = Recorder()
     cdef Penalty kind
@@ -101,6 +103,7 @@ def solve(
         state.direction = (last > first) - (last < first)
         end = last if moves else rho_min if eta_end is None else start[2]
         driver = Driver(state, recorder, end, max_active, saturate, jumps, screening)
+        driver.stepper.hopping = closed_form
         status = follow(driver, start)
         stats = {name: stats.get(name, 0) + count for name, count in count_work(driver).items()}
         if status != COMPLETE:

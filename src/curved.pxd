@@ -1,9 +1,11 @@
+from sparsepath._core.hop cimport Hop
 from sparsepath._core.ode cimport sp_ode
 from sparsepath._core.stepper cimport Stepper
 
 
 cdef class Curved(Stepper):
     cdef sp_ode ode
+    cdef Hop hop
     cdef double fold  # the time to the fold that s is stretched for
     cdef double span  # s at the end of the path
     cdef double proposal  # for the next step's length
@@ -16,7 +18,7 @@ cdef class Curved(Stepper):
     cdef double* band
     cdef double* event_work
 
-    cdef double time(self, double s) noexcept nogil
+    cdef double time_at(self, double s) noexcept nogil
     cdef void load(self, const double* y, double s) noexcept nogil
     cdef int derivative(self, const double* y, double* dy) except -1 nogil
     cdef int sample(self, double fraction, double* values) except -1 nogil

@@ -41,6 +41,7 @@ cdef class Curved(Stepper):
     def __cinit__(self, *args):
         self.ode.derivative, self.ode.context = derivative_of, <void*>self
         self.proposal, self.stride = FIRST_STEP, FIRST_STRIDE
+        self.hop = Hop(self.departure)
         self.state.track(&self.ode.work, SP_ODE_WORK * sizeof(double))
         self.state.track(&self.y, sizeof(double))
         self.state.track(&self.dy, sizeof(double))
@@ -49,7 +50,7 @@ cdef class Curved(Stepper):
         self.state.track(&self.band, MOST_MARGINS * sizeof(double))
         self.state.track(&self.event_work, SP_EVENTS_WORK * MOST_MARGINS * sizeof(double))
 
-    cdef double time(self, double s) noexcept nogil:
+    cdef double time_at(self, double s) noexcept nogil:
         return s * (1 - s / (4 * self.fold))
 
     cdef void load(self, const double* y, double s) noexcept nogil:
@@ -57,12 +58,12 @@ cdef class Curved(Stepper):
         cdef int direction = self.state.direction
         cdef double moved
         if direction:
-            moved = self.departure.eta * exp(direction * self.time(s))
+            moved = self.departure.eta * exp(direction * self.time_at(s))
             self.state.eta = moved if s < self.span and direction * (self.end - moved) > 0 else (
                 self.end
             )
         else:
-            moved = self.departure.rho * exp(-self.time(s))
+            moved = self.departure.rho * exp(-self.time_at(s))
             self.state.rho = larger(moved, self.end) if s < self.span else self.end
         for i in range(self.state.k):
             self.state.theta[i] = self.state.unchart(i, y[i]) if self.state.penalty.cusped else y[i]
@@ -180,7 +181,7 @@ cdef class Curved(Stepper):
         tangent, that grows linearly along the step. So the end, with that doubt, decides.
         """
         cdef Py_ssize_t i, known = self.state.size
-        cdef double time = self.time(self.position), share = 1, change
+        cdef double time = self.time, share = 1, change
         if not self.screening.enabled:
             return False
         cdef double along = time if self.state.direction else -expm1(-time)
@@ -235,13 +236,15 @@ cdef class Curved(Stepper):
         cdef Py_ssize_t known
         if self.end == 0 and self.finish():
             return True
-        cdef double h = self.plan()
+        cdef double longest = INFINITY
         while True:  # each round watches at least one more column
             known = self.state.size
-            if not self.integrate(h):
-                return False
+            if not (self.hopping and self.correcting and self.hop.attempt(self)):
+                if not (self.departure.sharpen() and self.integrate(smaller(self.plan(), longest))):
+                    return False
+                self.time = self.time_at(self.position)
             if not self.screen():
                 return True
             self.departure.restore()
             self.departure.extend(known)
-            h = smaller(self.plan(), PAST_EVENT * larger(self.position, SHORTEST_STEP))
+            longest = PAST_EVENT * larger(self.time, SHORTEST_STEP)

@@ -1,89 +1,144 @@
 """A dense X of doubles or floats, in either memory order, read in place."""
 
-from libc.string cimport memcpy, memset
+cimport cython
+from libc.string cimport memset
 
 from sparsepath._core.design cimport INTERCEPT, Column
 from sparsepath._core.kernels cimport (
     SP_SWEEP_CURVATURE, SP_SWEEP_MOMENTS, SP_SWEEP_PRODUCT, simd, sp_matrix, sp_sweep,
-    sp_sweep_mode,
 )
 from sparsepath._core.memory cimport address
+from sparsepath._core.sketch cimport WIDEST_PANEL, Sketch, is_worth_sketching
+from sparsepath._core.threads cimport share_out
 
 # A column out of turn, over the same column in a sweep: contiguous, and one row apart.
-cdef double CONTIGUOUS_COST = 1.5, STRIDED_COST = 12
-cdef Py_ssize_t CACHE_SHARE = 16  # a row-major X has at most one column in this many cached
+cdef double CONTIGUOUS_COST = 1.5, STRIDED_COST = 10
+# The survey's panel stays in cache while it is sketched.
+cdef Py_ssize_t NARROWEST_PANEL = 8, ROW_MAJOR_PANEL = 128
 
 
+cdef void survey_range(void* design, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    cdef Py_ssize_t width = (<Dense>design).panel_width()
+    while first < last:
+        if last - first < width + NARROWEST_PANEL:
+            width = last - first
+        (<Dense>design).survey_panel(first, width)
+        first += width
+
+
+cdef void sweep_range(void* design, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    cdef sp_sweep plan = (<Dense>design).plan
+    plan.first, plan.last = first, last
+    simd.sweep(&(<Dense>design).matrix, &plan)
+
+
+@cython.final
 cdef class Dense(Design):
     cdef sp_matrix matrix
+    cdef Sketch sketch
+    cdef sp_sweep plan  # of the pass that is under way
+    cdef Py_ssize_t heaviest  # row
+    cdef double r_sum
+
+    cdef inline double entry(self, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
+        cdef Py_ssize_t at = i * self.matrix.row_stride + j * self.matrix.column_stride
+        if self.matrix.single:
+            return (<const float*>self.matrix.data)[at]
+        return (<const double*>self.matrix.data)[at]
 
     cdef void read(self, Py_ssize_t j, double* out) noexcept nogil:
-        cdef Py_ssize_t i, step = self.matrix.row_stride, first = j * self.matrix.column_stride
-        cdef const float* floats = <const float*>self.matrix.data
-        cdef const double* doubles = <const double*>self.matrix.data
-        if self.matrix.single:
-            for i in range(self.n):
-                out[i] = floats[first + i * step]
-        else:
-            for i in range(self.n):
-                out[i] = doubles[first + i * step]
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            out[i] = self.entry(i, j)
 
-    cdef inline sp_sweep plan(
-        self, sp_sweep_mode mode, const double* r, const double* v
-    ) noexcept nogil:
-        return sp_sweep(
-            mode, 0, self.p, self.center, self.scale, r, v, self.w,
-            self.gradient, self.curvature, self.quartic,
+    cdef inline double size(self) noexcept nogil:
+        return <double>self.n * self.p * (4 if self.matrix.single else 8)
+
+    cdef void prepare(self, const double* r, const double* v) noexcept nogil:
+        self.plan = sp_sweep(
+            SP_SWEEP_PRODUCT if v == NULL else SP_SWEEP_CURVATURE, 0, self.p, self.center,
+            self.scale, r, v, self.w, self.gradient, self.curvature, self.quartic,
         )
 
+    cdef Py_ssize_t panel_width(self) noexcept nogil:
+        if self.matrix.row_stride == 1:
+            return NARROWEST_PANEL
+        return ROW_MAJOR_PANEL if self.sketch is not None else WIDEST_PANEL - NARROWEST_PANEL
+
+    cdef void survey_panel(self, Py_ssize_t first, Py_ssize_t width) noexcept nogil:
+        """Moments about the heaviest row, which lies within sqrt(n) spreads of the mean.
+
+        A column that needs more care is left with a norm of 0.
+        """
+        cdef double squares[WIDEST_PANEL]
+        cdef double sums[WIDEST_PANEL]
+        cdef Py_ssize_t i, j
+        cdef double shift, share = 1 / self.total_weight
+        cdef sp_matrix panel = self.matrix
+        cdef sp_sweep plan = sp_sweep(
+            SP_SWEEP_MOMENTS, 0, width, self.center + first, NULL, self.plan.u, self.w, self.w,
+            self.gradient + first, &squares[0], &sums[0],
+        )
+        panel.data = <const char*>panel.data + first * panel.column_stride * (8 - 4 * panel.single)
+        panel.columns = width
+        for j in range(first, first + width):
+            self.center[j] = self.entry(self.heaviest, j) if self.fit_intercept else 0
+        simd.sweep(&panel, &plan)
+        for i in range(width):
+            j, shift = first + i, sums[i] * share if self.fit_intercept else 0
+            if self.describe(j, self.center[j] + shift, squares[i] * share - shift * shift):
+                self.scale[j] = self.norm[j] = 0
+            self.gradient[j] = (self.gradient[j] - shift * self.r_sum) * self.scale[j]
+        if self.sketch is not None:
+            self.sketch.encode(self, &panel, first)
+
     cdef int survey(self, const double* r) except -1 nogil:
-        # Moments about the heaviest row, which lies within sqrt(n) spreads of the mean.
-        cdef Py_ssize_t i, j, at, heaviest = 0
-        cdef double shift, r_sum = 0, share = 1 / self.total_weight
+        cdef Py_ssize_t i, j
         cdef Column column
+        if self.screened and self.p >= NARROWEST_PANEL and is_worth_sketching(&self.matrix):
+            with gil:
+                self.sketch = Sketch(self)
+            self.blur = self.sketch.blur
+        self.r_sum = 0
         for i in range(self.n):
-            r_sum += r[i]
-            if self.w[i] > self.w[heaviest]:
-                heaviest = i
+            self.r_sum += r[i]
+            if self.w[i] > self.w[self.heaviest]:
+                self.heaviest = i
+        self.prepare(r, NULL)
+        share_out(survey_range, <void*>self, self.p, self.size(), self.threads)
         for j in range(self.p):
-            at = heaviest * self.matrix.row_stride + j * self.matrix.column_stride
-            self.scale[j] = 1
-            if not self.fit_intercept:
-                self.center[j] = 0
-            elif self.matrix.single:
-                self.center[j] = (<const float*>self.matrix.data)[at]
-            else:
-                self.center[j] = (<const double*>self.matrix.data)[at]
-        cdef sp_sweep plan = self.plan(SP_SWEEP_MOMENTS, r, self.w)
-        simd.sweep(&self.matrix, &plan)
-        for j in range(self.p):
-            shift = self.quartic[j] * share if self.fit_intercept else 0
-            if self.describe(j, self.center[j] + shift, self.curvature[j] * share - shift * shift):
+            if self.norm[j] == 0:
                 self.measure(j)
                 column = self.hold(j)
                 self.gradient[j] = simd.dot(self.n, column, r)
                 self.release(column)
-            else:
-                self.gradient[j] = (self.gradient[j] - shift * r_sum) * self.scale[j]
         return 0
 
     cdef int sweep(self, const double* r, const double* v) except -1 nogil:
-        cdef sp_sweep plan = self.plan(SP_SWEEP_PRODUCT if v == NULL else SP_SWEEP_CURVATURE, r, v)
-        simd.sweep(&self.matrix, &plan)
+        self.prepare(r, v)
+        share_out(sweep_range, <void*>self, self.p, self.size(), self.threads)
         return 0
 
     cdef int sample(
         self, Py_ssize_t count, const int* features, const double* r, const double* v
     ) except -1 nogil:
         cdef Py_ssize_t i
-        cdef sp_sweep plan = self.plan(SP_SWEEP_PRODUCT if v == NULL else SP_SWEEP_CURVATURE, r, v)
+        self.prepare(r, v)
         for i in range(count):
-            plan.first, plan.last = features[i], features[i] + 1
-            simd.sweep(&self.matrix, &plan)
+            sweep_range(<void*>self, features[i], features[i] + 1)
+        return 0
+
+    cdef int estimate(
+        self, Py_ssize_t count, const int* features, const double* r, const double* v
+    ) except -1 nogil:
+        if self.sketch is None:
+            return Design.estimate(self, count, features, r, v)
+        self.sketch.estimate(count, features, r, v, self.threads)
         return 0
 
     cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil:
-        return CONTIGUOUS_COST * count / self.p
+        cdef bint strided = self.matrix.row_stride != 1 and self.sketch is None
+        return (STRIDED_COST if strided else CONTIGUOUS_COST) * count / self.p
 
     cdef Column hold(self, Py_ssize_t j) except NULL nogil:
         cdef Py_ssize_t i
@@ -100,59 +155,13 @@ cdef class Dense(Design):
         return z
 
 
-cdef class RowMajor(Dense):
-    """Reading one column misses the cache in every row, so sampled columns are kept."""
-
-    cdef Column* cache  # by feature
-    cdef Py_ssize_t cached
-
-    cdef int sample(
-        self, Py_ssize_t count, const int* features, const double* r, const double* v
-    ) except -1 nogil:
-        cdef Py_ssize_t i, j
-        cdef Column column
-        if self.cached > self.p // CACHE_SHARE:
-            for j in range(self.p):
-                self.release(self.cache[j])
-                self.cache[j] = NULL
-            self.cached = 0
-        for i in range(count):
-            j = features[i]
-            column = self.cache[j] if self.cache[j] != NULL else Dense.hold(self, j)
-            self.gradient[j] = simd.dot(self.n, column, r)
-            if v != NULL:
-                simd.squares(self.n, 1, &column, v, &self.curvature[j])
-            if self.cache[j] == NULL and self.cached > self.p // CACHE_SHARE:
-                self.release(column)
-            elif self.cache[j] == NULL:
-                self.cache[j] = column
-                self.cached += 1
-        return 0
-
-    cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef double total = 0
-        for i in range(count):
-            total += STRIDED_COST if self.cache[features[i]] == NULL else 1
-        return total / self.p
-
-    cdef Column hold(self, Py_ssize_t j) except NULL nogil:
-        cdef size_t size = self.n * sizeof(double)
-        if j == INTERCEPT or self.cache[j] == NULL:
-            return Dense.hold(self, j)
-        return <Column>memcpy(self.arena.take(size), self.cache[j], size)
-
-
 cdef Design make_dense(object X, object weights, bint fit_intercept, bint standardize):
     cdef Py_ssize_t n = X.shape[0], p = X.shape[1], size = X.itemsize
     cdef Py_ssize_t row_stride = X.strides[0] // size if n > 1 else 1
     cdef Py_ssize_t column_stride = X.strides[1] // size if p > 1 else 1
     if row_stride != 1 and column_stride != 1:
         raise ValueError("X must be contiguous along one axis")
-    cdef Dense design = Dense() if row_stride == 1 else RowMajor()
+    cdef Dense design = Dense()
     design.setup(X, p, weights, fit_intercept, standardize)
     design.matrix = sp_matrix(address(X), n, p, row_stride, column_stride, size == 4)
-    if row_stride != 1:
-        (<RowMajor>design).cache = <Column*>design.arena.take(p * sizeof(Column))
-        memset((<RowMajor>design).cache, 0, p * sizeof(Column))
     return design

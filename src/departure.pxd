@@ -18,6 +18,7 @@ cdef class Departure:
     cdef double* r_rate
     cdef double* v
     cdef double* link_rate
+    cdef double accuracy  # of the rates
     cdef double link_speed  # its largest entry
     cdef double size  # of the coefficients, times their norms
     cdef double speed  # of the coefficients, over their size
@@ -31,6 +32,7 @@ cdef class Departure:
     cdef double probe_time
 
     cdef int prepare(self) except -1 nogil
+    cdef int sharpen(self) except -1 nogil
     cdef int aim(self, double accuracy) except -1 nogil
     cdef void measure_motion(self) noexcept nogil
     cdef void probe(self, Py_ssize_t first) noexcept nogil

@@ -7,9 +7,9 @@ from libc.string cimport memcpy
 from sparsepath._core.kernels cimport larger, simd, smaller
 from sparsepath._core.margins cimport MOST_MARGINS
 
-# Relative accuracy of the tangent: for a prediction, and for deciding a tie.
-cdef double TANGENT_ACCURACY = 1e-4, TIE_ACCURACY = 1e-11
-cdef double UNDECIDED = 100 * TANGENT_ACCURACY  # a margin's slope, over the largest drift
+# Relative accuracy of the tangent: for a hop, for the integrator, and for deciding a tie.
+cdef double HOP_ACCURACY = 3e-3, STEP_ACCURACY = 1e-4, TIE_ACCURACY = 1e-11
+cdef double UNDECIDED = 10 * HOP_ACCURACY  # a margin's slope, over the largest drift
 cdef double PROBE = 1e-6  # relative move for a finite difference along a curved segment
 cdef double SIMULTANEOUS = 1e-9  # events closer in time than this happen at one point
 cdef double TIED = 0.2  # of its slack: a margin that can fire without moving the point
@@ -56,7 +56,7 @@ cdef class Departure:
             if self.start[i] <= self.slacks[i]:
                 ties, tied = ties + 1, i
         if ties <= 1:
-            if not self.aim(TANGENT_ACCURACY):
+            if not self.aim(HOP_ACCURACY):
                 return False
             for i in range(k):
                 push = larger(push, fabs(self.state.drift[i]) / self.state.members[i].norm)
@@ -64,12 +64,17 @@ cdef class Departure:
                 return True
         return self.aim(TIE_ACCURACY)
 
+    cdef int sharpen(self) except -1 nogil:
+        """Make the tangent fit for the integrator. The state must be at the point."""
+        return self.accuracy <= STEP_ACCURACY or self.aim(STEP_ACCURACY)
+
     cdef int aim(self, double accuracy) except -1 nogil:
         """Find the tangent and the margins' slopes."""
         cdef Py_ssize_t i, k = self.state.k, n = self.state.n
         self.state.derivatives = self.state.derivatives + 1
         if not self.newton.solve(self.state.drift, self.rate, accuracy, False):
             return False
+        self.accuracy = 0 if self.newton.hessian.is_current() else accuracy
         self.state.design.combine(k, self.state.columns, self.rate, NULL, self.link_rate)
         for i in range(n):
             self.r_rate[i] = self.state.v[i] * self.link_rate[i]

@@ -106,26 +106,28 @@ cdef class Descent:
 
     cdef int run(self, bint screen) except -1 nogil:
         """Returns an Outcome. If SETTLED, the state is measured and has all its gradients."""
-        cdef Py_ssize_t index, slot, rounds = 0, stride = self.margins.stride
+        cdef Py_ssize_t index, known, rounds = 0, stride = self.margins.stride
         cdef int outcome
-        cdef bint stale = True
+        cdef bint convex = self.state.penalty.convex
         self.runs += 1
         while rounds < ROUNDS_PER_COLUMN * (self.state.size + 2):
             rounds += 1
-            outcome = self.optimize() if stale else SETTLED
+            outcome = self.optimize()
             if outcome != SETTLED:
                 return outcome
             self.state.gradients(self.state.k, self.state.size)
             self.margins.compute(0, self.values, self.slacks)
             index = self.most_violated()
-            stale = index >= 0
-            if index < 0:
-                slot = self.state.size
-                if screen and self.screening.screen(
+            # Where there are several minima, the one found must not depend on what is watched.
+            if screen and (index < 0 or not convex):
+                known = self.state.size
+                self.screening.screen(
                     self.state.r, self.state.rho, self.state.eta, -self.state.slack / 2, 1, 0
-                ):
-                    continue
-                self.state.gradients(slot, self.state.size)
+                )
+                self.state.gradients(known, self.state.size)
+                self.margins.compute(known, self.values, self.slacks)
+                index = self.most_violated()
+            if index < 0:
                 return SETTLED
             if self.margins.is_jump(index):
                 self.jump(index)

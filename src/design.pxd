@@ -16,6 +16,8 @@ cdef class Design:
     cdef double total_weight
     cdef bint fit_intercept, standardize
     cdef bint surveyed
+    cdef bint screened  # `estimate` will be called often
+    cdef int threads  # at most, for a full pass
     # Column j is z = (x - center) * scale, of weighted norm `norm`: 0 if it is constant.
     cdef double* center
     cdef double* scale
@@ -24,6 +26,7 @@ cdef class Design:
     cdef double* gradient
     cdef double* curvature
     cdef double* quartic
+    cdef const float* blur  # error of `estimate` in z'r, over |z| |r|; NULL if it is exact
     cdef double* work
     cdef long passes, sampled
 
@@ -38,6 +41,9 @@ cdef class Design:
     cdef int survey(self, const double* r) except -1 nogil
     cdef int sweep(self, const double* r, const double* v) except -1 nogil
     cdef int sample(
+        self, Py_ssize_t count, const int* features, const double* r, const double* v
+    ) except -1 nogil
+    cdef int estimate(
         self, Py_ssize_t count, const int* features, const double* r, const double* v
     ) except -1 nogil
     cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil

@@ -92,8 +92,17 @@ cdef class Design:
         """The gradient of some columns, and the curvature unless v is NULL."""
         return 0
 
+    cdef int estimate(
+        self, Py_ssize_t count, const int* features, const double* r, const double* v
+    ) except -1 nogil:
+        """Like `sample`, or like `sweep` if `features` is NULL, but to within `blur`.
+
+        The curvature is then a lower bound, and the quartic an upper one.
+        """
+        return self.sweep(r, v) if features == NULL else self.sample(count, features, r, v)
+
     cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil:
-        """The time that `sample` would take, in sweeps."""
+        """The time to estimate these columns, over the time for all."""
         return count / <double>self.p
 
     cdef Column hold(self, Py_ssize_t j) except NULL nogil:

@@ -180,9 +180,11 @@ cdef class Hessian:
 
     cdef int verify(self) except -1 nogil:
         """Like `complete`, but sure of the answer where the penalty can make H indefinite."""
-        if self.state.penalty.convex or self.is_current():
-            return self.complete()
-        return self.refactor()
+        cdef Py_ssize_t i
+        for i in range(0 if self.state.penalty.convex else self.state.k):
+            if self.state.bend[i] < 0:
+                return self.complete() if self.is_current() else self.refactor()
+        return self.complete()
 
     cdef void drop(self, Py_ssize_t slot) noexcept nogil:
         """Deactivate a slot, in the state and here."""

@@ -25,13 +25,26 @@ cdef extern from "simd/kernels.h" nogil:
 
     enum:
         SP_BOUND_BLOCK
+        SP_CODE_BLOCK
+        SP_LARGEST_CODE
+        SP_SKETCH_BATCH
+
+    ctypedef struct sp_sketch:
+        const signed char* codes
+        Py_ssize_t stride
+        const float* gain
+        const float* bias
+        int powers
+        const float* rows[3]
+        float first_total
 
     ctypedef struct sp_bounds:
         const float* table
         const float* c
         const float* level
+        const float* blur
         Py_ssize_t count, stride, rank
-        float radius, threshold
+        float radius, size, threshold
 
     ctypedef struct sp_kernels:
         const char* name
@@ -48,6 +61,8 @@ cdef extern from "simd/kernels.h" nogil:
         void (*exp)(Py_ssize_t, const double*, double*) nogil
         void (*log)(Py_ssize_t, const double*, double*) nogil
         void (*sweep)(const sp_matrix*, const sp_sweep*) nogil
+        void (*encode)(const sp_matrix*, signed char*, Py_ssize_t, double*, double*) nogil
+        void (*decode)(const sp_sketch*, Py_ssize_t, const int*, float[][SP_SKETCH_BATCH]) nogil
         Py_ssize_t (*reaching)(const sp_bounds*, int*) nogil
 
     const double SP_EXP_LIMIT

@@ -34,6 +34,10 @@ cdef class Margins:
     cdef double knot_unit(self, Py_ssize_t slot) noexcept nogil
     cdef double knot_slack(self, Py_ssize_t slot) noexcept nogil
     cdef void compute(self, Py_ssize_t first, double* values, double* slacks) noexcept nogil
+    cdef void compute_range(
+        self, Py_ssize_t first, Py_ssize_t last, double* values, double* slacks
+    ) noexcept nogil
+    cdef void sensitivity(self, Py_ssize_t index, double* out) noexcept nogil
     cdef bint is_jump(self, Py_ssize_t index) noexcept nogil
     cdef bint is_leaving(self, Py_ssize_t index) noexcept nogil
     cdef int sign_of(self, Py_ssize_t index) noexcept nogil

@@ -7,6 +7,7 @@ zero it may be at a valid point.
 cimport cython
 from libc.float cimport DBL_EPSILON, DBL_MAX
 from libc.math cimport INFINITY, fabs
+from libc.string cimport memset
 
 from sparsepath._core.kernels cimport clip, larger, smaller
 from sparsepath._core.state cimport Member
@@ -112,6 +113,11 @@ cdef class Margins:
 
     cdef void compute(self, Py_ssize_t first, double* values, double* slacks) noexcept nogil:
         """The margins of all slots from `first`, given g. `slacks` may be NULL."""
+        self.compute_range(first, self.state.size, values, slacks)
+
+    cdef void compute_range(
+        self, Py_ssize_t first, Py_ssize_t last, double* values, double* slacks
+    ) noexcept nogil:
         cdef Py_ssize_t slot, which, stride = self.stride, k = self.state.k
         cdef const Member* member
         cdef double* out
@@ -119,11 +125,11 @@ cdef class Margins:
         cdef double kink = INFINITY, kink_factor = INFINITY
         cdef int sign
         if self.jumps:
-            self.state.curvatures(first, self.state.size)
+            self.state.curvatures(first, last)
         if slacks != NULL:
-            for which in range(first * stride, self.state.size * stride):
+            for which in range(first * stride, last * stride):
                 slacks[which] = self.state.slack
-        for slot in range(first, self.state.size):
+        for slot in range(first, last):
             member, out = &self.state.members[slot], values + slot * stride
             unit = 1 / member.norm
             for which in range(stride):
@@ -169,6 +175,28 @@ cdef class Margins:
                     t += 3 * early
                 if slacks != NULL:
                     slacks[slot * stride + which] = t
+
+    cdef void sensitivity(self, Py_ssize_t index, double* out) noexcept nogil:
+        """Roughly, a margin's derivatives in the active coefficients."""
+        cdef Py_ssize_t i, slot = index // self.stride, k = self.state.k
+        cdef const Member* member = &self.state.members[slot]
+        cdef double unit = self.sign_of(index) / member.norm
+        if slot >= k:
+            self.state.design.cross(
+                k, self.state.columns, self.state.columns[slot], self.state.v, out
+            )
+            for i in range(k):
+                out[i] *= unit
+            return
+        memset(out, 0, k * sizeof(double))
+        if self.is_jump(index):
+            unit *= self.state.a[slot] + self.state.bend[slot]
+            out[slot] = -unit if self.is_upward(slot) else unit
+        elif self.is_leaving(index):
+            out[slot] = member.sign * LEAVE_WEIGHT * self.state.stiffness * member.norm
+        else:
+            unit = member.sign * self.knot_unit(slot)
+            out[slot] = unit if index % self.stride == FLOOR else -unit
 
     cdef bint is_jump(self, Py_ssize_t index) noexcept nogil:
         return index % self.stride >= JUMP

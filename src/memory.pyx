@@ -4,6 +4,22 @@ from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
+
+cdef extern from * nogil:
+    """
+    #ifdef __linux__
+    #include <sys/mman.h>
+    #endif
+    /* Fresh memory costs a fault per page, so ask for large ones. */
+    static void advise_large_pages(void *start, size_t size) {
+    #ifdef MADV_HUGEPAGE
+        size_t page = 4096, skipped = page - (size_t)start % page;
+        if (size >= 1024 * page) madvise((char *)start + skipped, size - skipped, MADV_HUGEPAGE);
+    #endif
+    }
+    """
+    void advise_large_pages(void* start, size_t size)
+
 cdef size_t ALIGNMENT = 64  # a cache line, and the widest vector
 
 
@@ -19,6 +35,7 @@ cdef class Arena:
         if start == NULL:
             with gil:
                 raise MemoryError(f"could not allocate {size / 1e6:,.0f} MB for the path")
+        advise_large_pages(start, total)
         cdef Block* block = <Block*>((<size_t>start + total - size) & ~(ALIGNMENT - 1)) - 1
         block.previous, block.next, block.start, block.size = self.last, NULL, start, size
         if self.last != NULL:

@@ -45,6 +45,7 @@ modules = [
   'design',
   'driver',
   'hessian',
+  'hop',
   'kernels',
   'laplace',
   'line_search',
@@ -59,6 +60,7 @@ modules = [
   'rowspace',
   'screening',
   'search',
+  'sketch',
   'sparse',
   'start',
   'state',
@@ -66,6 +68,7 @@ modules = [
   'straight',
   'subfactor',
   'submodel',
+  'threads',
   'woodbury',
 ]
 # Called from Python only, so without a .pxd.

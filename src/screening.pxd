@@ -44,12 +44,17 @@ cdef class Screening:
     cdef void set_level(self, Py_ssize_t j) noexcept nogil
     cdef void set_levels(self, double rho, double eta) noexcept nogil
     cdef int survey(self) except -1 nogil
+    cdef bint is_evenly_curved(self) noexcept nogil
+    cdef int make_pass(self, const double* r) except -1 nogil
     cdef int begin(self) except -1 nogil
     cdef int remember(self, const double* r) except -1 nogil
     cdef void remember_curvature(self) noexcept nogil
     cdef const float* current_levels(self) noexcept nogil
     cdef Py_ssize_t flag(
         self, const double* r, double rho, double eta, double doubt, double share
+    ) noexcept nogil
+    cdef Py_ssize_t in_doubt(
+        self, Py_ssize_t count, const double* r, double rho, double eta, double doubt, double share
     ) noexcept nogil
     cdef int screen(
         self, const double* r, double rho, double eta, double doubt, double share, double lead

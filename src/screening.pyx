@@ -4,7 +4,8 @@ With Q the residuals of earlier passes, G = Z'Q, and c the coefficients of a new
 
     |z_j'r| <= |G_j c| + |z_j| |r - Q c|.
 
-Only columns whose bound reaches their barrier get a real product.
+Only columns whose bound reaches their barrier get a product. Where the design only estimates its
+products, the bound has a term for that, and the few columns that remain in doubt are read exactly.
 """
 
 cimport cython
@@ -18,6 +19,8 @@ from sparsepath._core.state cimport Member
 cdef Py_ssize_t FEW_COLUMNS = 24  # watching this many costs less than screening them
 cdef double RIDGE = 1e-11  # keeps c small where residuals are nearly dependent
 cdef double FLOAT_ROUNDING = 8 * FLT_EPSILON  # of a bound, per unit of |c|
+# The share of the blur, per row, that is rounding and so adds up over the rows of the table.
+cdef double SKETCH_ROUNDING = 256 * FLT_EPSILON
 cdef double LARGEST_LEVEL = 1e30  # within the range of a float
 cdef double STALE_LEVELS = 0.125  # fall of rho after which the barriers are computed afresh
 cdef int CURVATURE_TRIES = 4
@@ -32,7 +35,7 @@ cdef class Screening:
         self.curved = not (state.loss.quadratic or state.penalty.convex)
         self.known_a = -1
         # A watched column costs a product at each evaluation, and a curved step has many.
-        self.near, self.far = 0.93, 0.85
+        self.near, self.far = 0.9, 0.85
         if not self.enabled:
             return
         self.stride = (self.p + SP_BOUND_BLOCK - 1) // SP_BOUND_BLOCK * SP_BOUND_BLOCK
@@ -89,17 +92,33 @@ cdef class Screening:
 
     cdef int survey(self) except -1 nogil:
         """The first pass, at the state's point. Leaves the results in the design."""
+        cdef Py_ssize_t j
         cdef bint first = not self.state.design.surveyed
+        cdef const double* norm = self.state.design.norm
         if first:
+            self.state.design.screened = self.enabled
             self.state.design.survey(self.state.r)
             self.state.design.surveyed = True
             self.state.design.passes = self.state.design.passes + 1
-        if self.curved or not first:
+        if first and self.curved and self.state.design.blur != NULL and self.is_evenly_curved():
+            for j in range(self.p):
+                self.state.design.curvature[j] = self.state.stiffness * norm[j] * norm[j]
+        elif self.curved or not first:
             self.state.design.sweep(self.state.r, self.state.v if self.curved else NULL)
             self.state.design.passes = self.state.design.passes + 1
-        if self.enabled:
-            self.remember(self.state.r)
         return 0
+
+    cdef bint is_evenly_curved(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.state.n):
+            if self.state.v[i] < (1 - FLOAT_ROUNDING) * self.state.stiffness * self.state.loss.w[i]:
+                return False
+        return True
+
+    cdef int make_pass(self, const double* r) except -1 nogil:
+        self.state.design.estimate(self.p, NULL, r, self.state.v if self.curved else NULL)
+        self.state.design.passes = self.state.design.passes + 1
+        return self.remember(r)
 
     cdef int begin(self) except -1 nogil:
         """Start screening at the state's rho, after `survey`."""
@@ -110,6 +129,10 @@ cdef class Screening:
                     self.state.watch(j)
                     self.state.poll()
         if self.enabled:
+            if self.state.design.blur == NULL:
+                self.remember(self.state.r)
+            else:  # the errors of the table's rows cancel only if all are estimates
+                self.make_pass(self.state.r)
             self.set_levels(self.state.rho, self.state.eta)
         return 0
 
@@ -203,13 +226,14 @@ cdef class Screening:
         cdef double c[MOST_RESIDUALS]
         cdef float narrow[MOST_RESIDUALS]
         cdef const double** residuals = <const double**>self.residuals
-        cdef double length = 0
+        cdef double length = 0, size
         if eta != self.eta or rho > self.rho or 0 < rho < STALE_LEVELS * self.rho:
             self.set_levels(rho, eta)
         if rho != self.rho:
             share *= pow(rho / self.rho, self.state.penalty.elasticity(eta))
         for i in range(n):
             self.scaled[i] = r[i] * self.root_inverse_w[i] / self.unit
+        size = sqrt(simd.dot(n, self.scaled, self.scaled))
         simd.products(n, self.rank, residuals, self.scaled, c)
         self.factor.solve(c)
         for i in range(self.rank):
@@ -219,11 +243,28 @@ cdef class Screening:
         simd.combine(n, self.rank, residuals, c, self.scaled, self.rest)
         cdef double radius = sqrt(simd.dot(n, self.rest, self.rest))
         radius += FLOAT_ROUNDING * (length + radius) + doubt / self.unit
+        size += SKETCH_ROUNDING * length * (n + 16)
         cdef sp_bounds bounds = sp_bounds(
-            self.table, &narrow[0], self.current_levels(), self.p, self.stride, self.rank,
-            <float>radius, <float>(share * (1 - FLOAT_ROUNDING)),
+            self.table, &narrow[0], self.current_levels(), self.state.design.blur, self.p,
+            self.stride, self.rank, <float>radius, <float>size,
+            <float>(share * (1 - FLOAT_ROUNDING)),
         )
         return simd.reaching(&bounds, self.candidates)
+
+    cdef Py_ssize_t in_doubt(
+        self, Py_ssize_t count, const double* r, double rho, double eta, double doubt, double share
+    ) noexcept nogil:
+        """Keep the candidates whose estimates may reach `share` of their barriers."""
+        cdef Py_ssize_t i, j, kept = 0
+        cdef double size, r_norm = self.state.loss.norm(r)
+        for i in range(count):
+            j = self.candidates[i]
+            size = (doubt + self.state.design.blur[j] * r_norm) * self.state.design.norm[j]
+            size += fabs(self.state.design.gradient[j])
+            if size >= share * self.column_barrier(j, self.state.design.curvature[j], rho, eta):
+                self.candidates[kept] = <int>j
+                kept += 1
+        return kept
 
     cdef int screen(
         self, const double* r, double rho, double eta, double doubt, double share, double lead
@@ -244,16 +285,17 @@ cdef class Screening:
         self.checks += 1
         # A new pass pays once this check would cost more than the average, pass included.
         if cost * self.checks > 1 + self.spent and count > FEW_COLUMNS:
-            self.state.design.sweep(r, v)
-            self.state.design.passes = self.state.design.passes + 1
-            self.remember(r)
+            self.make_pass(r)
             if self.curved:
                 self.set_levels(rho, eta)
             count = self.flag(r, rho, eta, doubt, share * smaller(self.near, 1 - lead))
         else:
-            self.state.design.sample(count, self.candidates, r, v)
+            self.state.design.estimate(count, self.candidates, r, v)
             self.state.design.sampled = self.state.design.sampled + count
             self.spent += cost
+        if self.state.design.blur != NULL:
+            count = self.in_doubt(count, r, rho, eta, doubt, share * (1 - lead))
+            self.state.design.sample(count, self.candidates, r, v)
         for i in range(count):
             j = self.candidates[i]
             norm = self.state.design.norm[j]

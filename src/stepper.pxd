@@ -13,14 +13,15 @@ cdef class Stepper:
     cdef Screening screening
     cdef double end  # the moving parameter's last value
     cdef bint correcting  # off only to test the integrator alone
+    cdef bint hopping  # off only to test hops against the integrator
     # Where the last step landed.
     cdef Py_ssize_t event
-    cdef double position
+    cdef double position, time
     cdef double* values
     cdef double* slacks
     cdef double* offset
     cdef double* rows
-    cdef long steps, rejections
+    cdef long steps, hops, rejections
 
     cdef void place(self, double s) noexcept nogil
     cdef int advance(self) except -1 nogil

@@ -16,6 +16,7 @@ cdef class Stepper:
     def __cinit__(self, Departure departure, Screening screening, double end):
         self.state, self.newton, self.margins = departure.state, departure.newton, departure.margins
         self.departure, self.screening, self.end, self.correcting = departure, screening, end, True
+        self.hopping = True
         self.rows = self.state.arena.doubles(self.state.n)
         self.state.track(&self.values, MOST_MARGINS * sizeof(double))
         self.state.track(&self.slacks, MOST_MARGINS * sizeof(double))

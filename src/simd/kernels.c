@@ -3,11 +3,14 @@
 
 #include <math.h>
 
+#include "codes.h"
 #include "vector.h"
 
 #include "columns.h"
 #include "elementary.h"
 #include "sweeps.h"
+
+#include "sketch.h"
 
 #define JOIN(prefix, name) prefix##name
 #define TABLE(name) JOIN(sp_kernels_, name)
@@ -27,5 +30,7 @@ const sp_kernels TABLE(SP_VARIANT) = {
     .exp = vector_exp,
     .log = vector_log,
     .sweep = sweep,
+    .encode = encode,
+    .decode = decode,
     .reaching = reaching,
 };

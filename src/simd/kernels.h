@@ -14,7 +14,7 @@ typedef struct {
 
 typedef enum {
     SP_SWEEP_PRODUCT,  /* sum_u only */
-    SP_SWEEP_MOMENTS,  /* sum_c is the sum of c d */
+    SP_SWEEP_MOMENTS,  /* scale is taken as 1, and sum_c is the sum of c d */
     SP_SWEEP_CURVATURE /* sum_c is the sum of c d^4 */
 } sp_sweep_mode;
 
@@ -27,14 +27,29 @@ typedef struct {
     double *sum_u, *sum_v, *sum_c;
 } sp_sweep;
 
-/* Screening bounds |sum_i c_i G_ij| + radius for j < count, to compare with threshold * level_j.
- * Row i of G starts at table + i * stride. stride is a multiple of SP_BOUND_BLOCK, and the table
- * and the levels are readable up to it. */
-#define SP_BOUND_BLOCK 32
+/* Columns of the form z = gain_j * code + bias_j, with column j's codes at codes + j * stride.
+ * stride is a multiple of SP_CODE_BLOCK, and each of `rows` is padded to it with zeros. */
+#define SP_LARGEST_CODE 127
+#define SP_CODE_BLOCK 16
+#define SP_SKETCH_BATCH 256
 typedef struct {
-    const float *table, *c, *level;
+    const signed char *codes;
+    ptrdiff_t stride;
+    const float *gain, *bias;
+    int powers;           /* how many of the three sums are wanted */
+    const float *rows[3]; /* the weights of z, z^2 and z^4 */
+    float first_total;    /* the sum of rows[0] */
+} sp_sketch;
+
+/* Screening bounds |sum_i c_i G_ij| + radius + size * blur_j for j < count, to compare with
+ * threshold * level_j. Row i of G starts at table + i * stride. stride is a multiple of
+ * SP_BOUND_BLOCK, and all arrays are readable up to it. blur may be NULL for zero. */
+#define SP_BOUND_BLOCK 32
+#define SP_MOST_RANK 8
+typedef struct {
+    const float *table, *c, *level, *blur;
     ptrdiff_t count, stride, rank;
-    float radius, threshold;
+    float radius, size, threshold;
 } sp_bounds;
 
 /* `cols` holds k pointers to columns of length n. A triangle L has row i at L + i * ld, and its
@@ -63,6 +78,12 @@ typedef struct {
     /* out = log(x) for normal positive x; out may be x */
     void (*log)(ptrdiff_t n, const double *x, double *out);
     void (*sweep)(const sp_matrix *matrix, const sp_sweep *sweep);
+    /* Rounds column j to middle_j + step_j * code. A row-major panel has at least 8 columns. */
+    void (*encode)(const sp_matrix *panel, signed char *codes, ptrdiff_t stride, double *middle,
+                   double *step);
+    /* out[power][i] is the sum for features[i]; count is at most SP_SKETCH_BATCH */
+    void (*decode)(const sp_sketch *sketch, ptrdiff_t count, const int *features,
+                   float out[][SP_SKETCH_BATCH]);
     /* Lists the j whose bound reaches its threshold, in order, and returns how many. */
     ptrdiff_t (*reaching)(const sp_bounds *bounds, int *out);
 } sp_kernels;

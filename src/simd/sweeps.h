@@ -14,7 +14,7 @@ INLINE vec entries(const void *data, int single, ptrdiff_t at)
 /* Serves doubles and vectors alike. A plain product is scaled once, after the sum. */
 #define ACCUMULATE(type, centred, scale, u, v, c, sum_u, sum_v, sum_c)                             \
     do {                                                                                           \
-        type d = mode == SP_SWEEP_PRODUCT ? (centred) : (centred) * (scale);                       \
+        type d = mode == SP_SWEEP_CURVATURE ? (centred) * (scale) : (centred);                     \
         sum_u += (u) * d;                                                                          \
         if (mode != SP_SWEEP_PRODUCT) sum_v += (v) * (d * d);                                      \
         if (mode == SP_SWEEP_MOMENTS) sum_c += (c) * d;                                            \
@@ -56,11 +56,11 @@ INLINE void sweep_across(const sp_matrix *x, const sp_sweep *s, int single, sp_s
     UNROLL for (int r = 0; r < height; r++)
         u[r] = t.u[i + r], v[r] = all ? t.v[i + r] : 0, c[r] = all ? t.c[i + r] : 0;
     for (; j + LANES <= last; j += LANES) {
-        vec center = load(t.center + j), scale = load(t.scale + j), su = load(t.sum_u + j);
+        vec center = load(t.center + j), su = load(t.sum_u + j);
         vec sv = all ? load(t.sum_v + j) : zero(), sc = all ? load(t.sum_c + j) : zero();
         UNROLL for (int r = 0; r < height; r++)
-            ACCUMULATE(vec, entries(data, single, (i + r) * stride + j) - center, scale, u[r],
-                       v[r], c[r], su, sv, sc);
+            ACCUMULATE(vec, entries(data, single, (i + r) * stride + j) - center, load(t.scale + j),
+                       u[r], v[r], c[r], su, sv, sc);
         store(t.sum_u + j, su);
         if (all) store(t.sum_v + j, sv), store(t.sum_c + j, sc);
     }
@@ -112,22 +112,33 @@ static void sweep(const sp_matrix *x, const sp_sweep *s)
         sweep_typed(x, s, 0);
 }
 
-static ptrdiff_t reaching(const sp_bounds *bounds, int *out)
+/* `rank` is a constant, so that the coefficients stay in registers. */
+INLINE ptrdiff_t reaching_with(const sp_bounds b, int rank, int *out)
 {
-    const sp_bounds b = *bounds;
     ptrdiff_t found = 0;
+    float c[SP_MOST_RANK] = {0};
+    UNROLL for (int i = 0; i < rank; i++) c[i] = b.c[i];
     for (ptrdiff_t first = 0; first < b.count; first += SP_BOUND_BLOCK) {
-        float sum[SP_BOUND_BLOCK] = {0};
         uint32_t hits = 0;
-        for (ptrdiff_t i = 0; i < b.rank; i++)
-            for (int j = 0; j < SP_BOUND_BLOCK; j++)
-                sum[j] += b.c[i] * b.table[i * b.stride + first + j];
-        for (int j = 0; j < SP_BOUND_BLOCK; j++)
-            hits |= (uint32_t)(fabsf(sum[j]) + b.radius >= b.threshold * b.level[first + j]) << j;
+        UNROLL for (int lane = 0; lane < SP_BOUND_BLOCK; lane += FLOAT_LANES) {
+            const ptrdiff_t j = first + lane;
+            floats sum = {0}, room = b.threshold * load_floats(b.level + j) - b.radius;
+            if (b.blur) room -= b.size * load_floats(b.blur + j);
+            UNROLL for (int i = 0; i < rank; i++)
+                sum += c[i] * load_floats(b.table + i * b.stride + j);
+            hits |= reach_mask(sum, room) << lane;
+        }
         for (; hits; hits &= hits - 1) {
             ptrdiff_t j = first + lowest_bit(hits);
             if (j < b.count) out[found++] = (int)j;
         }
     }
     return found;
+}
+
+static ptrdiff_t reaching(const sp_bounds *bounds, int *out)
+{
+    UNROLL for (int rank = 0; rank < SP_MOST_RANK; rank++)
+        if (rank == bounds->rank) return reaching_with(*bounds, rank, out);
+    return reaching_with(*bounds, SP_MOST_RANK, out);
 }

@@ -45,6 +45,16 @@ INLINE void store(double *x, vec v) { memcpy(x, &v, sizeof v); }
 
 INLINE vec zero(void) { return (vec){0}; }
 
+/* A hint, which may point beyond the array. */
+INLINE void prefetch(const void *base, ptrdiff_t bytes)
+{
+#if defined(__GNUC__)
+    __builtin_prefetch((const void *)((uintptr_t)base + (uintptr_t)bytes), 0, 2);
+#else
+    (void)base, (void)bytes;
+#endif
+}
+
 /* The position of the lowest set bit; bits is not 0. */
 INLINE int lowest_bit(uint32_t bits)
 {

@@ -1,0 +1,136 @@
+/* One byte per entry of the caller's matrix, and products with it. Part of kernels.c. */
+
+/* The step that spreads [low, high] over the codes, and its inverse. */
+INLINE double set_range(double low, double high, double *middle, double *step)
+{
+    *middle = low / 2 + high / 2;
+    *step = (high - low) / (2 * SP_LARGEST_CODE);
+    return *step > 0 ? 1 / *step : 0;
+}
+
+INLINE void encode_down(const sp_matrix *x, int single, ptrdiff_t j, signed char *out,
+                        double *middle, double *step)
+{
+    const void *data = x->data;
+    const ptrdiff_t n = x->rows, at = j * x->column_stride, whole = n - n % LANES;
+    double low = entry(data, single, at), high = low;
+    vec lows = zero() + low, highs = lows;
+    for (ptrdiff_t i = 0; i < whole; i += LANES) {
+        lows = least(lows, entries(data, single, at + i));
+        highs = most(highs, entries(data, single, at + i));
+    }
+    low = -largest(-lows), high = largest(highs);
+    for (ptrdiff_t i = whole; i < n; i++) {
+        double value = entry(data, single, at + i);
+        low = value < low ? value : low, high = value > high ? value : high;
+    }
+    const double inverse = set_range(low, high, middle, step), mid = *middle;
+    /* Memory would idle during this loop, so it fetches the next panel. */
+    const ptrdiff_t next = at + x->columns * x->column_stride;
+    for (ptrdiff_t i = 0; i < whole; i += LANES) {
+        prefetch(data, (next + i) * (single ? 4 : 8));
+        store_low_bytes(out + i, (entries(data, single, at + i) - mid) * inverse + ROUNDER);
+    }
+    for (ptrdiff_t i = whole; i < n; i++)
+        out[i] = (signed char)to_bits((entry(data, single, at + i) - mid) * inverse + ROUNDER);
+}
+
+/* LANES columns from j. Each lane collects the codes of eight rows in one word. */
+INLINE void encode_across(const sp_matrix *x, int single, ptrdiff_t j, signed char *out,
+                          ptrdiff_t stride, double *middle, double *step)
+{
+    const void *data = x->data;
+    const ptrdiff_t n = x->rows, apart = x->row_stride;
+    double low[LANES], high[LANES], inverses[LANES];
+    vec lows = entries(data, single, j), highs = lows;
+    for (ptrdiff_t i = 1; i < n; i++) {
+        lows = least(lows, entries(data, single, i * apart + j));
+        highs = most(highs, entries(data, single, i * apart + j));
+    }
+    store(low, lows), store(high, highs);
+    for (int c = 0; c < LANES; c++) inverses[c] = set_range(low[c], high[c], middle + c, step + c);
+    const vec mid = load(middle), inverse = load(inverses);
+    for (ptrdiff_t i = 0; i < n; i += 8) {
+        words packed = {0};
+        UNROLL for (int r = 0; r < 8; r++) {
+            ptrdiff_t at = (i + r < n ? i + r : i) * apart + j;
+            prefetch(data, (at + x->columns) * (single ? 4 : 8));
+            vec rounded = (entries(data, single, at) - mid) * inverse + ROUNDER;
+            packed |= (to_words(rounded) & 0xff) << BYTE_SHIFT(r);
+        }
+        uint64_t lane[LANES];
+        memcpy(lane, &packed, sizeof lane);
+        UNROLL for (int c = 0; c < LANES; c++) memcpy(out + c * stride + i, lane + c, 8);
+    }
+}
+
+INLINE void encode_typed(const sp_matrix *x, int single, signed char *codes, ptrdiff_t stride,
+                         double *middle, double *step)
+{
+    for (ptrdiff_t j = 0; j < x->columns; j++)
+        memset(codes + (j + 1) * stride - SP_CODE_BLOCK, 0, SP_CODE_BLOCK);
+    if (x->row_stride == 1) {
+        for (ptrdiff_t j = 0; j < x->columns; j++)
+            encode_down(x, single, j, codes + j * stride, middle + j, step + j);
+    } else {
+        for (ptrdiff_t first = 0; first < x->columns; first += LANES) {
+            ptrdiff_t j = first + LANES <= x->columns ? first : x->columns - LANES;
+            encode_across(x, single, j, codes + j * stride, stride, middle + j, step + j);
+        }
+    }
+}
+
+static void encode(const sp_matrix *x, signed char *codes, ptrdiff_t stride, double *middle,
+                   double *step)
+{
+    if (x->single)
+        encode_typed(x, 1, codes, stride, middle, step);
+    else
+        encode_typed(x, 0, codes, stride, middle, step);
+}
+
+#define DECODE_WIDTH 4
+#define DECODE_AHEAD 8 /* listed columns are fetched this far before their turn */
+
+/* `powers` is a constant. With one power, gain and bias are applied after the sum. */
+INLINE void decode_as(const sp_sketch *s, int powers, ptrdiff_t count, const int *features,
+                      float out[][SP_SKETCH_BATCH])
+{
+    const ptrdiff_t stride = s->stride;
+    for (ptrdiff_t first = 0; first < count; first += DECODE_WIDTH) {
+        const signed char *codes[DECODE_WIDTH];
+        ptrdiff_t ahead[DECODE_WIDTH];
+        float gain[DECODE_WIDTH], bias[DECODE_WIDTH];
+        floats sum[3][DECODE_WIDTH];
+        UNROLL for (int c = 0; c < DECODE_WIDTH; c++) {
+            ptrdiff_t at = first + c < count ? first + c : first, j = features[at];
+            codes[c] = s->codes + j * stride, gain[c] = s->gain[j], bias[c] = s->bias[j];
+            ahead[c] = (at + DECODE_AHEAD < count ? features[at + DECODE_AHEAD] : j + DECODE_AHEAD);
+            sum[0][c] = sum[1][c] = sum[2][c] = (floats){0};
+            for (ptrdiff_t i = 0; i < stride; i += 64) prefetch(s->codes, ahead[c] * stride + i);
+        }
+        for (ptrdiff_t i = 0; i < stride; i += FLOAT_LANES)
+            UNROLL for (int c = 0; c < DECODE_WIDTH; c++) {
+                floats z = load_codes(codes[c] + i);
+                if (powers > 1) z = z * gain[c] + bias[c];
+                sum[0][c] += load_floats(s->rows[0] + i) * z;
+                if (powers > 1) sum[1][c] += load_floats(s->rows[1] + i) * (z * z);
+                if (powers > 2) sum[2][c] += load_floats(s->rows[2] + i) * (z * z) * (z * z);
+            }
+        UNROLL for (int power = 0; power < powers; power++)
+            four_totals(sum[power], out[power] + first);
+        if (powers == 1)
+            UNROLL for (int c = 0; c < DECODE_WIDTH; c++)
+                out[0][first + c] = out[0][first + c] * gain[c] + bias[c] * s->first_total;
+    }
+}
+
+static void decode(const sp_sketch *s, ptrdiff_t count, const int *features,
+                   float out[][SP_SKETCH_BATCH])
+{
+    switch (s->powers) {
+    case 1: decode_as(s, 1, count, features, out); break;
+    case 2: decode_as(s, 2, count, features, out); break;
+    default: decode_as(s, 3, count, features, out);
+    }
+}

@@ -1,0 +1,37 @@
+from sparsepath._core.design cimport Design
+from sparsepath._core.kernels cimport sp_matrix, sp_sketch
+
+
+cdef class Sketch:
+    cdef sp_sketch plan
+    cdef signed char* codes
+    cdef float* gain
+    cdef float* bias
+    cdef float* blur
+    cdef float* rows[3]
+    cdef double units[3]  # what `rows` were divided by
+    cdef double totals[3]
+    cdef double rounding  # of a sum of floats, relative to the sum of the terms' sizes
+    cdef bint has_quartic
+    # Of the design, which owns the sketch.
+    cdef Py_ssize_t n, p
+    cdef const double* w
+    cdef double total_weight
+    cdef const double* norm
+    cdef double* gradient
+    cdef double* curvature
+    cdef double* quartic
+
+    cdef void encode(self, Design design, const sp_matrix* panel, Py_ssize_t first) noexcept nogil
+    cdef void load(self, int power, const double* x) noexcept nogil
+    cdef void decode(self, Py_ssize_t count, const int* features) noexcept nogil
+    cdef void estimate(
+        self, Py_ssize_t count, const int* features, const double* r, const double* v, int threads
+    ) noexcept nogil
+
+
+cdef enum:
+    WIDEST_PANEL = 256
+
+
+cdef bint is_worth_sketching(const sp_matrix* matrix) noexcept nogil

@@ -1,0 +1,3 @@
+ctypedef void (*Job)(void* context, Py_ssize_t first, Py_ssize_t last) noexcept nogil
+
+cdef void share_out(Job job, void* context, Py_ssize_t count, double size, int most) noexcept nogil
