@@ -117,9 +117,7 @@ cdef class Departure:
         cdef double* link = self.state.link
         cdef double* v = self.state.v
         cdef bint may_fold = not (self.linear or self.state.penalty.convex)
-        self.state.design.products(
-            size - watched, self.state.columns + watched, self.r_rate, self.g_rate + watched
-        )
+        self.state.gradient_rates(watched, self.r_rate, self.g_rate)
         for i in range(first, size):
             self.g[i] = self.state.g[i]
             self.state.g[i] = self.g[i] + time * self.g_rate[i]

@@ -32,9 +32,9 @@ cdef double SPENT = 1e-6  # pressure, over |r|, below which a diverging fit has 
 cdef class Driver:
     def __cinit__(
         self, State state, Recorder recorder, double end, Py_ssize_t max_active, bint saturate,
-        bint jumps, bint screening,
+        bint jumps, bint screening, Hessian hessian=None,
     ):
-        self.state, self.recorder, self.hessian = state, recorder, Hessian(state)
+        self.state, self.recorder, self.hessian = state, recorder, hessian or Hessian(state)
         newton = Newton(self.hessian)
         self.margins, self.screening = Margins(state, jumps), Screening(state, screening)
         self.descent = Descent(newton, self.margins, self.screening)

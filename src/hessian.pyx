@@ -1,6 +1,5 @@
 """The active Hessian H = Z'VZ + diag(bend), and a factor of it that may lag behind the point."""
 
-cimport cython
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memmove
 
@@ -19,7 +18,6 @@ cdef double SMALLEST_WIDE_BEND = 1e-8  # of the curvature: the n x n form divide
 cdef double FACTOR_SPEED = 2.5  # a factorization's arithmetic over a product's, per second
 
 
-@cython.final
 cdef class Hessian:
     def __cinit__(self, State state):
         self.state, self.factor, self.woodbury = state, Cholesky(), Woodbury(state)

@@ -7,7 +7,7 @@ from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.hessian cimport Hessian
 from sparsepath._core.kernels cimport larger, smaller
 from sparsepath._core.screening cimport Screening
-from sparsepath._core.state cimport State
+from sparsepath._core.state cimport Member, State
 
 from sparsepath._core.design import ColumnError
 
@@ -36,8 +36,9 @@ cdef int admit_unpenalized(State state, Py_ssize_t j) except -1 nogil:
 
 
 cdef int fit_null(Descent descent) except -1 nogil:
-    """Fit the unpenalized coefficients alone. Returns an Outcome."""
+    """Fit the coefficients that are unpenalized, for one sign or both. Returns an Outcome."""
     cdef Py_ssize_t j
+    cdef Member* member
     if descent.state.design.fit_intercept:
         descent.state.activate(descent.state.watch(INTERCEPT), 1)
         descent.state.theta[0] = descent.state.loss.first_intercept()
@@ -47,10 +48,18 @@ cdef int fit_null(Descent descent) except -1 nogil:
             if not descent.hessian.complete():
                 with gil:
                     refuse_collinear(descent.state, descent.hessian)
-        elif descent.state.up[j] + descent.state.down[j] == INFINITY:
-            if descent.state.up[j] == 0 or descent.state.down[j] == 0:
-                admit_unpenalized(descent.state, j)
-    return descent.run(False)
+        elif descent.state.up[j] == 0 or descent.state.down[j] == 0:
+            admit_unpenalized(descent.state, j)
+    for j in range(descent.state.k, descent.state.size):  # as at an infinite rho
+        member = &descent.state.members[j]
+        member.up, member.down = INFINITY if member.up else 0, INFINITY if member.down else 0
+    cdef int outcome = descent.run(False)
+    for j in range(descent.state.size):
+        member = &descent.state.members[j]
+        if member.feature != INTERCEPT:
+            member.up = descent.state.up[member.feature]
+            member.down = descent.state.down[member.feature]
+    return outcome
 
 
 cdef inline double factor_against(State state, Py_ssize_t j) noexcept nogil:

@@ -76,6 +76,9 @@ cdef class State:
     cdef void differentiate(self) noexcept nogil
     cdef bint penalize(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     cdef void gradients(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
+    cdef void gradient_rates(
+        self, Py_ssize_t first, const double* r_rate, double* g_rate
+    ) noexcept nogil
     cdef void curvatures(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     cdef double defects(self) noexcept nogil
     cdef double slack_at(self, double r_norm) noexcept nogil
@@ -84,6 +87,10 @@ cdef class State:
     cdef double unchart(self, Py_ssize_t slot, double y) noexcept nogil
 
 
+cdef State prepare_state(
+    State state, Design design, Loss loss, Penalty penalty, const double* up, const double* down,
+    double tol,
+)
 cdef State make_state(
     Design design, Loss loss, Penalty penalty, const double* up, const double* down, double tol
 )

@@ -1,6 +1,5 @@
 """The working set and the current point on it: all that the parts of the solver share."""
 
-cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
@@ -29,7 +28,6 @@ cdef double TARGET_OF_SLACK = 1e-2, TARGET_OF_PRESSURE = 1e-10
 cdef double LARGEST_BEND = 1e30  # over the loss's curvature; stands for infinity
 
 
-@cython.final
 cdef class State:
     cdef int track(self, void* pointer, size_t per_slot) except -1:
         """Keep the array at `pointer[0]` large enough for every slot, and one more."""
@@ -165,6 +163,12 @@ cdef class State:
     cdef void gradients(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         self.design.products(last - first, self.columns + first, self.r, self.g + first)
 
+    cdef void gradient_rates(
+        self, Py_ssize_t first, const double* r_rate, double* g_rate
+    ) noexcept nogil:
+        """Z'r_rate for the watched slots from `first`, given that of the active ones."""
+        self.design.products(self.size - first, self.columns + first, r_rate, g_rate + first)
+
     cdef void curvatures(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         cdef Py_ssize_t i
         if not self.loss.quadratic:
@@ -238,7 +242,13 @@ cdef class State:
 cdef State make_state(
     Design design, Loss loss, Penalty penalty, const double* up, const double* down, double tol
 ):
-    cdef State state = State()
+    return prepare_state(State(), design, loss, penalty, up, down, tol)
+
+
+cdef State prepare_state(
+    State state, Design design, Loss loss, Penalty penalty, const double* up, const double* down,
+    double tol,
+):
     state.arena, state.design, state.loss, state.penalty = Arena(), design, loss, penalty
     state.up, state.down, state.tol, state.n, state.capacity = up, down, tol, design.n, 64
     state.held = <char*>memset(state.arena.take(design.p), 0, design.p)
