@@ -4,6 +4,9 @@ ARGS ?=
 # The build for the tests treats the compiler's warnings as errors, unless WERROR=false.
 WERROR ?= true
 
+# The tools are compiled to bytecode as they are used; without that each run of Cython is slow.
+unexport PYTHONDONTWRITEBYTECODE
+
 SOURCES := pyproject.toml $(wildcard meson.*) $(shell find src python -not -path '*__pycache__*')
 INSTALL := -m pip install --quiet --disable-pip-version-check
 DEV := $(CURDIR)/.venvs/dev
