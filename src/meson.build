@@ -77,16 +77,6 @@ if get_option('probes')
   entry_points += 'probes'
 endif
 
-headers = files('ode.pxd')
-foreach name : modules
-  headers += files(name + '.pxd')
-endforeach
-staged = custom_target(
-  output: 'headers.stamp',
-  input: headers,
-  command: [py, files('stage_headers.py'), '@OUTPUT@', '@INPUT@'],
-)
-
 checks = get_option('checked') ? 'True' : 'False'
 directives = [
   'language_level=3',
@@ -97,27 +87,29 @@ directives = [
   'wraparound=False',
   'boundscheck=' + checks,
   'initializedcheck=' + checks,
-  'nonecheck=' + checks,
 ]
 # Generated code has unused helpers and parameters.
 generated_args = cc.get_supported_arguments('-Wno-unused-parameter', '-Wno-unused-function')
 
+sources = files('ode.pxd')
+outputs = []
+foreach name : modules
+  sources += files(name + '.pxd')
+endforeach
 foreach name : modules + entry_points
-  source = custom_target(
-    output: name + '.c',
-    input: name + '.pyx',
-    depends: staged,
-    command: [
-      py, '-m', 'cython',
-      '--module-name', 'sparsepath._core.' + name,
-      '-I', meson.current_build_dir() / 'headers',
-      '-X', ','.join(directives),
-      '-o', '@OUTPUT@', '@INPUT@',
-    ],
-  )
+  sources += files(name + '.pyx')
+  outputs += name + '.c'
+endforeach
+translated = custom_target(
+  input: sources,
+  output: outputs,
+  command: [py, files('translate.py'), '@OUTDIR@', ','.join(directives), '@INPUT@'],
+)
+
+foreach index : range(outputs.length())
   py.extension_module(
-    name,
-    source,
+    (modules + entry_points)[index],
+    translated[index],
     c_args: vector_args + generated_args,
     link_with: [simd, ode],
     dependencies: maths,
