@@ -46,7 +46,7 @@ lint: .venvs/dev/tools
 sanitize: .venvs/sanitized/built
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so)" ASAN_OPTIONS=detect_leaks=0 \
 	UBSAN_OPTIONS=print_stacktrace=1 PYTHONPATH="$(CURDIR)/.venvs/sanitized" \
-	$(PYTEST) --capture=sys --sample 3 $(NOT_SANITIZED:%=--ignore tests/test_%.py) $(ARGS)
+	$(PYTEST) --capture=sys --sample 4 $(NOT_SANITIZED:%=--ignore tests/test_%.py) $(ARGS)
 
 clean:
 	rm -rf .venvs build dist

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sparsepath as sp
-from problems import is_convex, paper_design, parameters, simulate, valid_path
+from problems import is_convex, parameters, simulate, valid_path
 
 RAW = {"fit_intercept": False, "standardize": False, "scale": "sum"}
 RANGES = [
@@ -105,11 +105,3 @@ def test_the_result_takes_values_of_eta(eta_end):
     for eta in 2.99, eta_end * 1.01:
         with pytest.raises(ValueError, match="outside the path"):
             path.at(eta)
-
-
-def test_lowering_eta_from_the_lasso_finds_the_truth_among_huge_counts():
-    X, y = paper_design("poisson")
-    options = {"loss": "poisson", "scale": "sum", "penalty": sp.Power(1), "rho": 10}
-    fit = valid_path(X, y, 4, sp.fit_eta_path, eta_end=0.5, **options).at(0.5)
-    truth = np.r_[np.repeat([3.0, -3.0], 5), np.zeros(9990)]
-    assert np.linalg.norm(fit.coef - truth) < 0.05

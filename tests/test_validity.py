@@ -85,3 +85,11 @@ def test_the_twelve_cases_of_the_paper(loss, eta):
     path = valid_path(X, y, limit=4, loss=loss, penalty=sp.Power(eta), max_active=100)
     assert path.status != "complete"
     assert path.coef.nnz > 0
+
+
+def test_lowering_eta_from_the_lasso_finds_the_truth_among_huge_counts():
+    X, y = paper_design("poisson")
+    options = {"loss": "poisson", "scale": "sum", "penalty": sp.Power(1), "rho": 10}
+    fit = valid_path(X, y, 4, sp.fit_eta_path, eta_end=0.5, **options).at(0.5)
+    truth = np.r_[np.repeat([3.0, -3.0], 5), np.zeros(9990)]
+    assert np.linalg.norm(fit.coef - truth) < 0.05
