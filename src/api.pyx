@@ -122,7 +122,7 @@ def solve(
 def penalty_terms(str name, double eta, t, rho):
     """Rows of P, dP/dt, d2P/dt2, d2P/dt drho and d2P/dt deta."""
     name, eta = _canonical(name, eta)
-    cdef Penalty penalty = make_penalty(name, eta, False)
+    cdef Penalty penalty = make_penalty(name, eta, True)
     cdef Py_ssize_t i, count = len(t)
     result = np.empty((5, count))
     cdef double* out = <double*>address(result)

@@ -5,10 +5,11 @@ from libc.string cimport memset
 
 from sparsepath._core.design cimport INTERCEPT, Column
 from sparsepath._core.kernels cimport (
-    SP_SWEEP_CURVATURE, SP_SWEEP_MOMENTS, SP_SWEEP_PRODUCT, simd, sp_matrix, sp_sweep,
+    SP_SWEEP_CURVATURE, SP_SWEEP_MOMENTS, SP_SWEEP_PRODUCT, SP_WIDEST_PANEL, simd, sp_matrix,
+    sp_sweep,
 )
 from sparsepath._core.memory cimport address
-from sparsepath._core.sketch cimport WIDEST_PANEL, Sketch, is_worth_sketching
+from sparsepath._core.sketch cimport Sketch, is_worth_sketching
 from sparsepath._core.threads cimport share_out
 
 # A column out of turn, over the same column in a sweep: contiguous, and one row apart.
@@ -63,15 +64,15 @@ cdef class Dense(Design):
     cdef Py_ssize_t panel_width(self) noexcept nogil:
         if self.matrix.row_stride == 1:
             return NARROWEST_PANEL
-        return ROW_MAJOR_PANEL if self.sketch is not None else WIDEST_PANEL - NARROWEST_PANEL
+        return ROW_MAJOR_PANEL if self.sketch is not None else SP_WIDEST_PANEL - NARROWEST_PANEL
 
     cdef void survey_panel(self, Py_ssize_t first, Py_ssize_t width) noexcept nogil:
         """Moments about the heaviest row, which lies within sqrt(n) spreads of the mean.
 
         A column that needs more care is left with a norm of 0.
         """
-        cdef double squares[WIDEST_PANEL]
-        cdef double sums[WIDEST_PANEL]
+        cdef double squares[SP_WIDEST_PANEL]
+        cdef double sums[SP_WIDEST_PANEL]
         cdef Py_ssize_t i, j
         cdef double shift, share = 1 / self.total_weight
         cdef sp_matrix panel = self.matrix

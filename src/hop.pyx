@@ -63,7 +63,8 @@ cdef class Hop:
         for i in range(k):
             step[i] = -self.state.defect[i]
         self.departure.newton.hessian.precondition(step)
-        cdef double ds = (excess + simd.dot(k, self.sensitivity, step)) / -self.departure.slope[index]
+        excess += simd.dot(k, self.sensitivity, step)
+        cdef double ds = excess / -self.departure.slope[index]
         for i in range(k):
             step[i] = (step[i] + ds * self.departure.rate[i]) * self.state.members[i].norm
         step[k] = ds * speed
@@ -130,7 +131,8 @@ cdef class Hop:
         if apart > self.s * self.departure.size * (MOST_BENT * self.departure.speed + SHORTEST):
             return False
         for i in range(self.state.n):
-            stepper.rows[i] = self.state.r[i] - self.departure.r[i] - self.s * self.departure.r_rate[i]
+            bent = self.state.r[i] - self.departure.r[i]
+            stepper.rows[i] = bent - self.s * self.departure.r_rate[i]
         cdef double residual_bend = self.state.loss.norm(stepper.rows)
         for i in range(active):
             bent = stepper.values[i] - self.departure.start[i] - self.s * self.departure.slope[i]

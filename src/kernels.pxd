@@ -28,6 +28,7 @@ cdef extern from "simd/kernels.h" nogil:
         SP_CODE_BLOCK
         SP_LARGEST_CODE
         SP_SKETCH_BATCH
+        SP_WIDEST_PANEL
 
     ctypedef struct sp_sketch:
         const signed char* codes
@@ -59,13 +60,17 @@ cdef extern from "simd/kernels.h" nogil:
         void (*forward)(Py_ssize_t, const double*, Py_ssize_t, double*) nogil
         void (*backward)(Py_ssize_t, const double*, Py_ssize_t, double*) nogil
         void (*exp)(Py_ssize_t, const double*, double*) nogil
+        void (*exp_remainder)(Py_ssize_t, double, const double*, double*) nogil
         void (*log)(Py_ssize_t, const double*, double*) nogil
         void (*sweep)(const sp_matrix*, const sp_sweep*) nogil
         void (*encode)(const sp_matrix*, signed char*, Py_ssize_t, double*, double*) nogil
         void (*decode)(const sp_sketch*, Py_ssize_t, const int*, float[][SP_SKETCH_BATCH]) nogil
+        void (*lower_levels)(
+            Py_ssize_t, const float*, const float*, const float*, float, float, float*
+        ) nogil
         Py_ssize_t (*reaching)(const sp_bounds*, int*) nogil
 
-    const double SP_EXP_LIMIT
+    const double SP_EXP_LIMIT, SP_SERIES_RANGE
     const sp_kernels* sp_kernels_available(int index)
 
 

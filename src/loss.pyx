@@ -3,11 +3,9 @@
 from libc.math cimport INFINITY, NAN, exp, fabs, log, sqrt
 from libc.string cimport memcpy
 
-from sparsepath._core.kernels cimport SP_EXP_LIMIT, clip, larger, simd
+from sparsepath._core.kernels cimport SP_EXP_LIMIT, SP_SERIES_RANGE, clip, larger, simd
 from sparsepath._core.memory cimport address
 
-# Below this change of the link a series to fifth order is exact to 1e-11; above it, a difference.
-cdef double SERIES_RANGE = 0.01
 # A row that moves by less than this share of the fastest one counts as still.
 cdef double STILL = 1e-6
 
@@ -167,7 +165,7 @@ cdef class Logistic(Loss):
         for i in range(self.n):
             d = direction[i] * (-step if link[i] > 0 else step)
             q = self.spare[i] / (1 + self.spare[i])
-            if fabs(d) < SERIES_RANGE:
+            if fabs(d) < SP_SERIES_RANGE:
                 skew, variance = 1 - 2 * q, q * (1 - q)
                 total += v[i] * d * d * (0.5 + d * (skew / 6 + d * (
                     (1 - 6 * variance) / 24 + d * skew * (1 - 12 * variance) / 120
@@ -195,12 +193,6 @@ cdef class Logistic(Loss):
             if self.w[i] > 0 and not self.downhill(self.y[i]) * (link[i] - self.offset[i]) > 0:
                 return False
         return True
-
-
-cdef inline double exp_remainder(double d, double exp_d) noexcept nogil:
-    """e^d - 1 - d"""
-    cdef double series = d * d * (1.0 / 2 + d * (1.0 / 6 + d * (1.0 / 24 + d * (1.0 / 120))))
-    return series if fabs(d) < SERIES_RANGE else exp_d - 1 - d
 
 
 cdef class Poisson(Loss):
@@ -235,12 +227,7 @@ cdef class Poisson(Loss):
     cdef double remainder(
         self, const double* link, const double* v, const double* direction, double step
     ) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.n):
-            self.work[i] = step * direction[i]
-        simd.exp(self.n, self.work, self.spare)
-        for i in range(self.n):
-            self.work[i] = exp_remainder(self.work[i], self.spare[i])
+        simd.exp_remainder(self.n, step, direction, self.work)
         return simd.dot(self.n, v, self.work)
 
     cdef double deviance(self, const double* link) noexcept nogil:
@@ -249,9 +236,10 @@ cdef class Poisson(Loss):
         for i in range(self.n):
             self.work[i] = link[i] - self.log_y[i]
         simd.exp(self.n, self.work, self.spare)
+        simd.exp_remainder(self.n, 1, self.work, self.work)
         for i in range(self.n):
             if self.y[i] > 0:
-                self.spare[i] = self.y[i] * exp_remainder(self.work[i], self.spare[i])
+                self.spare[i] = self.y[i] * self.work[i]
         return 2 * simd.dot(self.n, self.w, self.spare)
 
     cdef int downhill(self, double y) noexcept nogil:

@@ -29,6 +29,7 @@ cdef class Margins:
     cdef bint is_upward(self, Py_ssize_t slot) noexcept nogil
     cdef double destination(self, Py_ssize_t slot, int sign) noexcept nogil
     cdef double jump(self, Py_ssize_t slot, int sign) noexcept nogil
+    cdef double remainder(self, Py_ssize_t slot, double move) noexcept nogil
     cdef double change(self, Py_ssize_t slot, int sign, double to) noexcept nogil
     cdef double shortened(self, Py_ssize_t slot, int sign) noexcept nogil
     cdef double knot_unit(self, Py_ssize_t slot) noexcept nogil

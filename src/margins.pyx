@@ -14,11 +14,12 @@ from sparsepath._core.state cimport Member
 
 cdef double LEAVE_WEIGHT = 8  # so that zeroing a coefficient within its slack disturbs little
 cdef double JUMP_SLACK = 1e-7  # of the pull; the promise is 1e-6 of the penalty
-cdef double EARLIEST_JUMP = 1e-3  # of the pull
+cdef double EARLIEST_JUMP = 0.25  # of the pull
 cdef double KNOT_SLACK = 1e-8  # of the knot
 # The true objective is consulted from this share of the pull before the model would jump, so
 # that the margin is continuous where it is small.
 cdef double NEAR_JUMP = 0.05
+cdef double LONG_REFUSED = 0.5  # this far past it, a cheap proof of refusal is tried first
 
 
 @cython.final
@@ -74,23 +75,31 @@ cdef class Margins:
                 margin = -margin
         if self.state.loss.quadratic or margin > NEAR_JUMP * self.gap.pull:
             return margin
-        cdef double to = self.destination(slot, sign)
-        if to == t:
-            return margin
         # The objective may refuse the model's proposal at every rho > 0. Once the whole barrier
         # is within the tolerance it loses its say, and the jump is `shortened` instead.
-        cdef double cap = self.gap.pull - self.state.slack * member.norm
+        cdef double to, cap = self.gap.pull - self.state.slack * member.norm
+        if slot >= self.state.k and margin < -LONG_REFUSED * self.gap.pull:
+            # The loss's remainder per unit of move grows with the move, which is at least this.
+            to = self.gap.high - margin / a
+            if g + self.remainder(slot, sign * to) / to >= cap:
+                return larger(cap, margin)
+        to = self.destination(slot, sign)
+        if to == t:
+            return margin
         return larger(smaller(self.change(slot, sign, to) / fabs(to - t), cap), margin)
+
+    cdef double remainder(self, Py_ssize_t slot, double move) noexcept nogil:
+        cdef const double* z = self.state.design.expand(self.state.columns[slot], self.space)
+        return self.state.loss.remainder(self.state.link, self.state.v, z, move)
 
     cdef double change(self, Py_ssize_t slot, int sign, double to) noexcept nogil:
         """The objective's change if one coefficient moves to sign * to."""
         cdef const Member* member = &self.state.members[slot]
         cdef double theta = self.state.theta[slot], move = sign * to - theta
         cdef double rho = (member.up if sign > 0 else member.down) * self.state.rho
-        cdef const double* z = self.state.design.expand(self.state.columns[slot], self.space)
         return (
             self.state.g[slot] * move
-            + self.state.loss.remainder(self.state.link, self.state.v, z, move)
+            + self.remainder(slot, move)
             + self.state.penalty.value(to, rho, self.state.eta)
             - self.state.penalty.value(fabs(theta), rho, self.state.eta)
         )
@@ -199,7 +208,7 @@ cdef class Margins:
             out[slot] = unit if index % self.stride == FLOOR else -unit
 
     cdef bint is_jump(self, Py_ssize_t index) noexcept nogil:
-        return index % self.stride >= JUMP
+        return index & (self.stride - 1) >= JUMP  # the stride is a power of two
 
     cdef bint is_leaving(self, Py_ssize_t index) noexcept nogil:
         """Whether it is an active coefficient's distance from zero."""

@@ -37,6 +37,7 @@ ode = static_library(
 
 # Each has a .pyx and a .pxd.
 modules = [
+  'barriers',
   'cholesky',
   'curved',
   'dense',

@@ -15,6 +15,7 @@ cdef class Penalty:
     cdef bint smooth  # P'(0) = 0, so there is no null model
     cdef bint cusped  # smooth, but P''(0) may be infinite
     cdef bint linear  # P' is piecewise linear in (t, rho)
+    cdef bint eta_moves  # otherwise `by_eta` may be left out
     cdef int knots
 
     cdef double value(self, double t, double rho, double eta) noexcept nogil
@@ -23,6 +24,7 @@ cdef class Penalty:
     cdef bint gap(self, double a, double rho, double eta, Gap* gap) noexcept nogil
     cdef double knot(self, int index, double rho, double eta) noexcept nogil
     cdef double elasticity(self, double eta) noexcept nogil
+    cdef double plateau(self, double rho, double eta) noexcept nogil
     cdef double kink(self, double rho, double eta) noexcept nogil
     cdef int piece(self, double t, double rho, double eta) noexcept nogil
     cdef double barrier(self, double a, double rho, double eta) noexcept nogil

@@ -1,7 +1,7 @@
 """Penalties P(t, rho, eta) on t = |beta|. They hold no parameters, since rho or eta may move."""
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
-from libc.math cimport INFINITY, NAN, exp, log, log1p, pow, sqrt
+from libc.math cimport INFINITY, NAN, exp, fabs, log, log1p, pow, sqrt
 
 from sparsepath._core.kernels cimport larger, smaller
 
@@ -33,6 +33,10 @@ cdef class Penalty:
     cdef double elasticity(self, double eta) noexcept nogil:
         """An upper bound on d log(barrier) / d log(rho)."""
         return 1
+
+    cdef double plateau(self, double rho, double eta) noexcept nogil:
+        """A curvature above which the barrier no longer grows."""
+        return INFINITY
 
     cdef double kink(self, double rho, double eta) noexcept nogil:
         """P'(0)."""
@@ -79,20 +83,32 @@ cdef class FirstPower(ElasticNet):
         return Terms(rho, 0, 1, rho * (1 + log(t)) if rho > 0 else 0)
 
 
+cdef inline double power_of(double t, double exponent) noexcept nogil:
+    """pow, which the usual exponents do not need."""
+    cdef double size = fabs(exponent), root
+    if not (size == 0.5 or size == 0.25 or size == 0.75):
+        return pow(t, exponent)
+    root = sqrt(t)
+    if size != 0.5:
+        root = sqrt(root) * (root if size == 0.75 else 1)
+    return root if exponent > 0 else 1 / root
+
+
 cdef class Power(Penalty):
     """rho t^eta, for eta on one side of 1."""
 
     cdef double value(self, double t, double rho, double eta) noexcept nogil:
-        return rho * (sqrt(t) if eta == 0.5 else pow(t, eta))
+        return rho * power_of(t, eta)
 
     cdef Terms terms(self, double t, int piece, double rho, double eta) noexcept nogil:
-        cdef double power = 1 / sqrt(t) if eta == 0.5 else pow(t, eta - 1), slope
+        cdef double power = power_of(t, eta - 1), slope
         if rho == 0:
             return Terms(0, 0, eta * power, 0)
         if t == 0 and eta > 1:
             return Terms(0, 2 * rho if eta == 2 else INFINITY, 0, 0)
         slope = rho * eta * power
-        return Terms(slope, slope * (eta - 1) / t, eta * power, rho * power * (1 + eta * log(t)))
+        cdef double by_eta = rho * power * (1 + eta * log(t)) if self.eta_moves else 0
+        return Terms(slope, slope * (eta - 1) / t, eta * power, by_eta)
 
     cdef double shrink(self, double a, double pull, double rho, double eta) noexcept nogil:
         cdef Gap gap
@@ -103,16 +119,17 @@ cdef class Power(Penalty):
             return pull / (a + 2 * rho)
         if eta > 1:
             t = smaller(t, pow(pull / (rho * eta), 1 / (eta - 1)))
-        elif self.gap(a, rho, eta, &gap) and pull <= gap.pull:
-            return 0
+        elif not self.value(t, rho, eta) < pull * t / 2:  # else t itself beats 0
+            if self.gap(a, rho, eta, &gap) and pull <= gap.pull:
+                return 0
         # a t + P'(t) is convex in log t, so Newton in log t descends to the root from above.
         for _ in range(MOST_NEWTON_STEPS):
             if t < DBL_MIN:
                 return 0
-            slope = rho * eta * pow(t, eta - 1)
+            slope = rho * eta * power_of(t, eta - 1)
             step = (a * t + slope - pull) / (a * t + (eta - 1) * slope)
-            t *= exp(-step)
-            if not step > 1e-9:  # convergence is quadratic
+            t *= exp(-step) if step > 1e-3 else 1 - step * (1 - step / 2)
+            if not fabs(step) > 1e-9:  # convergence is quadratic
                 break
         return t
 
@@ -173,6 +190,9 @@ cdef class Log(Penalty):
         gap.pull = a * gap.high / 2 + rho * log1p(x) / gap.high
         return True
 
+    cdef double plateau(self, double rho, double eta) noexcept nogil:
+        return rho / self.shift(rho, eta) ** 2 if rho > 0 else 0
+
     cdef double kink(self, double rho, double eta) noexcept nogil:
         return rho / eta
 
@@ -223,6 +243,9 @@ cdef class MCP(Penalty):
     cdef double knot(self, int index, double rho, double eta) noexcept nogil:
         return eta * rho
 
+    cdef double plateau(self, double rho, double eta) noexcept nogil:
+        return 1 / eta
+
 
 cdef class SCAD(Penalty):
     """The lasso up to rho, then a slope that falls linearly to 0 at eta rho."""
@@ -262,6 +285,9 @@ cdef class SCAD(Penalty):
     cdef double knot(self, int index, double rho, double eta) noexcept nogil:
         return rho if index == 0 else eta * rho
 
+    cdef double plateau(self, double rho, double eta) noexcept nogil:
+        return 1 / (eta + 1)
+
 
 cdef Penalty make_penalty(str name, double eta, bint eta_moves):
     """The lasso is "elastic_net" at eta = 1. The power penalty's eta must stay on its side of 1."""
@@ -283,4 +309,5 @@ cdef Penalty make_penalty(str name, double eta, bint eta_moves):
         penalty.linear = not eta_moves
     else:
         raise ValueError(f"unknown penalty {name!r}")
+    penalty.eta_moves = eta_moves
     return penalty

@@ -29,6 +29,6 @@ cdef class Recorder:
 
     cdef Point* open(self) except NULL nogil
     cdef int write(self, State state) except -1 nogil
-    cdef void close(self) noexcept nogil
+    cdef int close(self, Py_ssize_t p) except -1 nogil
     cdef Py_ssize_t list_events(self, const double* scale, int64_t* out) noexcept nogil
     cdef dict export(self, State state)

@@ -4,6 +4,7 @@ cimport cython
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, uint8_t
 from libc.stdlib cimport qsort
+from libc.string cimport memcpy, memset
 
 from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.kernels cimport larger
@@ -21,6 +22,34 @@ cdef double DISCONTINUOUS = 1e-5  # a change in a leap, over the largest coeffic
 
 cdef int by_feature(const void* a, const void* b) noexcept nogil:
     return (<const Entry*>a).feature - (<const Entry*>b).feature
+
+
+cdef void sort_like(
+    Entry* entries, Py_ssize_t count, const Entry* before, Py_ssize_t known, int* place, Entry* copy
+) noexcept nogil:
+    """Sort a point's entries in linear time, given the sorted ones of the point before.
+
+    `place`, by feature, is all zeros before and after.
+    """
+    cdef Py_ssize_t i, old = 0, new = 0
+    cdef Entry* fresh = copy + count
+    memcpy(copy, entries, count * sizeof(Entry))
+    for i in range(count):
+        place[copy[i].feature] = <int>(i + 1)
+    for i in range(known):
+        if place[before[i].feature]:
+            entries[old] = copy[place[before[i].feature] - 1]
+            place[before[i].feature], old = 0, old + 1
+    for i in range(count):
+        if place[copy[i].feature]:
+            fresh[new] = copy[i]
+            place[copy[i].feature], new = 0, new + 1
+    qsort(fresh, new, sizeof(Entry), by_feature)
+    while new:
+        if old and entries[old - 1].feature > fresh[new - 1].feature:
+            entries[old + new - 1], old = entries[old - 1], old - 1
+        else:
+            entries[old + new - 1], new = fresh[new - 1], new - 1
 
 
 cdef inline Py_ssize_t emit(
@@ -99,13 +128,21 @@ cdef class Recorder:
         point.intercept = <double>intercept
         return 0
 
-    cdef void close(self) noexcept nogil:
+    cdef int close(self, Py_ssize_t p) except -1 nogil:
         """Sort the entries. Nothing enters at the last point, since the path goes no further."""
-        cdef Py_ssize_t i, kept
+        cdef Py_ssize_t i, kept, before = 0, most = 0
         cdef Point* point
         for i in range(self.count):
+            most = max(most, self.points[i].last - self.points[i].first)
+        cdef int* place = <int*>memset(self.arena.take(p * sizeof(int)), 0, p * sizeof(int))
+        cdef Entry* copy = <Entry*>self.arena.take(2 * most * sizeof(Entry))
+        for i in range(self.count):
             point = &self.points[i]
-            qsort(self.entries + point.first, point.last - point.first, sizeof(Entry), by_feature)
+            sort_like(
+                self.entries + point.first, point.last - point.first, self.entries + before,
+                point.first - before, place, copy,
+            )
+            before = point.first
         if self.count:
             point = &self.points[self.count - 1]
             kept = point.first
@@ -114,6 +151,7 @@ cdef class Recorder:
                     self.entries[kept] = self.entries[i]
                     kept += 1
             point.last = kept
+        return 0
 
     cdef Py_ssize_t list_events(self, const double* scale, int64_t* out) noexcept nogil:
         """Write rows of (point, kind, feature), unless `out` is NULL, and count them."""
@@ -149,7 +187,7 @@ cdef class Recorder:
         return count
 
     cdef dict export(self, State state):
-        self.close()
+        self.close(state.design.p)
         cdef Py_ssize_t i, m = self.count, total = self.points[m - 1].last if m else 0
         scalars, leap = np.empty((4, m)), np.empty(m, np.uint8)
         indptr, indices = np.zeros(m + 1, np.int64), np.empty(total, np.int32)

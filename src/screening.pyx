@@ -9,8 +9,8 @@ products, the bound has a term for that, and the few columns that remain in doub
 """
 
 cimport cython
-from libc.float cimport FLT_EPSILON, FLT_MIN
-from libc.math cimport INFINITY, fabs, pow, sqrt, sqrtf
+from libc.float cimport DBL_MIN, FLT_EPSILON
+from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from sparsepath._core.kernels cimport SP_BOUND_BLOCK, larger, simd, smaller, sp_bounds
@@ -21,9 +21,6 @@ cdef double RIDGE = 1e-11  # keeps c small where residuals are nearly dependent
 cdef double FLOAT_ROUNDING = 8 * FLT_EPSILON  # of a bound, per unit of |c|
 # The share of the blur, per row, that is rounding and so adds up over the rows of the table.
 cdef double SKETCH_ROUNDING = 256 * FLT_EPSILON
-cdef double LARGEST_LEVEL = 1e30  # within the range of a float
-cdef double STALE_LEVELS = 0.125  # fall of rho after which the barriers are computed afresh
-cdef int CURVATURE_TRIES = 4
 
 
 @cython.final
@@ -32,8 +29,8 @@ cdef class Screening:
         cdef Py_ssize_t i
         self.state, self.p, self.factor = state, state.design.p, Cholesky()
         self.enabled = enabled and self.p > FEW_COLUMNS and not state.penalty.smooth
-        self.curved = not (state.loss.quadratic or state.penalty.convex)
-        self.known_a = -1
+        self.barriers = Barriers(state)
+        self.curved = self.barriers.curved
         # A watched column costs a product at each evaluation, and a curved step has many.
         self.near, self.far = 0.9, 0.85
         if not self.enabled:
@@ -41,7 +38,7 @@ cdef class Screening:
         self.stride = (self.p + SP_BOUND_BLOCK - 1) // SP_BOUND_BLOCK * SP_BOUND_BLOCK
         cdef size_t row = self.stride * sizeof(float)
         self.table = <float*>state.arena.take(MOST_RESIDUALS * row)
-        self.levels = <float*>memset(state.arena.take(row), 0, row)
+        self.barriers.allocate(self.stride)
         self.candidates = <int*>state.arena.take(self.p * sizeof(int))
         self.factor.reserve(MOST_RESIDUALS)
         self.root_inverse_w = state.arena.doubles(state.n)
@@ -49,46 +46,6 @@ cdef class Screening:
         self.rest = state.arena.doubles(state.n)
         for i in range(state.n):
             self.root_inverse_w[i] = sqrt(state.loss.inverse_w[i])
-        if self.curved:
-            self.v = state.arena.doubles(state.n)
-            self.curvature = <float*>state.arena.take(row)
-            self.fragility = <float*>state.arena.take(row)
-            self.lowered = <float*>memset(state.arena.take(row), 0, row)
-
-    cdef bint usable(self, Py_ssize_t j) noexcept nogil:
-        """Whether column j could join the working set."""
-        if self.state.held[j] or self.state.design.norm[j] == 0:
-            return False
-        return self.state.up[j] < INFINITY or self.state.down[j] < INFINITY
-
-    cdef double barrier(self, double a, double rho, double eta) noexcept nogil:
-        if a != self.known_a or rho != self.known_rho or eta != self.known_eta:
-            self.known_a, self.known_rho, self.known_eta = a, rho, eta
-            self.known_barrier = self.state.penalty.barrier(a, rho, eta) if a > 0 else 0
-        return self.known_barrier
-
-    cdef double column_barrier(
-        self, Py_ssize_t j, double a, double rho, double eta
-    ) noexcept nogil:
-        """The lower of the two signs' barriers. `a` counts only if the curvature changes."""
-        cdef double norm = self.state.design.norm[j]
-        rho *= smaller(self.state.up[j], self.state.down[j])
-        return self.barrier(a if self.curved else norm * norm, rho, eta)
-
-    cdef void set_level(self, Py_ssize_t j) noexcept nogil:
-        cdef double norm = self.state.design.norm[j], level = INFINITY
-        cdef double a = self.curvature[j] * self.v_unit * norm * norm if self.curved else 0
-        if self.usable(j):
-            level = self.column_barrier(j, a, self.rho, self.eta) / (norm * self.unit)
-            level = smaller(level, LARGEST_LEVEL)
-        self.levels[j] = <float>level
-
-    cdef void set_levels(self, double rho, double eta) noexcept nogil:
-        cdef Py_ssize_t j
-        self.rho, self.eta = rho, eta
-        self.unit = self.state.r_norm + self.state.slack if self.state.slack > 0 else 1
-        for j in range(self.p):
-            self.set_level(j)
 
     cdef int survey(self) except -1 nogil:
         """The first pass, at the state's point. Leaves the results in the design."""
@@ -125,7 +82,7 @@ cdef class Screening:
         cdef Py_ssize_t j
         for j in range(self.p):
             if not self.enabled or self.state.up[j] == 0 or self.state.down[j] == 0:
-                if self.usable(j):
+                if self.barriers.usable(j):
                     self.state.watch(j)
                     self.state.poll()
         if self.enabled:
@@ -133,7 +90,7 @@ cdef class Screening:
                 self.remember(self.state.r)
             else:  # the errors of the table's rows cancel only if all are estimates
                 self.make_pass(self.state.r)
-            self.set_levels(self.state.rho, self.state.eta)
+            self.barriers.set_all(self.state.rho, self.state.eta)
         return 0
 
     cdef int remember(self, const double* r) except -1 nogil:
@@ -152,7 +109,7 @@ cdef class Screening:
         for i in range(n):
             self.residuals[row][i] = r[i] * self.root_inverse_w[i] * inverse
         for j in range(self.p):
-            table[j] = <float>(gradient[j] * inverse / (norm[j] if norm[j] > 0 else 1))
+            table[j] = <float>(gradient[j] * inverse / larger(norm[j], DBL_MIN))
         memset(table + self.p, 0, (self.stride - self.p) * sizeof(float))
         simd.products(
             n, self.rank, <const double**>self.residuals, self.residuals[row], self.overlap[row]
@@ -164,59 +121,8 @@ cdef class Screening:
             memcpy(self.factor.row(i), self.overlap[i], (i + 1) * sizeof(double))
             self.factor.accept(larger(0, self.factor.border()) + RIDGE)
         if self.curved:
-            self.remember_curvature()
+            self.barriers.remember_curvature()
         return 0
-
-    cdef void remember_curvature(self) noexcept nogil:
-        cdef Py_ssize_t j, count = 0
-        cdef double a, norm, total = 0
-        memcpy(self.v, self.state.v, self.state.n * sizeof(double))
-        self.v_unit = self.state.stiffness
-        for j in range(self.p):
-            a, norm = self.state.design.curvature[j], self.state.design.norm[j]
-            self.curvature[j] = self.fragility[j] = 0
-            if norm > 0 and a > FLT_MIN * self.v_unit * norm * norm:
-                self.curvature[j] = <float>(a / (self.v_unit * norm * norm))
-                self.fragility[j] = <float>smaller(
-                    LARGEST_LEVEL, sqrt(self.state.design.quartic[j]) * self.v_unit / a
-                )
-                total += 1 / self.fragility[j]
-                count += 1
-        self.typical_fragility = count / total if count else 0
-
-    cdef const float* current_levels(self) noexcept nogil:
-        """Levels that allow for the fall in curvature since the last pass, at weights v0.
-
-        For any share s, a_j >= s a0_j - |z_j^2| |(s v0 - v)+| by Cauchy-Schwarz.
-        """
-        cdef Py_ssize_t i, j, n = self.state.n
-        cdef const double* v = self.state.v
-        cdef double share, fall, lowest = INFINITY, overall = 0, before = 0
-        cdef float best_share = 0, best_fall = 0, kept
-        if not self.curved:
-            return self.levels
-        for i in range(n):
-            if self.v[i] > 0:
-                lowest = smaller(lowest, v[i] / self.v[i])
-            overall += v[i]
-            before += self.v[i]
-        for j in range(CURVATURE_TRIES):
-            share = lowest + (1.2 * overall / before - lowest) * j / (CURVATURE_TRIES - 1)
-            for i in range(n):
-                self.rest[i] = larger(0, share * self.v[i] - v[i])
-            fall = self.state.loss.norm(self.rest) / self.v_unit
-            if share - self.typical_fragility * fall > best_share - (
-                self.typical_fragility * best_fall
-            ):
-                best_share, best_fall = <float>share, <float>fall
-        cdef float* lowered = self.lowered
-        cdef const float* levels = self.levels
-        cdef const float* fragility = self.fragility
-        for j in range(self.p):
-            kept = best_share - fragility[j] * best_fall
-            kept = kept if kept > <float>FLT_MIN else <float>FLT_MIN  # infinity times 0 is NaN
-            lowered[j] = levels[j] * sqrtf(kept if kept < <float>1 else <float>1)
-        return lowered
 
     cdef Py_ssize_t flag(
         self, const double* r, double rho, double eta, double doubt, double share
@@ -227,12 +133,10 @@ cdef class Screening:
         cdef float narrow[MOST_RESIDUALS]
         cdef const double** residuals = <const double**>self.residuals
         cdef double length = 0, size
-        if eta != self.eta or rho > self.rho or 0 < rho < STALE_LEVELS * self.rho:
-            self.set_levels(rho, eta)
-        if rho != self.rho:
-            share *= pow(rho / self.rho, self.state.penalty.elasticity(eta))
+        share *= self.barriers.share_at(rho, eta)
+        cdef double per_unit = 1 / self.barriers.unit
         for i in range(n):
-            self.scaled[i] = r[i] * self.root_inverse_w[i] / self.unit
+            self.scaled[i] = r[i] * self.root_inverse_w[i] * per_unit
         size = sqrt(simd.dot(n, self.scaled, self.scaled))
         simd.products(n, self.rank, residuals, self.scaled, c)
         self.factor.solve(c)
@@ -242,10 +146,10 @@ cdef class Screening:
             c[i] = -c[i]
         simd.combine(n, self.rank, residuals, c, self.scaled, self.rest)
         cdef double radius = sqrt(simd.dot(n, self.rest, self.rest))
-        radius += FLOAT_ROUNDING * (length + radius) + doubt / self.unit
+        radius += FLOAT_ROUNDING * (length + radius) + doubt * per_unit
         size += SKETCH_ROUNDING * length * (n + 16)
         cdef sp_bounds bounds = sp_bounds(
-            self.table, &narrow[0], self.current_levels(), self.state.design.blur, self.p,
+            self.table, &narrow[0], self.barriers.current(), self.state.design.blur, self.p,
             self.stride, self.rank, <float>radius, <float>size,
             <float>(share * (1 - FLOAT_ROUNDING)),
         )
@@ -257,13 +161,21 @@ cdef class Screening:
         """Keep the candidates whose estimates may reach `share` of their barriers."""
         cdef Py_ssize_t i, j, kept = 0
         cdef double size, r_norm = self.state.loss.norm(r)
+        cdef const double* gradient = self.state.design.gradient
+        cdef const double* curvature = self.state.design.curvature
+        cdef const double* norm = self.state.design.norm
+        cdef const float* blur = self.state.design.blur
+        cdef const float* levels = self.barriers.levels
+        cdef double per_level = share * self.barriers.share_at(rho, eta) * (1 - FLOAT_ROUNDING)
+        per_level *= self.barriers.unit
         for i in range(count):
             j = self.candidates[i]
-            size = (doubt + self.state.design.blur[j] * r_norm) * self.state.design.norm[j]
-            size += fabs(self.state.design.gradient[j])
-            if size >= share * self.column_barrier(j, self.state.design.curvature[j], rho, eta):
-                self.candidates[kept] = <int>j
-                kept += 1
+            size = fabs(gradient[j]) + (doubt + blur[j] * r_norm) * norm[j]
+            self.candidates[kept] = <int>j
+            if self.curved:
+                kept += size >= share * self.barriers.of_column(j, curvature[j], rho, eta)
+            else:
+                kept += size >= per_level * levels[j] * norm[j]
         return kept
 
     cdef int screen(
@@ -287,7 +199,7 @@ cdef class Screening:
         if cost * self.checks > 1 + self.spent and count > FEW_COLUMNS:
             self.make_pass(r)
             if self.curved:
-                self.set_levels(rho, eta)
+                self.barriers.set_all(rho, eta)
             count = self.flag(r, rho, eta, doubt, share * smaller(self.near, 1 - lead))
         else:
             self.state.design.estimate(count, self.candidates, r, v)
@@ -300,11 +212,11 @@ cdef class Screening:
             j = self.candidates[i]
             norm = self.state.design.norm[j]
             size = fabs(self.state.design.gradient[j]) + doubt * norm
-            barrier = share * self.column_barrier(j, self.state.design.curvature[j], rho, eta)
+            barrier = self.barriers.of_column(j, self.state.design.curvature[j], rho, eta) * share
             if size > self.near * barrier and not self.state.held[j]:
                 urgent = urgent or size > barrier
                 self.state.watch(j)
-                self.levels[j] = INFINITY
+                self.barriers.levels[j] = INFINITY
         return urgent
 
     cdef int is_clear(self, double doubt) except -1 nogil:
@@ -312,7 +224,8 @@ cdef class Screening:
         cdef Py_ssize_t i, j
         if not self.enabled:
             return True
-        cdef Py_ssize_t count = min(FEW_COLUMNS, self.flag(self.state.r, 0, self.eta, doubt, 1))
+        cdef Py_ssize_t count = self.flag(self.state.r, 0, self.state.eta, doubt, 1)
+        count = min(count, FEW_COLUMNS)
         self.state.design.sample(count, self.candidates, self.state.r, NULL)
         for i in range(count):
             j = self.candidates[i]
@@ -320,19 +233,19 @@ cdef class Screening:
                 INFINITY
             ) and fabs(self.state.design.gradient[j]) > -doubt * self.state.design.norm[j]:
                 return False
-        return not self.screen(self.state.r, 0, self.eta, doubt, 1, 0)
+        return not self.screen(self.state.r, 0, self.state.eta, doubt, 1, 0)
 
     cdef void prune(self) noexcept nogil:
         """Stop watching columns that are far from their barriers at the state's point."""
         cdef Py_ssize_t j, slot
         cdef const Member* member
-        cdef double barrier
+        cdef double barrier, rho = self.state.rho
         if not self.enabled:
             return
         for slot in range(self.state.size - 1, self.state.k - 1, -1):
             member = &self.state.members[slot]
             j = member.feature
-            barrier = self.column_barrier(j, self.state.a[slot], self.state.rho, self.state.eta)
+            barrier = self.barriers.of_column(j, self.state.a[slot], rho, self.state.eta)
             if fabs(self.state.g[slot]) < self.far * barrier:
                 self.state.forget(slot)
-                self.set_level(j)
+                self.barriers.set_range(j, j + 1)

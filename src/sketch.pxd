@@ -15,7 +15,6 @@ cdef class Sketch:
     cdef bint has_quartic
     # Of the design, which owns the sketch.
     cdef Py_ssize_t n, p
-    cdef const double* w
     cdef double total_weight
     cdef const double* norm
     cdef double* gradient
@@ -28,10 +27,6 @@ cdef class Sketch:
     cdef void estimate(
         self, Py_ssize_t count, const int* features, const double* r, const double* v, int threads
     ) noexcept nogil
-
-
-cdef enum:
-    WIDEST_PANEL = 256
 
 
 cdef bint is_worth_sketching(const sp_matrix* matrix) noexcept nogil

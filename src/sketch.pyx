@@ -10,7 +10,7 @@ from libc.math cimport fabs, sqrt
 from libc.string cimport memset
 
 from sparsepath._core.kernels cimport (
-    SP_BOUND_BLOCK, SP_CODE_BLOCK, SP_LARGEST_CODE, SP_SKETCH_BATCH, larger, simd,
+    SP_BOUND_BLOCK, SP_CODE_BLOCK, SP_LARGEST_CODE, SP_SKETCH_BATCH, SP_WIDEST_PANEL, larger, simd,
 )
 from sparsepath._core.threads cimport share_out
 
@@ -43,7 +43,7 @@ cdef class Sketch:
         cdef Py_ssize_t stride = (design.n + SP_CODE_BLOCK - 1) // SP_CODE_BLOCK * SP_CODE_BLOCK
         cdef size_t size = (design.p + SP_BOUND_BLOCK) * sizeof(float)
         cdef int power
-        self.n, self.p, self.w, self.total_weight = design.n, design.p, design.w, design.total_weight
+        self.n, self.p, self.total_weight = design.n, design.p, design.total_weight
         self.norm, self.gradient = design.norm, design.gradient
         self.curvature, self.quartic = design.curvature, design.quartic
         self.codes = <signed char*>design.arena.take(stride * design.p)
@@ -60,8 +60,8 @@ cdef class Sketch:
 
     cdef void encode(self, Design design, const sp_matrix* panel, Py_ssize_t first) noexcept nogil:
         """Take in the columns from `first`, which `design` has described unless their norm is 0."""
-        cdef double middle[WIDEST_PANEL]
-        cdef double step[WIDEST_PANEL]
+        cdef double middle[SP_WIDEST_PANEL]
+        cdef double step[SP_WIDEST_PANEL]
         cdef double inverse, gain, bias, root_weight = sqrt(self.total_weight)
         cdef Py_ssize_t i, j
         simd.encode(panel, self.codes + first * self.plan.stride, self.plan.stride, middle, step)

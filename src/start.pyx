@@ -74,15 +74,19 @@ cdef inline double factor_against(State state, Py_ssize_t j) noexcept nogil:
 cdef double first_event(State state, Screening screening) noexcept nogil:
     """A rho at which no gradient reaches its barrier, and not far above the least such."""
     cdef Py_ssize_t j
-    cdef double a, g, factor, ratio, rho = 0, power = 1 / state.penalty.elasticity(state.eta)
+    cdef double a, g, norm, factor, ratio, rho = 0
+    cdef double power = 1 / state.penalty.elasticity(state.eta)
     for j in range(state.design.p):
-        g, factor = fabs(state.design.gradient[j]), factor_against(state, j)
-        a = state.design.curvature[j] if screening.curved else state.design.norm[j] ** 2
-        if factor == INFINITY or a == 0 or g < screening.barrier(a, factor * rho, state.eta):
+        g, norm = state.design.gradient[j], state.design.norm[j]
+        a = state.design.curvature[j] if screening.curved else norm * norm
+        g, factor = fabs(g), (state.up if g < 0 else state.down)[j]
+        if factor == INFINITY or a == 0 or g < screening.barriers.exact(a, factor * rho, state.eta):
+            continue
+        if factor_against(state, j) == INFINITY:
             continue
         rho = rho if rho > 0 else g / factor
         for _ in range(MOST_SEARCH_STEPS):  # monotone, by the bound on the elasticity
-            ratio = ABOVE_TOP * g / screening.barrier(a, factor * rho, state.eta)
+            ratio = ABOVE_TOP * g / screening.barriers.exact(a, factor * rho, state.eta)
             rho *= pow(ratio, power)
             if fabs(ratio - 1) < (ABOVE_TOP - 1) / 10:
                 break
@@ -141,7 +145,7 @@ cdef int load_start(Descent descent, const double* coef, double intercept) excep
     cdef Py_ssize_t j, slot
     cdef long double centred = intercept - <long double>descent.state.loss.shift
     for j in range(descent.state.design.p):
-        if coef[j] != 0 and descent.screening.usable(j):
+        if coef[j] != 0 and descent.screening.barriers.usable(j):
             descent.state.watch(j)
     for slot in range(descent.state.k - 1, -1, -1):
         if descent.state.members[slot].sign:

@@ -68,7 +68,8 @@ INLINE void store_low_bytes(signed char *out, vec v)
     __m256 halves = _mm256_castpd_ps(v);
     __m128 low = _mm_shuffle_ps(_mm256_castps256_ps128(halves), _mm256_extractf128_ps(halves, 1),
                                 _MM_SHUFFLE(2, 0, 2, 0));
-    int four = _mm_cvtsi128_si32(_mm_shuffle_epi8(_mm_castps_si128(low), _mm_set1_epi32(0x0c080400)));
+    __m128i bytes = _mm_shuffle_epi8(_mm_castps_si128(low), _mm_set1_epi32(0x0c080400));
+    int four = _mm_cvtsi128_si32(bytes);
     memcpy(out, &four, sizeof four);
 }
 

@@ -21,18 +21,30 @@ INLINE double from_bits(uint64_t bits)
 }
 
 /* exp(x) = 2^m exp(f) with |f| <= log(2)/2, where 14 terms of the series leave under 1e-17. */
-static void vector_exp(ptrdiff_t n, const double *x, double *out)
+INLINE double plain_exp(double x)
 {
     static const double inverse_factorial[] = {
         1.0, 1.0, 1.0 / 2, 1.0 / 6, 1.0 / 24, 1.0 / 120, 1.0 / 720, 1.0 / 5040, 1.0 / 40320,
         1.0 / 362880, 1.0 / 3628800, 1.0 / 39916800, 1.0 / 479001600, 1.0 / 6227020800};
+    double a = x > SP_EXP_LIMIT ? SP_EXP_LIMIT : x;
+    a = a < -SP_EXP_LIMIT ? -SP_EXP_LIMIT : a;
+    double shifted = a * 0x1.71547652b82fep0 + ROUNDER, m = shifted - ROUNDER;
+    double f = (a - m * LN2_HIGH) - m * LN2_LOW, sum = inverse_factorial[13];
+    UNROLL for (int term = 12; term >= 0; term--) sum = sum * f + inverse_factorial[term];
+    return sum * from_bits((to_bits(shifted) + 1023) << 52);
+}
+
+static void vector_exp(ptrdiff_t n, const double *x, double *out)
+{
+    for (ptrdiff_t i = 0; i < n; i++) out[i] = plain_exp(x[i]);
+}
+
+static void exp_remainder(ptrdiff_t n, double scale, const double *x, double *out)
+{
     for (ptrdiff_t i = 0; i < n; i++) {
-        double a = x[i] > SP_EXP_LIMIT ? SP_EXP_LIMIT : x[i];
-        a = a < -SP_EXP_LIMIT ? -SP_EXP_LIMIT : a;
-        double shifted = a * 0x1.71547652b82fep0 + ROUNDER, m = shifted - ROUNDER;
-        double f = (a - m * LN2_HIGH) - m * LN2_LOW, sum = inverse_factorial[13];
-        UNROLL for (int term = 12; term >= 0; term--) sum = sum * f + inverse_factorial[term];
-        out[i] = sum * from_bits((to_bits(shifted) + 1023) << 52);
+        double d = scale * x[i], difference = plain_exp(d) - 1 - d;
+        double series = d * d * (1.0 / 2 + d * (1.0 / 6 + d * (1.0 / 24 + d * (1.0 / 120))));
+        out[i] = fabs(d) < SP_SERIES_RANGE ? series : difference;
     }
 }
 

@@ -1,6 +1,7 @@
 /* Built once per instruction set, with SP_VARIANT set to its name. */
 #include "kernels.h"
 
+#include <float.h>
 #include <math.h>
 
 #include "codes.h"
@@ -28,9 +29,11 @@ const sp_kernels TABLE(SP_VARIANT) = {
     .forward = forward,
     .backward = backward,
     .exp = vector_exp,
+    .exp_remainder = exp_remainder,
     .log = vector_log,
     .sweep = sweep,
     .encode = encode,
     .decode = decode,
+    .lower_levels = lower_levels,
     .reaching = reaching,
 };

@@ -32,6 +32,7 @@ typedef struct {
 #define SP_LARGEST_CODE 127
 #define SP_CODE_BLOCK 16
 #define SP_SKETCH_BATCH 256
+#define SP_WIDEST_PANEL 256
 typedef struct {
     const signed char *codes;
     ptrdiff_t stride;
@@ -75,20 +76,28 @@ typedef struct {
     void (*backward)(ptrdiff_t k, const double *L, ptrdiff_t ld, double *x);
     /* out = exp(x), with x clamped to +-SP_EXP_LIMIT; out may be x */
     void (*exp)(ptrdiff_t n, const double *x, double *out);
+    /* out = e^d - 1 - d for d = scale * x, without cancellation; out may be x */
+    void (*exp_remainder)(ptrdiff_t n, double scale, const double *x, double *out);
     /* out = log(x) for normal positive x; out may be x */
     void (*log)(ptrdiff_t n, const double *x, double *out);
     void (*sweep)(const sp_matrix *matrix, const sp_sweep *sweep);
-    /* Rounds column j to middle_j + step_j * code. A row-major panel has at least 8 columns. */
+    /* Rounds column j to middle_j + step_j * code. A row-major panel has from 8 to
+     * SP_WIDEST_PANEL columns. */
     void (*encode)(const sp_matrix *panel, signed char *codes, ptrdiff_t stride, double *middle,
                    double *step);
     /* out[power][i] is the sum for features[i]; count is at most SP_SKETCH_BATCH */
     void (*decode)(const sp_sketch *sketch, ptrdiff_t count, const int *features,
                    float out[][SP_SKETCH_BATCH]);
+    /* out = level * sqrt(surplus * share - fragility * fall), with the root kept within (0, 1] */
+    void (*lower_levels)(ptrdiff_t count, const float *level, const float *surplus,
+                         const float *fragility, float share, float fall, float *out);
     /* Lists the j whose bound reaches its threshold, in order, and returns how many. */
     ptrdiff_t (*reaching)(const sp_bounds *bounds, int *out);
 } sp_kernels;
 
 #define SP_EXP_LIMIT 700.0
+/* Below this a series of e^d to fifth order is exact to 1e-11; above it, a difference is. */
+#define SP_SERIES_RANGE 0.01
 
 /* The index-th variant that this processor runs, best first; NULL past the last. */
 const sp_kernels *sp_kernels_available(int index);

@@ -35,32 +35,57 @@ INLINE void encode_down(const sp_matrix *x, int single, ptrdiff_t j, signed char
         out[i] = (signed char)to_bits((entry(data, single, at + i) - mid) * inverse + ROUNDER);
 }
 
-/* LANES columns from j. Each lane collects the codes of eight rows in one word. */
-INLINE void encode_across(const sp_matrix *x, int single, ptrdiff_t j, signed char *out,
-                          ptrdiff_t stride, double *middle, double *step)
+/* The column at which a vector that should begin at `first` stays inside the panel. */
+INLINE ptrdiff_t inside(const sp_matrix *x, ptrdiff_t first)
+{
+    return first + LANES <= x->columns ? first : x->columns - LANES;
+}
+
+/* Rows i to i + 7 of a row-major panel; the last row stands in for those beyond it. */
+INLINE void eight_rows(const sp_matrix *x, ptrdiff_t i, ptrdiff_t at[8])
+{
+    UNROLL for (int r = 0; r < 8; r++)
+        at[r] = (i + r < x->rows ? i + r : x->rows - 1) * x->row_stride;
+}
+
+/* Each lane collects the codes of eight rows in one word. */
+INLINE void encode_across(const sp_matrix *x, int single, signed char *out, ptrdiff_t stride,
+                          double *middle, double *step)
 {
     const void *data = x->data;
-    const ptrdiff_t n = x->rows, apart = x->row_stride;
-    double low[LANES], high[LANES], inverses[LANES];
-    vec lows = entries(data, single, j), highs = lows;
-    for (ptrdiff_t i = 1; i < n; i++) {
-        lows = least(lows, entries(data, single, i * apart + j));
-        highs = most(highs, entries(data, single, i * apart + j));
-    }
-    store(low, lows), store(high, highs);
-    for (int c = 0; c < LANES; c++) inverses[c] = set_range(low[c], high[c], middle + c, step + c);
-    const vec mid = load(middle), inverse = load(inverses);
-    for (ptrdiff_t i = 0; i < n; i += 8) {
-        words packed = {0};
-        UNROLL for (int r = 0; r < 8; r++) {
-            ptrdiff_t at = (i + r < n ? i + r : i) * apart + j;
-            prefetch(data, (at + x->columns) * (single ? 4 : 8));
-            vec rounded = (entries(data, single, at) - mid) * inverse + ROUNDER;
-            packed |= (to_words(rounded) & 0xff) << BYTE_SHIFT(r);
+    const ptrdiff_t width = x->columns;
+    double low[SP_WIDEST_PANEL], high[SP_WIDEST_PANEL], inverse[SP_WIDEST_PANEL];
+    ptrdiff_t at[8];
+    for (ptrdiff_t j = 0; j < width; j++) low[j] = high[j] = entry(data, single, j);
+    for (ptrdiff_t i = 0; i < x->rows; i += 8) {
+        eight_rows(x, i, at);
+        for (ptrdiff_t first = 0; first < width; first += LANES) {
+            const ptrdiff_t j = inside(x, first);
+            vec lows = load(low + j), highs = load(high + j);
+            UNROLL for (int r = 0; r < 8; r++) {
+                lows = least(lows, entries(data, single, at[r] + j));
+                highs = most(highs, entries(data, single, at[r] + j));
+            }
+            store(low + j, lows), store(high + j, highs);
         }
-        uint64_t lane[LANES];
-        memcpy(lane, &packed, sizeof lane);
-        UNROLL for (int c = 0; c < LANES; c++) memcpy(out + c * stride + i, lane + c, 8);
+    }
+    for (ptrdiff_t j = 0; j < width; j++)
+        inverse[j] = set_range(low[j], high[j], middle + j, step + j);
+    for (ptrdiff_t i = 0; i < x->rows; i += 8) {
+        eight_rows(x, i, at);
+        for (ptrdiff_t first = 0; first < width; first += LANES) {
+            const ptrdiff_t j = inside(x, first);
+            const vec mid = load(middle + j), per_step = load(inverse + j);
+            words packed = {0};
+            uint64_t lane[LANES];
+            UNROLL for (int r = 0; r < 8; r++) {
+                vec rounded = (entries(data, single, at[r] + j) - mid) * per_step + ROUNDER;
+                packed |= (to_words(rounded) & 0xff) << BYTE_SHIFT(r);
+                prefetch(data, (at[r] + j + width) * (single ? 4 : 8));
+            }
+            memcpy(lane, &packed, sizeof lane);
+            UNROLL for (int c = 0; c < LANES; c++) memcpy(out + (j + c) * stride + i, lane + c, 8);
+        }
     }
 }
 
@@ -73,10 +98,7 @@ INLINE void encode_typed(const sp_matrix *x, int single, signed char *codes, ptr
         for (ptrdiff_t j = 0; j < x->columns; j++)
             encode_down(x, single, j, codes + j * stride, middle + j, step + j);
     } else {
-        for (ptrdiff_t first = 0; first < x->columns; first += LANES) {
-            ptrdiff_t j = first + LANES <= x->columns ? first : x->columns - LANES;
-            encode_across(x, single, j, codes + j * stride, stride, middle + j, step + j);
-        }
+        encode_across(x, single, codes, stride, middle, step);
     }
 }
 

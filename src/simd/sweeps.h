@@ -112,6 +112,16 @@ static void sweep(const sp_matrix *x, const sp_sweep *s)
         sweep_typed(x, s, 0);
 }
 
+static void lower_levels(ptrdiff_t count, const float *level, const float *surplus,
+                         const float *fragility, float share, float fall, float *restrict out)
+{
+    for (ptrdiff_t j = 0; j < count; j++) {
+        float kept = surplus[j] * share - fragility[j] * fall;
+        kept = kept > FLT_MIN ? kept : FLT_MIN; /* infinity times 0 is NaN */
+        out[j] = level[j] * sqrtf(kept < 1 ? kept : 1);
+    }
+}
+
 /* `rank` is a constant, so that the coefficients stay in registers. */
 INLINE ptrdiff_t reaching_with(const sp_bounds b, int rank, int *out)
 {
