@@ -236,19 +236,7 @@ def fit_eta_path(
         scale=scale,
         tol=tol,
     )
-    try:
-        with_eta(problem.penalty, eta_end)
-    except ValueError as error:
-        raise ValueError(f"cannot follow eta to eta_end = {eta_end}: {error}") from None
-    limit = _read_max_active(max_active, problem)
-
-    approach = _reach(problem, rho, progress, max_active=limit)
-    start = (*problem.point(approach, -1), rho)
-    solution = _follow(
-        problem, progress, max_active=limit, start=start, rho_min=rho, eta_end=eta_end
-    )
-    for name, count in approach["stats"].items():
-        solution["stats"][name] += count
+    solution = _follow_eta(problem, rho, eta_end, max_active, progress)
     _warn_of_end(solution, "eta")
     return Path(problem, solution, in_eta=True)
 
@@ -281,6 +269,26 @@ def _follow(problem: Problem, progress: bool, *, max_active: int, **options: Any
         if report is not None:
             active = np.count_nonzero(problem.point(solution, -1)[0][problem.factors > 0])
             report(solution["rho"][-1], solution["eta"][-1], int(active))
+    return solution
+
+
+def _follow_eta(
+    problem: Problem, rho: float, eta_end: float, max_active: object, progress: bool
+) -> Solution:
+    """Reach rho, and from there follow eta."""
+    try:
+        with_eta(problem.penalty, eta_end)
+    except ValueError as error:
+        raise ValueError(f"cannot follow eta to eta_end = {eta_end}: {error}") from None
+    limit = _read_max_active(max_active, problem)
+
+    approach = _reach(problem, rho, progress, max_active=limit)
+    start = (*problem.point(approach, -1), rho)
+    solution = _follow(
+        problem, progress, max_active=limit, start=start, rho_min=rho, eta_end=eta_end
+    )
+    for name, count in approach["stats"].items():
+        solution["stats"][name] += count
     return solution
 
 
@@ -317,12 +325,12 @@ def _cause(solution: Solution) -> str:
     return f" ({solution['cause']})" if solution["cause"] else ""
 
 
-def _warn_of_end(solution: Solution, parameter: Literal["rho", "eta"]) -> None:
+def _warn_of_end(solution: Solution, parameter: Literal["rho", "eta"], depth: int = 3) -> None:
     status = solution["status"]
     if status in _WARNED_ENDS:
         warnings.warn(
             f"the path ends at {parameter} = {solution[parameter][-1]:.6g} with status {status!r}: "
             f"{solution['cause'] or _WARNED_ENDS[status]}. It is valid up to there.",
             PathWarning,
-            stacklevel=3,
+            stacklevel=depth,
         )

@@ -62,20 +62,27 @@ class Problem:
         """The problem with another member of its penalty's family."""
         return replace(self, penalty=with_eta(self.penalty, eta))
 
+    def design(self) -> Any:
+        """The columns, in the form that the core takes."""
+        X = self.X
+        return X if isinstance(X, np.ndarray) else (X.data, X.indices, X.indptr, X.shape[0])
+
+    def negative_factors(self) -> Floats:
+        """The penalty factor of each coefficient while it is negative."""
+        if not self.positive.any():
+            return self.factors
+        return np.where(self.positive, np.inf, self.factors)
+
     def solve(self, **options: Any) -> Solution:
         """Run the core with `options`. Its column indices are positions in this problem."""
-        X = self.X
-        down = (
-            np.where(self.positive, np.inf, self.factors) if self.positive.any() else self.factors
-        )
         try:
             return api.solve(
-                X if isinstance(X, np.ndarray) else (X.data, X.indices, X.indptr, X.shape[0]),
+                self.design(),
                 self.y,
                 self.weights / self.normalizer,
                 self.offset,
                 self.factors,
-                down,
+                self.negative_factors(),
                 loss=self.model.loss,
                 penalty=self.penalty._name,
                 eta=self.penalty._core_eta,

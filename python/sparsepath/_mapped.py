@@ -1,0 +1,244 @@
+"""Paths that are followed in the penalized quantities, and reported in the user's coefficients."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, Literal, TypeVar, cast
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from sparsepath._arguments import Floats, read_flag, read_floats, read_nonnegative, read_number
+from sparsepath._criteria import CriterionName, ModelPrior
+from sparsepath._fit import Fit
+from sparsepath._fitting import _follow, _follow_eta, _read_max_active, _warn_of_end
+from sparsepath._losses import LOSSES
+from sparsepath._matrix import Names
+from sparsepath._model import Model
+from sparsepath._path import Path
+from sparsepath._penalties import ElasticNet, Power
+from sparsepath._problem import Problem
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GeneralizedFit(Fit):
+    """A `Fit` whose penalty is on V beta and W beta.
+
+    `coef` is beta. `active` numbers the rows that are penalized at this fit: those of V with
+    V beta != 0 and, counting on from there, those of W with W beta > 0.
+    """
+
+    _rows: int  # of V and W
+    _identity: bool = False  # fitted with X=None
+
+    def predict(
+        self,
+        X: object = None,
+        *,
+        offset: ArrayLike | None = None,
+        kind: Literal["response", "link"] = "response",
+    ) -> Floats:
+        """As `Fit.predict`. A model that was fitted with ``X=None`` can predict with it too."""
+        if X is None and not self._identity:
+            raise TypeError("predict needs X, since the model was fitted with one")
+        X = sparse.identity(len(self.coef), format="csc") if X is None else X
+        return super().predict(X, offset=offset, kind=kind)
+
+    def summary(self) -> str:
+        """The model, how it was chosen, and a table of what it found."""
+        model = self._model
+        lines = [f"{LOSSES[model.loss].title} with {self._penalty!r} at rho = {self.rho:.6g}"]
+        if model.classes is not None:
+            first, second = model.classes.tolist()
+            lines.append(f"Models the probability of {second!r} against {first!r}")
+        if model.has_offset:
+            lines.append("Fitted with an offset")
+        if self._chosen_by is not None:
+            value = "" if self.criterion is None else f": criterion = {self.criterion:.6g}"
+            lines.append(f"Chosen by {self._chosen_by}{value}")
+        lines.append(f"Active rows of the penalty: {len(self.active)} of {self._rows}")
+        rows = self._table()
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        table = [
+            "  ".join([name.ljust(widths[0]), *map(str.rjust, values, widths[1:])]).rstrip()
+            for name, *values in rows
+        ]
+        return "\n".join([*lines, "", *table])
+
+    def _table(self) -> list[tuple[str, ...]]:
+        rows: list[tuple[str, ...]] = [("feature", "coefficient")]
+        if self._model.has_intercept:
+            rows.append(("(intercept)", f"{self.intercept:.6g}"))
+        return rows + [(self._name(j), f"{value:.6g}") for j, value in enumerate(self.coef)]
+
+    def _name(self, j: int) -> str:
+        return self.feature_names[j] if self.feature_names else f"x{j}"
+
+    def __repr__(self) -> str:
+        criterion = "" if self.criterion is None else f", criterion={self.criterion:.6g}"
+        return (
+            f"<{type(self).__name__} {self._model.loss}, {self._penalty!r}, rho={self.rho:.6g}, "
+            f"{len(self.active)} of {self._rows} rows active{criterion}>"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class MappedProblem(Problem):
+    """A problem whose first `rows` columns belong to the rows of V and W; the rest are free."""
+
+    outer: Model  # in terms of the user's coefficients
+    rows: int
+
+    def fit_fields(self, coef: Floats, rho: float, **choice: Any) -> dict[str, Any]:
+        """What every kind of fit holds, but for the coefficients."""
+        penalized = np.where(coef < 0, self.negative_factors(), self.factors) > 0
+        return {
+            "rho": float(rho),
+            "active": self.features[(coef != 0) & penalized].astype(np.intp),
+            "criterion": choice.get("criterion"),
+            "_chosen_by": choice.get("chosen_by"),
+            "_penalty": self.penalty,
+            "_model": self.outer,
+            "_rows": self.rows,
+        }
+
+
+FitType = TypeVar("FitType", bound=GeneralizedFit, covariant=True)
+
+
+class GeneralizedPath(Path, Generic[FitType]):
+    """A `Path` from `fit_generalized_path`, `trend_filter` or `additive_trend_filter`.
+
+    Coefficients are those of its fits. The `feature` of an event is a row of the penalty.
+    """
+
+    @cached_property
+    def coef(self) -> sparse.csr_array[np.float64, tuple[int, int]]:
+        """The `coef` of the fit at each stored point. It is seldom sparse, and made on demand."""
+        return sparse.csr_array(np.array([self._fit(i).coef for i in range(len(self.rho))]))
+
+    @property
+    def feature_names(self) -> Names:
+        """The column names, if X was a data frame."""
+        return self._mapped.outer.feature_names
+
+    def at(self, rho: float) -> FitType:
+        """As `Path.at`."""
+        return cast("FitType", super().at(rho))
+
+    def predict(
+        self,
+        X: object = None,
+        rho: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+        kind: Literal["response", "link"] = "response",
+    ) -> Floats:
+        """Predict as the path's fits do, at one rho, at several, or at every stored point.
+
+        The result has a column for each rho, unless `rho` is one number.
+        """
+        if rho is None:
+            fits = map(self._fit, range(len(self.rho)))
+        else:
+            asked = read_floats(self._parameter, rho)
+            if asked.ndim > 1:
+                raise ValueError(f"{self._parameter} must be a number or a flat list of numbers")
+            if asked.ndim == 0:
+                return self.at(float(asked)).predict(X, offset=offset, kind=kind)
+            if asked.size == 0:
+                return self._fit(0).predict(X, offset=offset, kind=kind)[:, None][:, :0]
+            fits = map(self.at, asked)
+        return np.column_stack([fit.predict(X, offset=offset, kind=kind) for fit in fits])
+
+    def criterion(
+        self, name: CriterionName = "eb", *, model_prior: ModelPrior = "beta-binomial"
+    ) -> Floats:
+        """As `Path.criterion`. Rows of W have no proper prior, and so no "eb"."""
+        self._check_sides(name, refit=False)
+        return super().criterion(name, model_prior=model_prior)
+
+    def select(
+        self,
+        name: CriterionName = "eb",
+        *,
+        model_prior: ModelPrior = "beta-binomial",
+        refit: bool = True,
+    ) -> FitType:
+        """As `Path.select`.
+
+        A one-sided penalty has no proper prior. So rows of W are refitted under the two-sided one,
+        and may take either sign. The knots of a trend may also move to where the path had none.
+        """
+        self._check_sides(name, refit=refit)
+        return cast("FitType", super().select(name, model_prior=model_prior, refit=refit))
+
+    def _check_sides(self, name: str, *, refit: bool) -> None:
+        """Refuse the criteria that would take the free side of a row of W for a penalized one."""
+        problem = self._mapped
+        if np.array_equal(problem.factors, problem.negative_factors()):
+            return
+        if name == "eb" and (not refit or problem.penalty._is_smooth):
+            raise ValueError(
+                "a one-sided penalty has no proper prior, so its points have no marginal "
+                "likelihood; under a sparse penalty, select() scores its supports under the "
+                "two-sided prior"
+            )
+        if name != "eb" and isinstance(problem.penalty, ElasticNet | Power) and self.eta.max() > 1:
+            raise ValueError(
+                "degrees of freedom are not available for rows of W under a strictly convex "
+                "penalty; use the lasso or a non-convex one"
+            )
+
+    def __repr__(self) -> str:
+        problem, (first, last) = self._mapped, self._positions[[0, -1]]
+        fixed = f" at rho={self.rho[0]:.4g}" if self._in_eta else ""
+        active = problem.fit_fields(self._point(-1)[0], 0)["active"]
+        return (
+            f"<GeneralizedPath {problem.model.loss}, {problem.penalty!r}, {len(self.rho)} points, "
+            f"{self._parameter} from {first:.4g} to {last:.4g}{fixed}, ends with {len(active)} of "
+            f"{problem.rows} rows active, status={self.status!r}>"
+        )
+
+    @property
+    def _mapped(self) -> MappedProblem:
+        return cast("MappedProblem", self._training.problem)
+
+    def _fit(self, i: int) -> FitType:
+        problem = self._problem_at(self._positions[i])
+        return cast("FitType", problem.make_fit(*self._point(i), self.rho[i]))
+
+
+PathType = TypeVar("PathType", bound=Path)
+
+
+def trace(
+    kind: type[PathType],
+    problem: MappedProblem,
+    *,
+    max_active: object,
+    rho_min: object,
+    rho: object,
+    eta_end: object,
+    progress: object,
+    saturate: bool = True,
+) -> PathType:
+    """The path in rho, or in eta if `rho` and `eta_end` are given. Called by a public function."""
+    end, show = read_nonnegative("rho_min", rho_min), read_flag("progress", progress)
+    if (rho is None) != (eta_end is None):
+        raise ValueError(
+            "rho and eta_end go together: they ask for a path in eta at a fixed rho. "
+            "For the fit at one rho, pass rho_min=rho and call at(rho)"
+        )
+    if rho is None:
+        limit = _read_max_active(max_active, problem)
+        solution = _follow(problem, show, max_active=limit, rho_min=end, saturate=saturate)
+    elif end > 0:
+        raise ValueError("rho_min has no meaning for a path in eta")
+    else:
+        level, eta = read_nonnegative("rho", rho), read_number("eta_end", eta_end)
+        solution = _follow_eta(problem, level, eta, max_active, show)
+    _warn_of_end(solution, "rho" if rho is None else "eta", depth=4)
+    return kind(problem, solution, in_eta=rho is not None)
