@@ -201,6 +201,7 @@ cdef class Columns:
             self.design = make_sparse(X, weights, fit_intercept, standardize)
         else:
             self.design = make_dense(X, weights, fit_intercept, standardize)
+        self.design.screened = True
         self.design.survey(at(r))
 
     def statistics(self):
@@ -223,6 +224,17 @@ cdef class Columns:
     def sample(self, features, r, v):
         features = np.array(features, dtype=np.intc)
         self.design.sample(len(features), <const int*>address(features), at(r), at(v))
+
+    def estimate(self, features, r, v):
+        """Over all columns if `features` is None. Returns the blur and the quartic."""
+        cdef Design d = self.design
+        if features is None:
+            d.estimate(d.p, NULL, at(r), at(v))
+        else:
+            features = np.array(features, dtype=np.intc)
+            d.estimate(len(features), <const int*>address(features), at(r), at(v))
+        blur = [d.blur[j] if d.blur != NULL else 0 for j in range(d.p)]
+        return np.array(blur), copied(d.quartic, d.p)
 
     def on_columns(self, features, coef, r, v):
         """Hold `features` and work with them; `cross` is with the last."""

@@ -93,3 +93,28 @@ def test_design_conforms(kind, n, p, fit_intercept, standardize):
         rows = weights > 0 if name in ("combined", "shifted", "expanded") else slice(None)
         assert np.isfinite(found).all()
         assert_close(found[..., rows], expected[name][..., rows], name)
+
+
+@pytest.mark.parametrize("kind", DESIGNS)
+@pytest.mark.parametrize(("n", "p"), [(5, 6), (67, 37), (33, 1100), (690, 70)])
+@pytest.mark.parametrize("centred_and_scaled", [True, False])
+def test_estimates_keep_the_bounds_that_make_screening_safe(kind, n, p, centred_and_scaled):
+    rng, options, rounding = np.random.default_rng(0), [centred_and_scaled] * 2, 1e-12
+    X, weights = awkward_matrix(rng, n, p), rng.exponential(size=n) * (np.arange(n) % 7 != 0)
+    X[0, 4], X[1, 5] = 2.0**14, 2.0**14  # outliers, in a row without weight and in one with
+    Z, usable = standardized(X, weights, *options)
+    design = probes.Columns(DESIGNS[kind](X), weights, *options, np.zeros(n))
+    norm = design.statistics()[2]
+
+    blur, quartic = design.estimate(None, weights, weights)
+    assert (quartic >= weights @ Z**4 * (1 - rounding))[usable].all()
+    for features in None, rng.permutation(np.flatnonzero(usable))[:300]:
+        columns = usable if features is None else features
+        for size in 1e-90, 1, 1e90:
+            residual, v = size * rng.standard_normal(n) ** 3, size * weights * rng.random(n)
+            design.estimate(features, weights * residual, v)
+            gradient, curvature = design.results()
+            allowed = (blur + rounding) * norm * np.sqrt(weights @ residual**2)
+            assert (np.abs(gradient - weights * residual @ Z) <= allowed)[columns].all()
+            assert (curvature <= v @ Z**2 * (1 + rounding))[columns].all()
+    assert np.median(blur) < 0.05  # or the bounds would hold and be of no use
