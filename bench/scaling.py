@@ -27,11 +27,11 @@ class Figure:
     detail: str
 
 
-def _fit(data: Data) -> tuple[float, Any]:
+def _fit(data: Data, threads: int = 1) -> tuple[float, Any]:
     import sparsepath as sp  # here, so that the peers can be timed without it
 
     start = time.perf_counter()
-    path = sp.fit_path(*data, max_active=MAX_ACTIVE)
+    path = sp.fit_path(*data, max_active=MAX_ACTIVE, n_threads=threads)
     return time.perf_counter() - start, path
 
 
@@ -59,6 +59,14 @@ def columns(seeds: int) -> Figure:
         return [simulate("gaussian", seed, p=p) for p in (100_000, 10_000)]
 
     return _time_ratio("time at p = 100,000 / at p = 10,000", 12, seeds, pair)
+
+
+def threads(seeds: int) -> Figure:
+    data = simulate("gaussian", 0, p=500_000)
+    seconds = [[_fit(data, count)[0] for count in (1, 2)] for _ in range(REPEATS)]
+    one, two = np.median(seconds, axis=0)
+    detail = f"{1e3 * one:.0f} ms, {1e3 * two:.0f} ms"
+    return Figure("time on one thread / on two, p = 500,000", one / two, None, detail)
 
 
 def _status_bytes(key: str) -> int:
@@ -93,4 +101,10 @@ def memmap(seeds: int) -> Figure:
     return Figure("seconds at p = 5,000,000, 4 GB float32 memory map", seconds, None, detail)
 
 
-FIGURES = {"order": order, "columns": columns, "memory": memory, "memmap": memmap}
+FIGURES = {
+    "order": order,
+    "columns": columns,
+    "threads": threads,
+    "memory": memory,
+    "memmap": memmap,
+}

@@ -6,7 +6,7 @@ from libc.string cimport memset
 from sparsepath._core.design cimport INTERCEPT, Column
 from sparsepath._core.kernels cimport (
     SP_SWEEP_CURVATURE, SP_SWEEP_MOMENTS, SP_SWEEP_PRODUCT, SP_WIDEST_PANEL, simd, sp_matrix,
-    sp_sweep,
+    sp_columns, sp_sweep,
 )
 from sparsepath._core.memory cimport address
 from sparsepath._core.sketch cimport Sketch, is_worth_sketching
@@ -14,6 +14,8 @@ from sparsepath._core.threads cimport share_out
 
 # A column out of turn, over the same column in a sweep: contiguous, and one row apart.
 cdef double CONTIGUOUS_COST = 1.5, STRIDED_COST = 10
+# A working set beyond the second-level cache slows products, but not a Gram matrix.
+cdef double CACHED_ENTRIES = 120_000, UNCACHED_COST = 2.5
 # The survey's panel stays in cache while it is sketched.
 cdef Py_ssize_t NARROWEST_PANEL = 8, ROW_MAJOR_PANEL = 128
 
@@ -140,6 +142,14 @@ cdef class Dense(Design):
     cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil:
         cdef bint strided = self.matrix.row_stride != 1 and self.sketch is None
         return (STRIDED_COST if strided else CONTIGUOUS_COST) * count / self.p
+
+    cdef void sandwich(
+        self, Py_ssize_t k, sp_columns columns, const double* x, const double* v, double* out
+    ) noexcept nogil:
+        simd.sandwich(self.n, k, columns, x, v, out)
+
+    cdef double gram_speed(self, Py_ssize_t k) noexcept nogil:
+        return Design.gram_speed(self, k) * (UNCACHED_COST if self.n * k > CACHED_ENTRIES else 1)
 
     cdef Column hold(self, Py_ssize_t j) except NULL nogil:
         cdef Py_ssize_t i

@@ -61,6 +61,10 @@ cdef class Design:
     cdef void squares(
         self, Py_ssize_t k, sp_columns columns, const double* v, double* out
     ) noexcept nogil
+    cdef void sandwich(
+        self, Py_ssize_t k, sp_columns columns, const double* x, const double* v, double* out
+    ) noexcept nogil
+    cdef double gram_speed(self, Py_ssize_t k) noexcept nogil
     cdef void gram(
         self, Py_ssize_t k, sp_columns columns, const double* v, double* out, Py_ssize_t ld
     ) noexcept nogil

@@ -137,6 +137,21 @@ cdef class Design:
         """out = diag(Z'VZ)"""
         simd.squares(self.n, k, columns, v, out)
 
+    cdef void sandwich(
+        self, Py_ssize_t k, sp_columns columns, const double* x, const double* v, double* out
+    ) noexcept nogil:
+        """out = Z'VZ x"""
+        cdef Py_ssize_t i
+        cdef double* rows = self.work
+        self.combine(k, columns, x, NULL, rows)
+        for i in range(self.n):
+            rows[i] *= v[i]
+        self.products(k, columns, rows, out)
+
+    cdef double gram_speed(self, Py_ssize_t k) noexcept nogil:
+        """The arithmetic per second of `gram`, over that of `sandwich`."""
+        return 2.5
+
     cdef void gram(
         self, Py_ssize_t k, sp_columns columns, const double* v, double* out, Py_ssize_t ld
     ) noexcept nogil:

@@ -39,5 +39,6 @@ cdef class Hessian:
     cdef int verify(self) except -1 nogil
     cdef void drop(self, Py_ssize_t slot) noexcept nogil
     cdef bint is_current(self) noexcept nogil
+    cdef bint is_within(self, double accuracy) noexcept nogil
     cdef void precondition(self, double* x) noexcept nogil
     cdef double price(self) noexcept nogil

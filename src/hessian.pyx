@@ -15,7 +15,6 @@ cdef double DEPENDENT = 1e-18
 # Rounding in a recomputed pivot, per term of the loss's part and of the penalty's.
 cdef double LOSS_ROUNDING = 1e-28, BEND_ROUNDING = 1e-14
 cdef double SMALLEST_WIDE_BEND = 1e-8  # of the curvature: the n x n form divides by the bend
-cdef double FACTOR_SPEED = 2.5  # a factorization's arithmetic over a product's, per second
 
 
 cdef class Hessian:
@@ -54,12 +53,7 @@ cdef class Hessian:
         self, Py_ssize_t k, const double* v, const double* x, double* out
     ) noexcept nogil:
         """out = Z'VZ x over the first k slots, from the columns."""
-        cdef Py_ssize_t i
-        cdef double* rows = self.rows
-        self.state.design.combine(k, self.state.columns, x, NULL, rows)
-        for i in range(self.state.n):
-            rows[i] *= v[i]
-        self.state.design.products(k, self.state.columns, rows, out)
+        self.state.design.sandwich(k, self.state.columns, x, v, out)
 
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
         """out = Z'VZ x at the current point."""
@@ -214,6 +208,20 @@ cdef class Hessian:
                 return False
         return True
 
+    cdef bint is_within(self, double accuracy) noexcept nogil:
+        """Whether the factor is of H to this relative accuracy, in every direction."""
+        cdef Py_ssize_t i
+        cdef const double* v = self.state.v
+        if self.wide or self.delicate or self.state.loss.quadratic or self.size < self.state.k:
+            return False
+        for i in range(self.size):
+            if not 0 <= self.bend[i] == self.state.bend[i]:
+                return False
+        for i in range(self.state.n):
+            if not fabs(v[i] - self.v[i]) <= accuracy * self.v[i]:
+                return False
+        return True
+
     cdef void precondition(self, double* x) noexcept nogil:
         """x <- (nearly) H^-1 x"""
         cdef Py_ssize_t i, k = self.size
@@ -233,8 +241,9 @@ cdef class Hessian:
     cdef double price(self) noexcept nogil:
         """The cost of a factorization, in preconditioned products."""
         cdef double n = self.state.n, k = self.state.k
+        cdef double speed = self.state.design.gram_speed(self.state.k)
         if self.wide:
-            return n / (8 * FACTOR_SPEED)
+            return n / (8 * speed)
         if self.state.loss.quadratic:
             return k / 12
-        return (n * k / 2 / FACTOR_SPEED + k * k / 6) / (2 * n + k)
+        return (n * k / 2 / speed + k * k / 6) / (2 * n + k)

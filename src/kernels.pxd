@@ -56,6 +56,9 @@ cdef extern from "simd/kernels.h" nogil:
         void (*combine)(
             Py_ssize_t, Py_ssize_t, sp_columns, const double*, const double*, double*
         ) nogil
+        void (*sandwich)(
+            Py_ssize_t, Py_ssize_t, sp_columns, const double*, const double*, double*
+        ) nogil
         void (*gram)(Py_ssize_t, Py_ssize_t, sp_columns, const double*, double*, Py_ssize_t) nogil
         void (*forward)(Py_ssize_t, const double*, Py_ssize_t, double*) nogil
         void (*backward)(Py_ssize_t, const double*, Py_ssize_t, double*) nogil

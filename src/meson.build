@@ -73,7 +73,7 @@ modules = [
   'woodbury',
 ]
 # Called from Python only, so without a .pxd.
-entry_points = ['api', 'evidence']
+entry_points = ['api', 'evidence', 'triangle']
 if get_option('probes')
   entry_points += 'probes'
 endif

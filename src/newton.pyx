@@ -78,6 +78,8 @@ cdef class Newton:
                     return False
             if self.hessian.is_current() and not self.hessian.delicate:
                 break
+            if self.hessian.is_within(accuracy):
+                break
             if self.iterate(b, x, accuracy, warm and not attempt):
                 return True
         if self.hessian.wide:

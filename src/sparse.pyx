@@ -6,8 +6,10 @@ from libc.string cimport memset
 from sparsepath._core.design cimport INTERCEPT, Column
 from sparsepath._core.kernels cimport sp_columns
 from sparsepath._core.memory cimport address
+from sparsepath._core.threads cimport share_out
 
 cdef double SAMPLE_COST = 3  # a column out of turn, over the same column in a sweep
+cdef double BYTES_PER_ENTRY = 24  # of a dense pass that takes as long
 
 
 # z = fill everywhere, plus `values` at `rows`. Both arrays follow the struct in memory.
@@ -16,6 +18,20 @@ cdef struct Held:
     double fill
     double* values
     Py_ssize_t* rows
+
+
+cdef struct Pass:
+    void* design
+    const double* r
+    const double* v
+    double r_sum, v_sum
+
+
+cdef void sweep_range(void* context, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    cdef const Pass* job = <const Pass*>context
+    cdef Py_ssize_t j
+    for j in range(first, last):
+        (<Sparse>job.design).examine(j, job.r, job.v, job.r_sum, job.v_sum)
 
 
 cdef inline double total(Py_ssize_t n, const double* x) noexcept nogil:
@@ -105,7 +121,9 @@ cdef class Sparse(Design):
         return 0
 
     cdef int sweep(self, const double* r, const double* v) except -1 nogil:
-        return self.sample(self.p, NULL, r, v)
+        cdef Pass job = Pass(<void*>self, r, v, total(self.n, r), total(self.n, v) if v else 0)
+        share_out(sweep_range, &job, self.p, BYTES_PER_ENTRY * self.start(self.p), self.threads)
+        return 0
 
     cdef int sample(
         self, Py_ssize_t count, const int* features, const double* r, const double* v
@@ -113,7 +131,7 @@ cdef class Sparse(Design):
         cdef Py_ssize_t i
         cdef double r_sum = total(self.n, r), v_sum = total(self.n, v) if v != NULL else 0
         for i in range(count):
-            self.examine(features[i] if features != NULL else i, r, v, r_sum, v_sum)
+            self.examine(features[i], r, v, r_sum, v_sum)
         return 0
 
     cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil:

@@ -20,6 +20,7 @@ def prepare(X: Any, y: np.ndarray, settings: Settings) -> Job:
             penalty=penalty,
             max_active=settings.max_active,
             rho_min=settings.rho_min,
+            n_threads=1,
         )
         if settings.select:
             path.select()

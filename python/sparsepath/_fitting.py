@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from sparsepath._core.api import Solution
 
 _NO_LIMIT = -1  # the core's max_active=None
+_DEFAULT_THREADS, _MOST_THREADS = 4, 64  # a few cores already take all that memory can deliver
 _WARNED_ENDS = {
     "separation": "the data are separated, so coefficients would grow without bound",
     "numerical": "the solution could not be held to its tolerance",
@@ -54,6 +56,7 @@ def fit_path(
     rho_min: float = 0.0,
     tol: float = 1e-8,
     progress: bool = False,
+    n_threads: int | None = None,
 ) -> Path:
     """Follow the solution of a penalized regression from the null model down to `rho_min`.
 
@@ -97,6 +100,9 @@ def fit_path(
         The largest stationarity residual, relative to the norms of the column and the residual.
     progress : bool
         Show a progress bar. Needs tqdm.
+    n_threads : int, optional
+        The most threads that a pass over a large X may use. The default is the number of
+        available cores, up to 4. The result does not depend on it.
 
     Returns
     -------
@@ -104,7 +110,7 @@ def fit_path(
         Its `status` says why it ended. "separation" and "numerical" also issue a `PathWarning`.
     """
     rho_min = read_nonnegative("rho_min", rho_min)
-    progress = read_flag("progress", progress)
+    progress, threads = read_flag("progress", progress), _read_threads(n_threads)
     problem = read_problem(
         X,
         y,
@@ -120,7 +126,7 @@ def fit_path(
         tol=tol,
     )
     limit = _read_max_active(max_active, problem)
-    solution = _follow(problem, progress, max_active=limit, rho_min=rho_min)
+    solution = _follow(problem, progress, max_active=limit, rho_min=rho_min, threads=threads)
     _warn_of_end(solution, "rho")
     return Path(problem, solution)
 
@@ -143,6 +149,7 @@ def fit(
     max_active: int | None = None,
     tol: float = 1e-8,
     progress: bool = False,
+    n_threads: int | None = None,
 ) -> Fit:
     """Solve at one rho. The arguments not listed here are those of `fit_path`.
 
@@ -161,7 +168,7 @@ def fit(
         more than `max_active` coefficients.
     """
     rho = read_nonnegative("rho", rho)
-    progress = read_flag("progress", progress)
+    progress, threads = read_flag("progress", progress), _read_threads(n_threads)
     problem = read_problem(
         X,
         y,
@@ -178,7 +185,7 @@ def fit(
     )
     limit = _read_max_active(max_active, problem)
     origin = None if start is None else (_read_start(start, problem), None, rho)
-    solution = _reach(problem, rho, progress, max_active=limit, start=origin)
+    solution = _reach(problem, rho, progress, max_active=limit, start=origin, threads=threads)
     return problem.make_fit(*problem.point(solution, -1), rho)
 
 
@@ -200,6 +207,7 @@ def fit_eta_path(
     max_active: int | None = None,
     tol: float = 1e-8,
     progress: bool = False,
+    n_threads: int | None = None,
 ) -> Path:
     """Follow the solution as the penalty's eta moves, up or down, at a fixed rho.
 
@@ -221,7 +229,7 @@ def fit_eta_path(
     """
     rho = read_nonnegative("rho", rho)
     eta_end = read_number("eta_end", eta_end)
-    progress = read_flag("progress", progress)
+    progress, threads = read_flag("progress", progress), _read_threads(n_threads)
     problem = read_problem(
         X,
         y,
@@ -236,7 +244,7 @@ def fit_eta_path(
         scale=scale,
         tol=tol,
     )
-    solution = _follow_eta(problem, rho, eta_end, max_active, progress)
+    solution = _follow_eta(problem, rho, eta_end, max_active, progress, threads)
     _warn_of_end(solution, "eta")
     return Path(problem, solution, in_eta=True)
 
@@ -251,6 +259,16 @@ def _read_max_active(value: object, problem: Problem) -> int:
             "nonzero from the start; use rho_min to shorten the path"
         )
     return min(count, problem.model.n_features)
+
+
+def _read_threads(value: object) -> int:
+    if value is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return min(cores or 1, _DEFAULT_THREADS)
+    count = read_count("n_threads", value)
+    if count == 0:
+        raise ValueError("n_threads must be at least 1, or None")
+    return min(count, _MOST_THREADS)
 
 
 def _read_start(start: object, problem: Problem) -> Floats:
@@ -273,7 +291,12 @@ def _follow(problem: Problem, progress: bool, *, max_active: int, **options: Any
 
 
 def _follow_eta(
-    problem: Problem, rho: float, eta_end: float, max_active: object, progress: bool
+    problem: Problem,
+    rho: float,
+    eta_end: float,
+    max_active: object,
+    progress: bool,
+    threads: int = 1,
 ) -> Solution:
     """Reach rho, and from there follow eta."""
     try:
@@ -282,10 +305,16 @@ def _follow_eta(
         raise ValueError(f"cannot follow eta to eta_end = {eta_end}: {error}") from None
     limit = _read_max_active(max_active, problem)
 
-    approach = _reach(problem, rho, progress, max_active=limit)
+    approach = _reach(problem, rho, progress, max_active=limit, threads=threads)
     start = (*problem.point(approach, -1), rho)
     solution = _follow(
-        problem, progress, max_active=limit, start=start, rho_min=rho, eta_end=eta_end
+        problem,
+        progress,
+        max_active=limit,
+        start=start,
+        rho_min=rho,
+        eta_end=eta_end,
+        threads=threads,
     )
     for name, count in approach["stats"].items():
         solution["stats"][name] += count

@@ -24,6 +24,7 @@ from sparsepath._losses import LOSSES, RESPONSE_LIMIT
 from sparsepath._matrix import Matrix, name_columns, read_matrix, require_finite, take_columns
 from sparsepath._model import Model
 from sparsepath._penalties import Penalty, read_penalty, with_eta
+from sparsepath._tall import is_worth_reducing, reduce_rows
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
@@ -75,12 +76,24 @@ class Problem:
 
     def solve(self, **options: Any) -> Solution:
         """Run the core with `options`. Its column indices are positions in this problem."""
+        X, y, weights, offset = self.design(), self.y, self.weights / self.normalizer, self.offset
+        small = None
+        if (
+            self.model.loss == "gaussian"
+            and isinstance(X, np.ndarray)
+            and is_worth_reducing(
+                X, options.get("max_active", -1), resumed=options.get("start") is not None
+            )
+        ):
+            small = reduce_rows(X, y, weights, offset, self.model.has_intercept)
+        if small is not None:
+            X, y, weights, offset = small.X, small.y, small.weights, np.zeros(len(small.y))
         try:
-            return api.solve(
-                self.design(),
-                self.y,
-                self.weights / self.normalizer,
-                self.offset,
+            solution = api.solve(
+                X,
+                y,
+                weights,
+                offset,
                 self.factors,
                 self.negative_factors(),
                 loss=self.model.loss,
@@ -93,6 +106,7 @@ class Problem:
             )
         except ColumnError as error:
             raise self._explain(*error.args) from None
+        return solution if small is None else small.restore(solution)
 
     def _explain(self, kind: str, columns: list[int]) -> ValueError:
         names = self.model.feature_names

@@ -168,7 +168,10 @@ def _vertex(scores: dict[float, float]) -> float | None:
     i = values.index(min(values)) if values else 0
     if not 0 < i < len(values) - 1:
         return None
-    left, right = math.log(positions[i] / positions[i - 1]), math.log(positions[i + 1] / positions[i])
+    left, right = (
+        math.log(positions[i] / positions[i - 1]),
+        math.log(positions[i + 1] / positions[i]),
+    )
     fall, rise = values[i - 1] - values[i], values[i + 1] - values[i]
     step = (fall * right**2 - rise * left**2) / (2 * (fall * right + rise * left))
     return positions[i] * math.exp(step) if abs(step) > _CLOSE else None

@@ -77,17 +77,53 @@ INLINE void add_block(ptrdiff_t n, int width, sp_columns cols, const double *coe
         UNROLL for (int c = 0; c < width; c++) out[i] += b[c] * x[c][i];
 }
 
+static void add_columns(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *coef, double *out)
+{
+    ptrdiff_t j = 0;
+    for (; j + 8 <= k; j += 8) add_block(n, 8, cols + j, coef + j, out);
+    for (; j + 4 <= k; j += 4) add_block(n, 4, cols + j, coef + j, out);
+    for (; j < k; j++) add_block(n, 1, cols + j, coef + j, out);
+}
+
 static void combine(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *coef,
                     const double *base, double *out)
 {
-    ptrdiff_t j = 0;
     if (base)
         memcpy(out, base, (size_t)n * sizeof *out);
     else
         memset(out, 0, (size_t)n * sizeof *out);
-    for (; j + 8 <= k; j += 8) add_block(n, 8, cols + j, coef + j, out);
-    for (; j + 4 <= k; j += 4) add_block(n, 4, cols + j, coef + j, out);
-    for (; j < k; j++) add_block(n, 1, cols + j, coef + j, out);
+    add_columns(n, k, cols, coef, out);
+}
+
+/* Entries of a block of rows, which stays in the second-level cache between its two uses. */
+#define SANDWICH_ENTRIES 40000
+#define SANDWICH_ROWS 1024
+
+static void sandwich(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *x, const double *v,
+                     double *out)
+{
+    ptrdiff_t height = (SANDWICH_ENTRIES / (k + 1) + 64) / 64 * 64;
+    height = height < SANDWICH_ROWS ? height : SANDWICH_ROWS;
+    memset(out, 0, (size_t)k * sizeof *out);
+    for (ptrdiff_t top = 0; top < n; top += height) {
+        const ptrdiff_t m = top + height < n ? height : n - top;
+        const double *part[8];
+        double rows[SANDWICH_ROWS], sums[8];
+        memset(rows, 0, (size_t)m * sizeof *rows);
+        for (int back = 0; back < 2; back++) {
+            for (ptrdiff_t j = 0; j < k; j += 8) {
+                const ptrdiff_t width = j + 8 < k ? 8 : k - j;
+                for (int c = 0; c < width; c++) part[c] = cols[j + c] + top;
+                if (back) {
+                    products(m, width, part, rows, sums);
+                    for (int c = 0; c < width; c++) out[j + c] += sums[c];
+                } else {
+                    add_columns(m, width, part, x + j, rows);
+                }
+            }
+            for (ptrdiff_t i = 0; i < m && !back; i++) rows[i] *= v[top + i];
+        }
+    }
 }
 
 /* A tile of TILE x 4 sums fills the vector registers; GRAM_ROWS rows of it stay in cache. */

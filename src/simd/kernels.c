@@ -25,6 +25,7 @@ const sp_kernels TABLE(SP_VARIANT) = {
     .products = products,
     .squares = squares,
     .combine = combine,
+    .sandwich = sandwich,
     .gram = gram,
     .forward = forward,
     .backward = backward,

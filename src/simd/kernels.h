@@ -68,6 +68,9 @@ typedef struct {
     /* out = base + sum_j coef_j cols_j; base may be NULL for zero */
     void (*combine)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *coef,
                     const double *base, double *out);
+    /* out = Z' diag(v) Z x, in one read of the columns */
+    void (*sandwich)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *x, const double *v,
+                     double *out);
     /* out[i * ld + j] = sum v cols_i cols_j for j <= i; may write above the diagonal */
     void (*gram)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *v, double *out,
                  ptrdiff_t ld);
