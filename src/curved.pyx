@@ -23,6 +23,7 @@ cdef double FIRST_STEP = 0.1, SHORTEST_STEP = 1e-13, LONGEST_STEP = 4
 cdef double PAST_EVENT = 1.3  # a step is this much longer than the tangent's time to an event
 cdef double TOWARDS_FOLD = 0.9  # share of the way, in s
 cdef double FIRST_STRIDE = 0.15
+cdef Py_ssize_t FEW_UNWATCHED = 24
 cdef double LEAD = 0.02  # columns this near their barriers are watched before they force a redo
 cdef double CHORD_SAFETY = 1.5  # the residual's curve is not exactly a parabola
 cdef double NEARLY_STILL = 1e-4  # a speed at which the rest of the path is a straight line
@@ -111,6 +112,12 @@ cdef class Curved(Stepper):
             self.sample_error = worst
         return SP_ODE_OK
 
+    cdef double trusted(self) noexcept nogil:
+        """The longest step. Screening one that is too long would watch thousands of columns."""
+        if self.screening.enabled and self.screening.p - self.state.size > FEW_UNWATCHED:
+            return self.stride
+        return LONGEST_STEP
+
     cdef double plan(self) noexcept nogil:
         """Set `fold` and `span`, and return the length that is worth stepping."""
         cdef Py_ssize_t i
@@ -126,7 +133,7 @@ cdef class Curved(Stepper):
             if self.departure.slope[i] < 0 and start < -time * self.departure.slope[i]:
                 start -= self.departure.level(i) * self.departure.slacks[i]
                 time = smaller(time, larger(SHORTEST_STEP, start / -self.departure.slope[i]))
-        time = smaller(PAST_EVENT * time, self.stride if self.screening.enabled else LONGEST_STEP)
+        time = smaller(PAST_EVENT * time, self.trusted())
         return smaller(smaller(time, 2 * TOWARDS_FOLD * self.fold), self.span)
 
     cdef int integrate(self, double h) except -1 nogil:
@@ -234,12 +241,15 @@ cdef class Curved(Stepper):
 
     cdef int advance(self) except -1 nogil:
         cdef Py_ssize_t known
+        cdef bint hopping = self.hopping and self.correcting
         if self.end == 0 and self.finish():
+            return True
+        if self.end == 0 and hopping and self.screening.is_idle() and self.hop.finish(self):
             return True
         cdef double longest = INFINITY
         while True:  # each round watches at least one more column
             known = self.state.size
-            if not (self.hopping and self.correcting and self.hop.attempt(self)):
+            if not (hopping and self.hop.attempt(self, self.trusted())):
                 if not (self.departure.sharpen() and self.integrate(smaller(self.plan(), longest))):
                     return False
                 self.time = self.time_at(self.position)

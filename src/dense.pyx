@@ -15,7 +15,7 @@ from sparsepath._core.threads cimport share_out
 # A column out of turn, over the same column in a sweep: contiguous, and one row apart.
 cdef double CONTIGUOUS_COST = 1.5, STRIDED_COST = 10
 # A working set beyond the second-level cache slows products, but not a Gram matrix.
-cdef double CACHED_ENTRIES = 120_000, UNCACHED_COST = 2.5
+cdef double CACHED_ENTRIES = 120_000, UNCACHED_COST = 2
 # The survey's panel stays in cache while it is sketched.
 cdef Py_ssize_t NARROWEST_PANEL = 8, ROW_MAJOR_PANEL = 128
 

@@ -20,6 +20,8 @@ cdef class Hessian:
     cdef const double** gram_rows
     cdef Py_ssize_t gram_size, gram_ld
     cdef double* weak  # the direction of the last pivot that was examined
+    cdef double* coupling  # the row that feature `coupled` would add
+    cdef int coupled
     cdef double* rows
     cdef double* spare
     cdef double debt  # products spent since the last factorization, beyond what a fresh one needs
@@ -30,6 +32,7 @@ cdef class Hessian:
         self, Py_ssize_t k, const double* v, const double* x, double* out
     ) noexcept nogil
     cdef void multiply(self, const double* x, double* out) noexcept nogil
+    cdef void couple(self, Py_ssize_t slot, double* out) noexcept nogil
     cdef double examine(self) noexcept nogil
     cdef bint admit(self) noexcept nogil
     cdef bint wants_wide(self) noexcept nogil

@@ -14,6 +14,7 @@ cdef double CANCELLED = 1e-7
 cdef double DEPENDENT = 1e-18
 # Rounding in a recomputed pivot, per term of the loss's part and of the penalty's.
 cdef double LOSS_ROUNDING = 1e-28, BEND_ROUNDING = 1e-14
+cdef int NOBODY = -2  # as a feature
 cdef double SMALLEST_WIDE_BEND = 1e-8  # of the curvature: the n x n form divides by the bend
 
 
@@ -25,6 +26,8 @@ cdef class Hessian:
         self.version = state.version
         state.track(&self.bend, sizeof(double))
         state.track(&self.diagonal, sizeof(double))
+        self.coupled = NOBODY
+        state.track(&self.coupling, sizeof(double))
         state.track(&self.weak, sizeof(double))
         state.track(&self.spare, sizeof(double))
         state.track(&self.gram_rows, sizeof(double*))
@@ -62,6 +65,13 @@ cdef class Hessian:
             simd.products(k, k, self.gram_rows, x, out)
         else:
             self.product(k, self.state.v, x, out)
+
+    cdef void couple(self, Py_ssize_t slot, double* out) noexcept nogil:
+        """out = Z'V z for a watched column, at the factor's weights. Kept, in case it enters."""
+        cdef Py_ssize_t k = self.state.k
+        self.state.design.cross(k, self.state.columns, self.state.columns[slot], self.v, out)
+        memcpy(self.coupling, out, k * sizeof(double))
+        self.coupled = self.state.members[slot].feature if self.size == k else NOBODY
 
     cdef double examine(self) noexcept nogil:
         """The bordered row's pivot as d'Hd, less its doubt, for d = `weak` = (-H^-1 h, 1)."""
@@ -117,6 +127,7 @@ cdef class Hessian:
         """Factor H at the current point, as far as it is definite. Returns whether that is all."""
         cdef Py_ssize_t i, k = self.state.k
         self.factorizations += 1
+        self.coupled = NOBODY
         self.size = self.factor.size = 0
         self.debt, self.delicate, self.version = 0, False, self.state.version
         memcpy(self.v, self.state.v, self.state.n * sizeof(double))
@@ -162,10 +173,14 @@ cdef class Hessian:
             self.updates += 1
             if self.state.loss.quadratic:
                 memcpy(self.factor.row(i), self.gram_rows[i], (i + 1) * sizeof(double))
+            elif self.state.members[i].feature == self.coupled:
+                memcpy(self.factor.row(i), self.coupling, i * sizeof(double))
+                self.state.design.squares(1, self.state.columns + i, self.v, self.factor.row(i) + i)
             else:
                 self.state.design.cross(
                     i + 1, self.state.columns, self.state.columns[i], self.v, self.factor.row(i)
                 )
+            self.coupled = NOBODY
             if not self.admit():
                 return not self.is_current() and self.refactor()
         return True
@@ -183,6 +198,7 @@ cdef class Hessian:
         cdef Py_ssize_t i
         cdef double* row
         self.state.deactivate(slot)
+        self.coupled = NOBODY
         if slot < self.gram_size:
             self.gram_size -= 1
             for i in range(self.gram_size):

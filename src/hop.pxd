@@ -16,9 +16,10 @@ cdef class Hop:
     cdef double* sensitivity
     cdef double* steps  # Broyden's, each of k + 1 entries
 
-    cdef Py_ssize_t predict(self, double end) noexcept nogil
+    cdef Py_ssize_t predict(self, double end, double stride) noexcept nogil
     cdef void move(self) noexcept nogil
     cdef void improve(self, Py_ssize_t index, double excess, int iteration) noexcept nogil
     cdef bint converge(self, Stepper stepper, Py_ssize_t index) noexcept nogil
     cdef bint is_smooth(self, Stepper stepper) noexcept nogil
-    cdef int attempt(self, Stepper stepper) except -1 nogil
+    cdef int finish(self, Stepper stepper) except -1 nogil
+    cdef int attempt(self, Stepper stepper, double stride) except -1 nogil

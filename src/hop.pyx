@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, exp, fabs, log
 
 from sparsepath._core.kernels cimport larger, simd, smaller
 
-cdef double LONGEST = 0.15  # in s
+cdef double LONGEST = 0.3  # in s, unless the penalty's slope is linear in it
 cdef double LARGEST_MOVE = 0.5  # of a GLM's link, and of the coefficients over their size
 cdef double TOWARDS_FOLD = 0.3  # share of the way
 cdef double SHORTEST = 1e-7  # closer events are near ties, which `Stepper.land` resolves
@@ -27,11 +27,12 @@ cdef class Hop:
         self.state.track(&self.sensitivity, sizeof(double))
         self.state.track(&self.steps, MOST_ITERATIONS * sizeof(double))
 
-    cdef Py_ssize_t predict(self, double end) noexcept nogil:
+    cdef Py_ssize_t predict(self, double end, double stride) noexcept nogil:
         """The margin that the tangent takes to zero first, if that is near enough; or -1."""
         cdef Py_ssize_t i, index = -1
         cdef double slope, speed = larger(self.departure.speed, self.departure.link_speed)
-        self.longest = smaller(LONGEST, LARGEST_MOVE / speed)
+        self.longest = smaller(stride, 1 if self.state.penalty.linear else LONGEST)
+        self.longest = smaller(self.longest, LARGEST_MOVE / speed)
         self.longest = smaller(self.longest, TOWARDS_FOLD * self.departure.fold)
         if self.state.direction:
             self.longest = smaller(self.longest, fabs(log(end / self.departure.eta)))
@@ -57,7 +58,7 @@ cdef class Hop:
         cdef double* step = self.steps + iteration * length
         cdef double* theta = self.state.theta
         cdef const double* earlier = self.steps
-        cdef double share, speed = self.departure.speed * self.departure.size
+        cdef double share = 0, speed = self.departure.speed * self.departure.size
         if speed == 0:
             speed = 1
         for i in range(k):
@@ -110,6 +111,8 @@ cdef class Hop:
             if not fabs(excess) + worst < INFINITY:
                 return False
             if iteration == 0:
+                if slot >= k:
+                    self.departure.newton.hessian.couple(slot, self.sensitivity)
                 self.margins.sensitivity(index, self.sensitivity)
             if iteration >= FRESH_ITERATIONS:
                 self.departure.newton.hessian.debt = self.departure.newton.hessian.debt + 1
@@ -151,9 +154,23 @@ cdef class Hop:
                 return False
         return True
 
-    cdef int attempt(self, Stepper stepper) except -1 nogil:
+    cdef int finish(self, Stepper stepper) except -1 nogil:
+        """Like `attempt`, but to rho = 0. Every column must be watched."""
+        if not self.state.penalty.linear or self.predict(0, 1) >= 0 or self.s < 1:
+            return False
+        simd.axpy(self.state.k, 1, self.departure.rate, self.state.theta)
+        self.move()
+        if self.departure.newton.correct():
+            self.state.gradients(self.state.k, self.state.size)
+            if stepper.is_within_margins() and self.is_smooth(stepper):
+                stepper.event = -1
+                return True
+        self.departure.restore()
+        return False
+
+    cdef int attempt(self, Stepper stepper, double stride) except -1 nogil:
         """Land on the next event, as `Stepper.land` does; or leave the state at the departure."""
-        cdef Py_ssize_t other, index = self.predict(stepper.end)
+        cdef Py_ssize_t other, index = self.predict(stepper.end, stride)
         if index < 0 or self.state.penalty.cusped:
             return False
         simd.axpy(self.state.k, self.s, self.departure.rate, self.state.theta)

@@ -186,14 +186,14 @@ cdef class Margins:
                     slacks[slot * stride + which] = t
 
     cdef void sensitivity(self, Py_ssize_t index, double* out) noexcept nogil:
-        """Roughly, a margin's derivatives in the active coefficients."""
+        """Roughly, a margin's derivatives in the active coefficients.
+
+        For a watched column, `out` must hold its products with the active ones.
+        """
         cdef Py_ssize_t i, slot = index // self.stride, k = self.state.k
         cdef const Member* member = &self.state.members[slot]
         cdef double unit = self.sign_of(index) / member.norm
         if slot >= k:
-            self.state.design.cross(
-                k, self.state.columns, self.state.columns[slot], self.state.v, out
-            )
             for i in range(k):
                 out[i] *= unit
             return

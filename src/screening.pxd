@@ -43,4 +43,5 @@ cdef class Screening:
         self, const double* r, double rho, double eta, double doubt, double share, double lead
     ) except -1 nogil
     cdef int is_clear(self, double doubt) except -1 nogil
+    cdef bint is_idle(self) noexcept nogil
     cdef void prune(self) noexcept nogil

@@ -235,6 +235,14 @@ cdef class Screening:
                 return False
         return not self.screen(self.state.r, 0, self.state.eta, doubt, 1, 0)
 
+    cdef bint is_idle(self) noexcept nogil:
+        """Whether every column that could enter is watched."""
+        cdef Py_ssize_t j
+        for j in range(self.p if self.enabled else 0):
+            if self.barriers.usable(j):
+                return False
+        return True
+
     cdef void prune(self) noexcept nogil:
         """Stop watching columns that are far from their barriers at the state's point."""
         cdef Py_ssize_t j, slot
