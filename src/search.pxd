@@ -20,6 +20,7 @@ cdef class Search:
     cdef const double* etas  # of each stored point
     cdef const double* size_cost  # minus the log prior of a support, by its size
     cdef Py_ssize_t largest  # size
+    cdef double tolerance  # of the refits
     cdef double flat  # the unpenalized coefficients' share of the floor
     cdef double* record  # the best score, by size
     cdef double* merit
@@ -36,7 +37,7 @@ cdef class Search:
     cdef int drop(self, Py_ssize_t count, Py_ssize_t spared) except -1 nogil
     cdef void shift(self, double length, const double* direction) noexcept nogil
     cdef Py_ssize_t grow(self, Py_ssize_t count) except -2 nogil
-    cdef int backward(self) except -1 nogil
+    cdef int backward(self, bint patient) except -1 nogil
     cdef int forward(self) except -1 nogil
     cdef double score_at(self, double rho) except? -1 nogil
     cdef double finish(self) except? -1 nogil

@@ -13,6 +13,7 @@ cdef double HOPELESS = 10  # so does a support that cannot come this close to th
 cdef int MOST_MOVES = 100  # of one walk
 cdef Py_ssize_t STRIDE = 16  # a support of size q moves by 1 + q / STRIDE coefficients at a time
 cdef double ROUGH = 0.03, FINE = 1e-9  # tolerances of a candidate's refit, and of the winner's
+cdef double DISAPPOINTING = 0.5  # a winner that loses this much had not settled: search finely
 cdef double TIE = 1e-7  # scores this close are equal, and the first found stays
 cdef double NEW_DIRECTION = 1e-6  # share of a column's curvature that the members must leave
 cdef double TRUSTED = 1e-5  # a least-squares deviance below this share of the first may be rounding
@@ -26,7 +27,6 @@ cdef class Search:
     def __cinit__(self, Laplace laplace, str family, etas, size_cost):
         """The caller keeps both arrays alive."""
         cdef Submodel model = laplace.model
-        cdef Py_ssize_t q
         cdef Saved* saved
         self.model, self.laplace, self.refit, self.family = model, laplace, Refit(laplace), family
         self.etas, self.size_cost = <const double*>address(etas), <const double*>address(size_cost)
@@ -36,11 +36,9 @@ cdef class Search:
         self.largest = len(size_cost) - 1
         self.record = model.arena.doubles(self.largest + 1)
         self.merit, self.entry = model.arena.doubles(model.pool), model.arena.doubles(model.pool)
-        for q in range(self.largest + 1):
-            self.record[q] = INFINITY
-        for q in range(2):
-            saved = &self.walker if q else &self.best
-            saved.score, saved.theta = INFINITY, model.arena.doubles(model.pool)
+        for i in range(2):
+            saved = &self.walker if i else &self.best
+            saved.theta = model.arena.doubles(model.pool)
             saved.members = <Py_ssize_t*>model.arena.take(model.pool * sizeof(Py_ssize_t))
 
     cdef int use(self, double eta) except -1 nogil:
@@ -78,7 +76,7 @@ cdef class Search:
     cdef double score(self) except? -1 nogil:
         """Refit the evaluated support, and keep it if it is the best so far."""
         self.refit.first_level()
-        if not self.refit.run(ROUGH, True):
+        if not self.refit.run(self.tolerance, True):
             return INFINITY
         cdef Py_ssize_t q = self.model.k - self.model.free
         cdef double score = self.laplace.evidence() + self.size_cost[q]
@@ -202,22 +200,16 @@ cdef class Search:
         self.model.evaluate()
         return added
 
-    cdef int backward(self) except -1 nogil:
-        """Drop from the best support for as long as that pays."""
-        cdef double before
-        cdef Py_ssize_t count = 1
+    cdef int backward(self, bint patient) except -1 nogil:
+        """Drop from the best support: in strides while there is hope, or singly while it pays."""
+        cdef double score
+        self.restore(&self.best)
         for _ in range(MOST_MOVES):
-            self.restore(&self.best)
-            before = self.best.score
-            if not self.drop(count, -1):
+            if not self.drop(1 + patient * (self.model.k - self.model.free) // STRIDE, -1):
                 break
-            self.score()
-            if self.best.score < before:
-                count = min(2 * count, 1 + self.model.k // 4)
-            elif count == 1:
+            score = self.score()
+            if score > self.best.score + patient * HOPELESS:
                 break
-            else:
-                count //= 2
         return 0
 
     cdef int forward(self) except -1 nogil:
@@ -281,10 +273,21 @@ cdef class Search:
 
     cdef double run(self) except? -1 nogil:
         """Leave the best fit in the model, and return its score."""
-        self.scan()
-        if self.best.score == INFINITY:
-            return INFINITY
-        self.backward()
-        self.forward()
-        self.backward()
-        return self.finish()
+        cdef Py_ssize_t q
+        cdef int attempt
+        cdef double promised, score = INFINITY
+        for attempt in range(2):
+            self.tolerance, self.best.score = FINE if attempt else ROUGH, INFINITY
+            for q in range(self.largest + 1):
+                self.record[q] = INFINITY
+            self.scan()
+            if self.best.score == INFINITY:
+                break
+            self.backward(True)
+            self.forward()
+            self.backward(False)
+            promised = self.best.score
+            score = self.finish()
+            if score <= promised + DISAPPOINTING:
+                break
+        return score

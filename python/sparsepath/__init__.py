@@ -1,6 +1,7 @@
 """Exact regularization paths for sparse regression, with convex and non-convex penalties."""
 
 from sparsepath._additive import AdditiveFit, additive_trend_filter
+from sparsepath._cross_validation import CrossValidation, cross_validate
 from sparsepath._differences import difference_matrix
 from sparsepath._fit import Fit
 from sparsepath._fitting import PathWarning, fit, fit_eta_path, fit_path
@@ -16,6 +17,7 @@ __all__ = [
     "SCAD",
     "AdditiveFit",
     "ContinuousLog",
+    "CrossValidation",
     "ElasticNet",
     "Event",
     "Fit",
@@ -28,6 +30,7 @@ __all__ = [
     "Penalty",
     "Power",
     "additive_trend_filter",
+    "cross_validate",
     "difference_matrix",
     "fit",
     "fit_eta_path",

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
-from scipy.special import gammaln, xlogy
+from scipy.special import gammaln
 
 from sparsepath._arguments import Floats, Indices
 from sparsepath._core.evidence import Scorer
 from sparsepath._core.prior import is_proper
+from sparsepath._likelihoods import LIKELIHOODS
 from sparsepath._problem import Training
 
 if TYPE_CHECKING:
@@ -24,29 +24,6 @@ ModelPrior = Literal["beta-binomial", "uniform"]
 CRITERIA = {"eb": "empirical Bayes", "aic": "AIC", "bic": "BIC", "ebic": "EBIC"}
 MODEL_PRIORS = ("beta-binomial", "uniform")
 _FEWEST_OBSERVATIONS = 2  # weights that sum to less were normalized, and count nothing
-_STIRLING_RANGE = 1e4  # above this count two terms are exact, and the plain formula cancels
-
-
-class _Likelihood(NamedTuple):
-    dispersed: bool  # the variance is unknown
-    saturated: Callable[[Floats], Floats]  # minus each row's log-likelihood at deviance 0
-
-
-def _logistic_saturated(y: Floats) -> Floats:
-    return np.asarray(-xlogy(y, y) - xlogy(1 - y, 1 - y), dtype=np.float64)
-
-
-def _poisson_saturated(y: Floats) -> Floats:
-    large = np.maximum(y, _STIRLING_RANGE)
-    series = np.log(2 * np.pi * large) / 2 + 1 / (12 * large)
-    return np.where(y > _STIRLING_RANGE, series, y - xlogy(y, y) + gammaln(y + 1))
-
-
-_LIKELIHOODS = {
-    "gaussian": _Likelihood(True, np.zeros_like),
-    "logistic": _Likelihood(False, _logistic_saturated),
-    "poisson": _Likelihood(False, _poisson_saturated),
-}
 
 
 class Criteria:
@@ -54,7 +31,7 @@ class Criteria:
 
     def __init__(self, training: Training, rows: Solution) -> None:
         problem = training.problem
-        X, likelihood = problem.X, _LIKELIHOODS[problem.model.loss]
+        X, likelihood = problem.X, LIKELIHOODS[problem.model.loss]
         self._training, self._rows, self._dispersed = training, rows, likelihood.dispersed
         self.n = float(problem.weights.sum())
         self.constant = float(problem.weights @ likelihood.saturated(problem.y))

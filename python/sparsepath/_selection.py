@@ -37,8 +37,8 @@ def choose(path: Path, name: str, model_prior: str, refit: bool) -> Fit:
         fit = _best_point(path, criteria, name, model_prior)
     if fit.criterion == math.inf:
         raise ValueError(
-            f"{CRITERIA[name]} is infinite at every point of this path; "
-            "fit one that starts at a larger rho"
+            f"{CRITERIA[name]} is infinite at every point of this path: the prior is improper or "
+            "the Hessian singular there, as when unpenalized columns all but separate y"
         )
     return fit
 
@@ -115,7 +115,8 @@ def _match_ridge(path: Path, model_prior: str) -> tuple[float, float]:
     """
     problem = path._training.problem
     eta, factors = problem.penalty.eta, problem.factors
-    normal = replace(problem, penalty=ElasticNet(2), factors=factors ** (2 / eta))
+    columns = np.arange(len(factors), dtype=np.int32)  # numbered afresh, as a whole problem is
+    normal = replace(problem, penalty=ElasticNet(2), factors=factors ** (2 / eta), features=columns)
     ridge = type(path)(normal, normal.solve())
     level, score, phi, _ = _minimize(ridge, Criteria(ridge._training, ridge._rows), model_prior)
     # The variances are tau / level, and (tau / rho)^(2 / eta) Gamma(3 / eta) / Gamma(1 / eta).
