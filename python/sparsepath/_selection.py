@@ -98,26 +98,31 @@ def _best_support(path: Path, criteria: Criteria, model_prior: str) -> Fit:
 def _best_dense(path: Path, criteria: Criteria, model_prior: str) -> Fit:
     """Where no coefficient is ever zero there is one support, and only rho or eta to choose."""
     problem, how = path._training.problem, f"{_describe('eb', model_prior)} along the path"
-    if path._in_eta or problem.penalty.eta == 2 or len(path.rho) == 1:
+    direct = path._in_eta or problem.penalty.eta == 2 or len(path.rho) == 1
+    if direct or (matched := _match_ridge(path, model_prior)) is None:
         value, score, _, point = _minimize(path, criteria, model_prior)
     else:
-        value, score = _match_ridge(path, model_prior)
+        value, score = matched
         point, how = path._solve_at(value), how + ", under a normal prior of the same variance"
     rho = path.rho[0] if path._in_eta else value
     return path._problem_at(value).make_fit(*point, rho, criterion=score, chosen_by=how)
 
 
-def _match_ridge(path: Path, model_prior: str) -> tuple[float, float]:
+def _match_ridge(path: Path, model_prior: str) -> tuple[float, float] | None:
     """The rho at which a power between 1 and 2 has the variance of the best normal prior, and EB.
 
     Laplace's method fails for these powers, whose curvature is unbounded near 0. But a sum of many
     small effects is nearly normal, so it is their variance that the data tell.
+    None if ridge has no solution, as under separation by unpenalized columns.
     """
     problem = path._training.problem
     eta, factors = problem.penalty.eta, problem.factors
     columns = np.arange(len(factors), dtype=np.int32)  # numbered afresh, as a whole problem is
     normal = replace(problem, penalty=ElasticNet(2), factors=factors ** (2 / eta), features=columns)
-    ridge = type(path)(normal, normal.solve())
+    solution = normal.solve()
+    if len(solution["rho"]) == 0:
+        return None
+    ridge = type(path)(normal, solution)
     level, score, phi, _ = _minimize(ridge, Criteria(ridge._training, ridge._rows), model_prior)
     # The variances are tau / level, and (tau / rho)^(2 / eta) Gamma(3 / eta) / Gamma(1 / eta).
     tau = phi / problem.normalizer
