@@ -25,9 +25,13 @@ def path_without(monkeypatch):
 
 
 def assert_same_events(path, expected, rtol):
-    found, wanted = ([(e.kind, e.feature) for e in each.events] for each in (path, expected))
-    assert found == wanted
-    assert_allclose([e.rho for e in path.events], [e.rho for e in expected.events], rtol=rtol)
+    # Separation is no event: it is noticed at the next stored point, which depends on the steps.
+    end = max(path.rho[-1], expected.rho[-1]) if expected.status == "separation" else 0
+    found, wanted = (
+        [e for e in each.events if e.rho > end * (1 + rtol)] for each in (path, expected)
+    )
+    assert [(e.kind, e.feature) for e in found] == [(e.kind, e.feature) for e in wanted]
+    assert_allclose([e.rho for e in found], [e.rho for e in wanted], rtol=rtol)
 
 
 @pytest.mark.parametrize("design", ["independent", "correlated", "sparse"])
