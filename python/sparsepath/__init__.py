@@ -1,8 +1,12 @@
 """Exact regularization paths for sparse regression, with convex and non-convex penalties."""
 
+import importlib.util as _importing
+import typing as _typing
+
 from sparsepath._additive import AdditiveFit, additive_trend_filter
 from sparsepath._cross_validation import CrossValidation, cross_validate
 from sparsepath._differences import difference_matrix
+from sparsepath._extras import import_extra as _import_extra
 from sparsepath._fit import Fit
 from sparsepath._fitting import PathWarning, fit, fit_eta_path, fit_path
 from sparsepath._generalized import fit_generalized_path
@@ -38,3 +42,20 @@ __all__ = [
     "fit_path",
     "select",
 ]
+
+# These import scikit-learn, so they are loaded on first use, and `import *` leaves them out.
+_ESTIMATORS = ("SparseClassifier", "SparseRegressor")
+
+if _typing.TYPE_CHECKING:
+    from sparsepath._estimators import SparseClassifier as SparseClassifier
+    from sparsepath._estimators import SparseRegressor as SparseRegressor
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _ESTIMATORS:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_import_extra("sparsepath._estimators", name, "scikit-learn>=1.6"), name)
+
+    def __dir__() -> list[str]:
+        # help() fetches every name listed here, and must work without scikit-learn.
+        return [*globals(), *(_ESTIMATORS if _importing.find_spec("sklearn") else ())]

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any, Literal, NamedTuple
@@ -10,7 +12,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepath._arguments import Floats, read_floats, read_nonnegative, require
+from sparsepath._arguments import Floats, read_flag, read_floats, read_nonnegative, require
 from sparsepath._fit import Fit
 from sparsepath._fitting import PathWarning, _follow, _read_max_active, _warn_of_end
 from sparsepath._folds import Fold, read_folds
@@ -20,6 +22,7 @@ from sparsepath._matrix import Matrix
 from sparsepath._path import Path, advise
 from sparsepath._penalties import Penalty
 from sparsepath._problem import Problem, read_problem
+from sparsepath._progress import make_bar
 
 _GRID_SIZE = 100
 # On a path that reaches 0, the grid goes this far below the first and the last positive point.
@@ -81,6 +84,7 @@ def cross_validate(
     max_active: int | None = None,
     rho_min: float = 0.0,
     tol: float = 1e-8,
+    progress: bool = False,
 ) -> CrossValidation:
     """Estimate the prediction error along a path. Other arguments are those of `fit_path`.
 
@@ -110,7 +114,8 @@ def cross_validate(
         tells if the error was least at such an end, or where `max_active` stopped the path.
     """
     rho_min = read_nonnegative("rho_min", rho_min)
-    parallel = _read_jobs(n_jobs)
+    progress = read_flag("progress", progress)
+    parallel = _read_jobs(n_jobs, streaming=progress)
     asked = None if rho is None else _read_grid(rho)
     problem = read_problem(
         X,
@@ -130,7 +135,7 @@ def cross_validate(
     folds = read_folds(cv, problem, X, y, groups, random_state)
     if asked is not None:
         rho_min = max(rho_min, asked[-1])
-    solution = _follow(problem, False, max_active=limit, rho_min=rho_min)
+    solution = _follow(problem, progress, max_active=limit, rho_min=rho_min)
     _warn_of_end(solution, "rho")
     path = Path(problem, solution)
     if asked is not None:
@@ -141,13 +146,15 @@ def cross_validate(
     rest = replace(problem, X=np.empty((0, 0)))
     tasks = [(problem.X, rest, i, fold, grid) for i, fold in enumerate(folds)]
     if parallel is None:
-        results = [_hold_out(*task) for task in tasks]
+        results: Iterable[_HeldOut] = (_hold_out(*task) for task in tasks)
     else:
         results = parallel((_hold_out, task, {}) for task in tasks)
-    return _summarize(path, grid, results)
+    if progress:
+        results = make_bar(iterable=results, total=len(tasks), desc="folds", unit="fold")
+    return _summarize(path, grid, list(results))
 
 
-def _read_jobs(n_jobs: object) -> Any:
+def _read_jobs(n_jobs: object, *, streaming: bool) -> Any:
     """A joblib.Parallel, or None if the folds are to run in turn without joblib."""
     if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral)):
         raise TypeError(f"n_jobs must be an integer or None, not {n_jobs!r}")
@@ -159,6 +166,9 @@ def _read_jobs(n_jobs: object) -> Any:
         if n_jobs in (None, 1):
             return None
         raise ImportError("n_jobs needs joblib: pip install 'sparsepath[parallel]'") from None
+    if streaming:
+        with suppress(ValueError):  # some backends can only return all folds at once
+            return Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
     return Parallel(n_jobs=n_jobs, prefer="threads")
 
 

@@ -222,7 +222,8 @@ def _read_weights(value: object, n: int) -> Floats:
     with np.errstate(over="ignore"):
         total = weights.sum()
     if not 0 < total < np.inf:
-        raise ValueError(f"sample_weight must have a positive, finite sum, but it is {total:g}")
+        found = "every weight is zero" if total == 0 else f"it is {total:g}"
+        raise ValueError(f"sample_weight must have a positive, finite sum, but {found}")
     return weights
 
 

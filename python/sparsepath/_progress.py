@@ -4,14 +4,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from sparsepath._extras import import_extra
+
 
 def make_bar(**options: Any) -> Any:
     """A tqdm bar, or an ImportError that says how to get one."""
-    try:
-        from tqdm.auto import tqdm
-    except ImportError as error:
-        raise ImportError("progress=True needs tqdm: pip install tqdm") from error
-    return tqdm(**options)
+    return import_extra("tqdm.auto", "progress=True").tqdm(**options)
 
 
 @contextmanager
