@@ -64,3 +64,13 @@ def penalty(request):
 def model(loss, penalty):
     """Keyword arguments for each loss with each of `PENALTIES`."""
     return {"loss": loss, "penalty": penalty}
+
+
+@pytest.fixture
+def pyplot():
+    """matplotlib without a screen. Its figures are closed after the test."""
+    import matplotlib.pyplot as plt
+
+    plt.switch_backend("agg")
+    yield plt
+    plt.close("all")

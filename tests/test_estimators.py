@@ -143,5 +143,7 @@ sys.modules["sklearn"] = None
 assert "SparseRegressor" not in dir(sp)
 sp.SparseRegressor
 """
-    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    result = subprocess.run(
+        [sys.executable, "-c", script], check=False, capture_output=True, text=True
+    )
     assert result.stderr.endswith("needs scikit-learn>=1.6: pip install 'scikit-learn>=1.6'\n")

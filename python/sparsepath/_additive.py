@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields, replace
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 
-from sparsepath._arguments import Floats, read_count, read_flag
+from sparsepath._arguments import Floats, Indices, read_count, read_flag
 from sparsepath._differences import difference_matrix
+from sparsepath._fit_plots import plot_effect, plot_effects
 from sparsepath._mapped import GeneralizedFit, GeneralizedPath, trace
 from sparsepath._matrix import Matrix, name_columns, read_matrix, require_finite
 from sparsepath._penalties import Penalty
 from sparsepath._problem import read_problem
 from sparsepath._transform import DependenceError, Transformed, invert, reparametrize
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _NATURAL_DEGREE = 3  # the least that has ends to straighten
 _QUANTILE_ROUNDING = 1e-12  # of the total weight: a cumulative share this near a quantile is at it
@@ -55,6 +59,18 @@ class AdditiveFit(GeneralizedFit):
         bins, intercept = np.arange(len(self.coef)), np.array([self.intercept])
         indicators = _indicators(matrix, self.edges)
         return coded.predict(indicators, bins, self.coef[None], intercept, offset, kind)[:, 0]
+
+    def plot(self, feature: int | str | None = None, *, ax: Axes | None = None) -> Axes:
+        """Draw the effects of all columns by bin, or those of one column against its values."""
+        return plot_effects(self, ax) if feature is None else plot_effect(self, feature, ax)
+
+    def _coefficient_names(self, indices: Indices) -> list[str]:
+        names = [
+            f"{self._name(j)}[{k}]"
+            for j, cuts in enumerate(self.edges)
+            for k in range(len(cuts) + 1)
+        ]
+        return [names[j] for j in indices]
 
     def _table(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [("feature", "up to", "effect")]

@@ -7,13 +7,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsepath._arguments import Floats, read_flag, read_floats, read_nonnegative, require
 from sparsepath._fit import Fit
+from sparsepath._fit_plots import plot_validation
 from sparsepath._fitting import PathWarning, _follow, _read_max_active, _warn_of_end
 from sparsepath._folds import Fold, read_folds
 from sparsepath._likelihoods import LIKELIHOODS
@@ -23,6 +24,9 @@ from sparsepath._path import Path, advise
 from sparsepath._penalties import Penalty
 from sparsepath._problem import Problem, read_problem
 from sparsepath._progress import make_bar
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _GRID_SIZE = 100
 # On a path that reaches 0, the grid goes this far below the first and the last positive point.
@@ -54,6 +58,10 @@ class CrossValidation:
     fit_min: Fit
     fit_1se: Fit
     path: Path
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the error, a band of one standard error, and both choices of rho."""
+        return plot_validation(self, ax)
 
     def __repr__(self) -> str:
         return (

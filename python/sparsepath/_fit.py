@@ -95,6 +95,11 @@ class Fit:
         table = [f"{name:<{width}}  {value:>13}{note}" for name, value, note in rows]
         return "\n".join([*lines, "", *table])
 
+    @property
+    def _coordinates(self) -> Floats:
+        """The quantities that the penalty acts on."""
+        return self.coef
+
     def __repr__(self) -> str:
         criterion = "" if self.criterion is None else f", criterion={self.criterion:.6g}"
         return (

@@ -10,12 +10,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sparsepath._arguments import Floats, read_flag, read_floats, read_nonnegative, read_number
+from sparsepath._arguments import (
+    Floats,
+    Indices,
+    read_flag,
+    read_floats,
+    read_nonnegative,
+    read_number,
+)
 from sparsepath._criteria import CriterionName, ModelPrior
 from sparsepath._fit import Fit
 from sparsepath._fitting import _follow, _follow_eta, _read_max_active, _warn_of_end
 from sparsepath._losses import LOSSES
-from sparsepath._matrix import Names
 from sparsepath._model import Model
 from sparsepath._path import Path
 from sparsepath._penalties import ElasticNet, Power
@@ -30,7 +36,7 @@ class GeneralizedFit(Fit):
     V beta != 0 and, counting on from there, those of W with W beta > 0.
     """
 
-    _rows: int  # of V and W
+    _row_values: Floats  # V beta and W beta, with exact zeros
     _identity: bool = False  # fitted with X=None
 
     def predict(
@@ -58,7 +64,7 @@ class GeneralizedFit(Fit):
         if self._chosen_by is not None:
             value = "" if self.criterion is None else f": criterion = {self.criterion:.6g}"
             lines.append(f"Chosen by {self._chosen_by}{value}")
-        lines.append(f"Active rows of the penalty: {len(self.active)} of {self._rows}")
+        lines.append(f"Active rows of the penalty: {len(self.active)} of {len(self._row_values)}")
         rows = self._table()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         table = [
@@ -73,6 +79,13 @@ class GeneralizedFit(Fit):
             rows.append(("(intercept)", f"{self.intercept:.6g}"))
         return rows + [(self._name(j), f"{value:.6g}") for j, value in enumerate(self.coef)]
 
+    @property
+    def _coordinates(self) -> Floats:
+        return self._row_values
+
+    def _coefficient_names(self, indices: Indices) -> list[str]:
+        return [self._name(j) for j in indices]
+
     def _name(self, j: int) -> str:
         return self.feature_names[j] if self.feature_names else f"x{j}"
 
@@ -80,7 +93,7 @@ class GeneralizedFit(Fit):
         criterion = "" if self.criterion is None else f", criterion={self.criterion:.6g}"
         return (
             f"<{type(self).__name__} {self._model.loss}, {self._penalty!r}, rho={self.rho:.6g}, "
-            f"{len(self.active)} of {self._rows} rows active{criterion}>"
+            f"{len(self.active)} of {len(self._row_values)} rows active{criterion}>"
         )
 
 
@@ -94,6 +107,8 @@ class MappedProblem(Problem):
     def fit_fields(self, coef: Floats, rho: float, **choice: Any) -> dict[str, Any]:
         """What every kind of fit holds, but for the coefficients."""
         penalized = np.where(coef < 0, self.negative_factors(), self.factors) > 0
+        row_values, is_row = np.zeros(self.rows), self.features < self.rows
+        row_values[self.features[is_row]] = coef[is_row]
         return {
             "rho": float(rho),
             "active": self.features[(coef != 0) & penalized].astype(np.intp),
@@ -101,7 +116,7 @@ class MappedProblem(Problem):
             "_chosen_by": choice.get("chosen_by"),
             "_penalty": self.penalty,
             "_model": self.outer,
-            "_rows": self.rows,
+            "_row_values": row_values,
         }
 
 
@@ -118,11 +133,6 @@ class GeneralizedPath(Path, Generic[FitType]):
     def coef(self) -> sparse.csr_array[np.float64, tuple[int, int]]:
         """The `coef` of the fit at each stored point. It is seldom sparse, and made on demand."""
         return sparse.csr_array(np.array([self._fit(i).coef for i in range(len(self.rho))]))
-
-    @property
-    def feature_names(self) -> Names:
-        """The column names, if X was a data frame."""
-        return self._mapped.outer.feature_names
 
     def at(self, rho: float) -> FitType:
         """As `Path.at`."""
@@ -201,6 +211,20 @@ class GeneralizedPath(Path, Generic[FitType]):
             f"{self._parameter} from {first:.4g} to {last:.4g}{fixed}, ends with {len(active)} of "
             f"{problem.rows} rows active, status={self.status!r}>"
         )
+
+    @property
+    def _model(self) -> Model:
+        return self._mapped.outer
+
+    @property
+    def _coordinates(self) -> tuple[str, int]:
+        return "value of the penalty's row", self._mapped.rows
+
+    def _coefficient_names(self, indices: Indices) -> list[str]:
+        return self._fit(0)._coefficient_names(indices)
+
+    def _coordinate_names(self, indices: Indices) -> list[str]:
+        return [f"row {j}" for j in indices]
 
     @property
     def _mapped(self) -> MappedProblem:

@@ -11,15 +11,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sparsepath._arguments import Floats, read_choice, read_flag, read_floats, read_nonnegative
+from sparsepath import _path_plots
+from sparsepath._arguments import (
+    Floats,
+    Indices,
+    read_choice,
+    read_flag,
+    read_floats,
+    read_nonnegative,
+)
 from sparsepath._criteria import CRITERIA, MODEL_PRIORS, Criteria, CriterionName, ModelPrior
 from sparsepath._fit import Fit
+from sparsepath._frame import to_frame
 from sparsepath._losses import Classes
 from sparsepath._matrix import Names
+from sparsepath._model import Model
 from sparsepath._problem import Problem, Training
 from sparsepath._selection import choose, least
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from sparsepath._core.api import Solution
 
 EventKind = Literal["enter", "leave", "knot", "jump"]
@@ -111,7 +123,7 @@ class Path:
     @property
     def feature_names(self) -> Names:
         """The column names, if X was a data frame."""
-        return self._training.problem.model.feature_names
+        return self._model.feature_names
 
     @property
     def classes(self) -> Classes:
@@ -201,6 +213,61 @@ class Path:
         read_choice("model_prior", model_prior, MODEL_PRIORS)
         return choose(self, name, model_prior, read_flag("refit", refit))
 
+    def to_frame(self) -> Any:
+        """A pandas data frame of the stored points, indexed by rho or, on a path in eta, by eta.
+
+        Its columns are "(intercept)", if there is one, and the coefficients that are ever nonzero.
+        """
+        return to_frame(self)
+
+    def plot(
+        self, *, selected: Fit | bool = True, labels: int = 10, ax: Axes | None = None
+    ) -> Axes:
+        """Draw the coefficients along the path, with jumps dotted. Needs matplotlib.
+
+        Parameters
+        ----------
+        selected : Fit or bool
+            The fit to mark. True is that of `select`, if it has one. A fit that does not lie on the
+            path is shown at the right edge.
+        labels : int
+            How many lines to colour and name: the selected ones, and then the first to enter.
+        ax : matplotlib Axes, optional
+            By default, those of a new figure.
+        """
+        return _path_plots.plot_coefficients(self, ax, selected, labels)
+
+    def plot_criterion(
+        self,
+        name: CriterionName = "eb",
+        *,
+        model_prior: ModelPrior = "beta-binomial",
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw `criterion` along the path, and circle its least value."""
+        values = self.criterion(name, model_prior=model_prior)
+        return _path_plots.plot_criterion(self, ax, name, values)
+
+    def plot_deviance(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the share of the null deviance that is explained, against the model's size."""
+        return _path_plots.plot_deviance(self, ax)
+
+    def plot_error(
+        self,
+        X: object,
+        y: ArrayLike,
+        *,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the mean deviance of other rows, against the model's size.
+
+        For the Gaussian loss that is their mean squared error.
+        """
+        link = self.predict(X, offset=offset, kind="link")
+        return _path_plots.plot_error(self, ax, link, y, sample_weight)
+
     def __repr__(self) -> str:
         problem, (first, last) = self._training.problem, self._positions[[0, -1]]
         fixed = f" at rho={self.rho[0]:.4g}" if self._in_eta else ""
@@ -210,6 +277,23 @@ class Path:
             f"{self._parameter} from {first:.4g} to {last:.4g}{fixed}, ends with {active} of "
             f"{problem.model.n_features} features active, status={self.status!r}>"
         )
+
+    @property
+    def _model(self) -> Model:
+        """In terms of the user's coefficients."""
+        return self._training.problem.model
+
+    @property
+    def _coordinates(self) -> tuple[str, int]:
+        """What the penalty acts on, and how many of those there are."""
+        return "coefficient", self._model.n_features
+
+    def _coefficient_names(self, indices: Indices) -> list[str]:
+        names = self.feature_names
+        return [names[j] if names else f"x{j}" for j in indices]
+
+    def _coordinate_names(self, indices: Indices) -> list[str]:
+        return self._coefficient_names(indices)
 
     @property
     def _parameter(self) -> str:
