@@ -2,6 +2,7 @@
 
 from libc.math cimport NAN, copysign, fabs
 
+from sparsepath._core.anchored cimport BandedHessian, make_anchored
 from sparsepath._core.dense cimport make_dense
 from sparsepath._core.design cimport Design
 from sparsepath._core.driver cimport COMPLETE, Driver
@@ -11,6 +12,7 @@ from sparsepath._core.penalty cimport Penalty, Terms, make_penalty
 from sparsepath._core.recorder cimport Point, Recorder
 from sparsepath._core.sparse cimport make_sparse
 from sparsepath._core.state cimport State, make_state
+from sparsepath._core.trend cimport Trend, make_trend
 
 import numpy as np
 
@@ -76,7 +78,10 @@ def solve(
 ):
     """Follow a path in rho, or in eta if `eta_end` is given. api.pyi describes the result."""
     cdef Design design
-    if isinstance(X, tuple):
+    cdef bint trend = hasattr(X, "degree")
+    if trend:
+        design, screening = make_trend(X, weights), False  # a sweep costs no more than a column
+    elif isinstance(X, tuple):
         design = make_sparse(X, weights, fit_intercept, standardize)
     else:
         design = make_dense(X, weights, fit_intercept, standardize)
@@ -88,6 +93,8 @@ def solve(
     cdef Driver driver = None
     cdef int status = COMPLETE
     cdef bint moves
+    cdef const double* ups = <const double*>address(up)
+    cdef const double* downs = <const double*>address(down)
     penalty, eta = _canonical(penalty, eta)
     stats = {}
     for first, last in _legs(penalty, eta, eta if eta_end is None else eta_end):
@@ -96,14 +103,18 @@ def solve(
             start = last_point(recorder, design.p)
         kind = make_penalty(penalty, first, moves)
         kind.linear = kind.linear and closed_form
-        state = make_state(
-            design, objective, kind, <const double*>address(up), <const double*>address(down), tol
-        )
+        if trend:
+            state = make_anchored(<Trend>design, objective, kind, ups, downs, tol)
+        else:
+            state = make_state(design, objective, kind, ups, downs, tol)
         state.eta, state.progress = first, progress
         state.direction = (last > first) - (last < first)
         end = last if moves else rho_min if eta_end is None else start[2]
-        driver = Driver(state, recorder, end, max_active, saturate, jumps, screening)
-        driver.stepper.hopping = closed_form
+        driver = Driver(
+            state, recorder, end, max_active, saturate, jumps, screening,
+            BandedHessian(state) if trend else None,
+        )
+        driver.stepper.hopping = closed_form and not trend  # hops work from raw gradients
         status = follow(driver, start)
         stats = {name: stats.get(name, 0) + count for name, count in count_work(driver).items()}
         if status != COMPLETE:

@@ -37,7 +37,10 @@ ode = static_library(
 
 # Each has a .pyx and a .pxd.
 modules = [
+  'anchored',
+  'banded',
   'barriers',
+  'bspline',
   'cholesky',
   'curved',
   'dense',
@@ -45,17 +48,20 @@ modules = [
   'descent',
   'design',
   'driver',
+  'factorial',
   'hessian',
   'hop',
   'kernels',
   'laplace',
   'line_search',
+  'local',
   'loss',
   'margins',
   'memory',
   'newton',
   'penalty',
   'prior',
+  'projection',
   'recorder',
   'refit',
   'rowspace',
@@ -70,10 +76,11 @@ modules = [
   'subfactor',
   'submodel',
   'threads',
+  'trend',
   'woodbury',
 ]
 # Called from Python only, so without a .pxd.
-entry_points = ['api', 'evidence', 'triangle']
+entry_points = ['api', 'evidence', 'piecewise', 'triangle']
 if get_option('probes')
   entry_points += 'probes'
 endif

@@ -27,3 +27,58 @@ def solve_convex(X, y, V, W, rho, *, loss="gaussian", eta=1, sample_weight=1, of
     accuracy = dict.fromkeys(["tol_gap_abs", "tol_gap_rel", "tol_feas"], 1e-10)
     cp.Problem(cp.Minimize(objective)).solve(solver="CLARABEL", **accuracy)
     return beta.value
+
+
+def dual_variables(gradient, x, degree):
+    """The u with D'u = -gradient, in extended precision, for sorted distinct x.
+
+    Rounding has left some polynomial in the gradient, which is taken out first.
+    """
+    r, x = -gradient.astype(np.longdouble), x.astype(np.longdouble)
+    basis = []
+    for power in range(degree + 1):
+        q = (x - x.mean()) ** power
+        for other in 2 * basis:
+            q = q - (q @ other) * other
+        basis.append(q / np.sqrt(q @ q))
+        r = r - (r @ basis[-1]) * basis[-1]
+    for level in range(degree + 1):
+        if level:
+            r = r * (x[level:] - x[:-level]) / level
+        r = -np.cumsum(r)[:-1]
+    return r
+
+
+def differences(beta, x, degree):
+    beta, x = np.diff(beta.astype(np.longdouble)), x.astype(np.longdouble)
+    for level in range(1, degree + 1):
+        beta = np.diff(beta * level / (x[level:] - x[:-level]))
+    return beta
+
+
+def certificate(fit, y, x):
+    """For the Gaussian lasso on the sum scale: max |u| / rho - 1, and the relative duality gap.
+
+    The gap is that of u shrunk to feasibility. Only the active differences are charged: the others
+    are the rounding of the fitted values, which `stray` reports over their size.
+    """
+    residual, jumps = y - fit.coef.astype(np.longdouble), differences(fit.coef, x, fit.degree)
+    u = dual_variables(-residual, x, fit.degree)
+    excess = np.abs(u).max() / fit.rho - 1
+    image = -np.diff(u / max(1, 1 + excess), prepend=0, append=0)
+    for level in range(fit.degree, 0, -1):
+        image = -np.diff(image * level / (x[level:] - x[:-level]), prepend=0, append=0)
+    primal = residual @ residual / 2 + fit.rho * np.abs(jumps[fit.active]).sum()
+    dual = image @ y - image @ image / 2
+    stray = np.abs(np.delete(jumps, fit.active)).max(initial=0) / np.abs(fit.coef).max()
+    return float(excess), float((primal - dual) / primal), float(stray)
+
+
+def stationarity_error(fit, y, x, penalty):
+    """The worst violation by a dual variable, over the largest, on the sum scale."""
+    u = dual_variables(fit.predict() - y, x, fit.degree).astype(np.float64)
+    jumps = differences(fit.coef, x, fit.degree).astype(np.float64)[fit.active]
+    kink = penalty.derivative(0, fit.rho)
+    expected = np.clip(u, -kink, kink)
+    expected[fit.active] = np.sign(jumps) * penalty.derivative(jumps, fit.rho)
+    return np.abs(u - expected).max() / np.abs(u).max()

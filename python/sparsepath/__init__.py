@@ -13,6 +13,8 @@ from sparsepath._generalized import fit_generalized_path
 from sparsepath._mapped import GeneralizedFit, GeneralizedPath
 from sparsepath._path import Event, Path, select
 from sparsepath._penalties import MCP, SCAD, ContinuousLog, ElasticNet, Lasso, Log, Penalty, Power
+from sparsepath._trend import trend_filter
+from sparsepath._trend_fit import TrendFit
 
 __version__ = "0.1.0"
 
@@ -33,6 +35,7 @@ __all__ = [
     "PathWarning",
     "Penalty",
     "Power",
+    "TrendFit",
     "additive_trend_filter",
     "cross_validate",
     "difference_matrix",
@@ -41,6 +44,7 @@ __all__ = [
     "fit_generalized_path",
     "fit_path",
     "select",
+    "trend_filter",
 ]
 
 # These import scikit-learn, so they are loaded on first use, and `import *` leaves them out.

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.special import gammaln
 
 from sparsepath._arguments import Floats, Indices
-from sparsepath._core.evidence import Scorer
 from sparsepath._core.prior import is_proper
 from sparsepath._likelihoods import LIKELIHOODS
 from sparsepath._problem import Training
@@ -31,23 +30,11 @@ class Criteria:
 
     def __init__(self, training: Training, rows: Solution) -> None:
         problem = training.problem
-        X, likelihood = problem.X, LIKELIHOODS[problem.model.loss]
+        likelihood = LIKELIHOODS[problem.model.loss]
         self._training, self._rows, self._dispersed = training, rows, likelihood.dispersed
         self.n = float(problem.weights.sum())
         self.constant = float(problem.weights @ likelihood.saturated(problem.y))
-        self.scorer = Scorer(
-            X if isinstance(X, np.ndarray) else (X.data, X.indices, X.indptr, X.shape[0]),
-            problem.y,
-            problem.weights,
-            problem.offset,
-            problem.factors,
-            problem.positive,
-            rows,
-            loss=problem.model.loss,
-            dispersed=likelihood.dispersed,
-            fit_intercept=problem.model.has_intercept,
-            standardize=problem.standardize,
-        )
+        self.scorer = problem.scorer(rows, likelihood.dispersed)
         if self.n < _FEWEST_OBSERVATIONS or self.n <= self.scorer.unpenalized:
             raise ValueError(
                 f"too few observations to compare models: n = {self.n:g}, with "

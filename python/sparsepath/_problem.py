@@ -19,6 +19,7 @@ from sparsepath._arguments import (
 )
 from sparsepath._core import api
 from sparsepath._core.design import ColumnError
+from sparsepath._core.evidence import Scorer
 from sparsepath._fit import Fit
 from sparsepath._losses import LOSSES, RESPONSE_LIMIT
 from sparsepath._matrix import Matrix, name_columns, read_matrix, require_finite, take_columns
@@ -28,6 +29,7 @@ from sparsepath._tall import is_worth_reducing, reduce_rows
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
+    from sparsepath._knot_search import TrendScorer
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,22 @@ class Problem:
         except ColumnError as error:
             raise self._explain(*error.args) from None
         return solution if small is None else small.restore(solution)
+
+    def scorer(self, rows: Solution, dispersed: bool) -> Scorer | TrendScorer:
+        """What scores the points of `rows`, a solution over this problem's columns."""
+        return Scorer(
+            self.design(),
+            self.y,
+            self.weights,
+            self.offset,
+            self.factors,
+            self.positive,
+            rows,
+            loss=self.model.loss,
+            dispersed=dispersed,
+            fit_intercept=self.model.has_intercept,
+            standardize=self.standardize,
+        )
 
     def _explain(self, kind: str, columns: list[int]) -> ValueError:
         names = self.model.feature_names

@@ -1,0 +1,213 @@
+"""One trend at a time: its values, its evidence, and its refit. piecewise.pyi describes them."""
+
+from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY, M_PI, fabs, isfinite, log
+from libc.stdint cimport int32_t
+
+from sparsepath._core.anchored cimport AnchoredState, BandedHessian, make_anchored
+from sparsepath._core.descent cimport Descent
+from sparsepath._core.design cimport INTERCEPT
+from sparsepath._core.line_search cimport SETTLED
+from sparsepath._core.local cimport LocalSystem
+from sparsepath._core.loss cimport Loss, make_loss
+from sparsepath._core.margins cimport Margins
+from sparsepath._core.memory cimport address
+from sparsepath._core.newton cimport Newton
+from sparsepath._core.prior cimport Coefficients, Prior, make_prior
+from sparsepath._core.projection cimport Projection
+from sparsepath._core.screening cimport Screening
+from sparsepath._core.trend cimport Trend, make_trend
+
+import numpy as np
+
+cdef double TOL = 1e-8
+cdef double STATIONARY = 1e3  # slacks; only a point that is this near its solution is polished
+cdef int MOST_LEVELS = 100  # updates of rho in one refit; about four are usual
+# As for other designs: residuals below these shares of the centred and of the given response are
+# an exact fit, and a branch ends where H falls below this share of the penalty's concavity.
+cdef double EXACT_FIT = 1e-10, GIVEN_ROUNDING = 4 * DBL_EPSILON, FOLD = 1e-2
+
+
+cdef class Piecewise:
+    cdef Trend design
+    cdef Loss loss
+    cdef AnchoredState state
+    cdef LocalSystem system
+    cdef BandedHessian hessian
+    cdef Descent descent
+    cdef Prior prior
+    cdef object factors
+    cdef double* ones
+    cdef double strength
+    cdef int order  # slots before this hold the polynomials
+    cdef readonly Projection projection
+    cdef readonly double resolution
+
+    def __cinit__(self, columns, y, weights, offset, factors, *, str loss, double strength):
+        weights = weights / strength
+        self.design = make_trend(columns, weights)
+        self.loss = make_loss(loss, y, weights, offset, True)
+        self.factors, self.strength, self.order = factors, strength, columns.degree + 1
+        self.prior = make_prior("lasso", 1)
+        cdef const double* f = <const double*>address(factors)
+        self.state = make_anchored(self.design, self.loss, self.prior.penalty, f, f, TOL)
+        self.system, self.hessian = self.state.system, BandedHessian(self.state)
+        self.descent = Descent(
+            Newton(self.hessian), Margins(self.state, False), Screening(self.state, False)
+        )
+        self.state.track(&self.ones, sizeof(double))
+        for feature in [INTERCEPT, *np.flatnonzero(factors == 0)]:
+            self.state.activate(self.state.watch(feature), 1)
+        least = EXACT_FIT * self.loss.y_norm + GIVEN_ROUNDING * self.loss.given_y_norm
+        if self.loss.quadratic:
+            self.resolution = max(strength * least * least, DBL_MIN / DBL_EPSILON)
+
+    def use(self, str penalty, double eta):
+        self.prior = make_prior(penalty, eta)
+        self.state.penalty, self.state.eta = self.prior.penalty, self.prior.eta
+
+    cdef void clear(self) noexcept nogil:
+        cdef Py_ssize_t slot
+        self.state.k, self.hessian.size = self.order, 0
+        while self.state.size > self.order:
+            self.state.forget(self.state.size - 1)
+        for slot in range(self.order):
+            self.state.theta[slot] = 0
+        self.state.anchored = 0
+
+    cdef int add(self, Py_ssize_t feature, double theta) except -1 nogil:
+        cdef Py_ssize_t slot = self.design.indices[feature]
+        if slot < self.order:
+            self.state.theta[slot] = theta
+        elif theta != 0:
+            slot = self.state.watch(feature)
+            self.state.theta[slot] = theta
+            self.state.activate(slot, 1 if theta > 0 else -1)
+        return 0
+
+    def load(self, features, values, double intercept, double rho):
+        cdef Py_ssize_t i
+        cdef const int32_t* feature = <const int32_t*>address(features)
+        cdef const double* value = <const double*>address(values)
+        self.clear()
+        self.state.rho, self.state.theta[0] = rho, intercept - self.loss.shift
+        for i in range(len(features)):
+            self.add(feature[i], value[i])
+        with nogil:
+            self.state.theta_error = INFINITY
+            self.state.refresh()
+
+    def export(self):
+        cdef Py_ssize_t slot
+        coef = np.zeros(self.design.p)
+        for slot in range(1, self.state.k):
+            coef[self.state.members[slot].feature] = self.state.theta[slot]
+        return coef, self.state.theta[0] + self.loss.shift, self.state.rho
+
+    cdef double* trend(self) noexcept nogil:
+        """Z theta, by position."""
+        self.design.combine(
+            self.state.k, self.state.columns, self.state.theta, NULL, self.state.work
+        )
+        return self.design.values
+
+    def values(self):
+        cdef Py_ssize_t i
+        cdef bint polish = self.state.theta_error <= STATIONARY * self.state.slack
+        cdef const double* trend = self.trend()
+        result = np.empty(self.design.m)
+        cdef double* out = <double*>address(result)
+        for i in range(self.design.m):
+            out[i] = trend[i] - (self.state.shift[i] if polish else 0) + self.loss.shift
+        return result
+
+    cdef Coefficients knots(self) noexcept nogil:
+        cdef Py_ssize_t slot
+        for slot in range(self.state.k):
+            self.ones[slot] = 1
+        return Coefficients(self.state.k - self.order, self.state.theta + self.order, self.ones)
+
+    cdef double deviance(self) noexcept nogil:
+        """On the sum scale, like the rest of empirical Bayes."""
+        return self.strength * self.loss.deviance(self.state.link) + self.resolution
+
+    def evidence(self):
+        cdef Py_ssize_t p, d = self.state.k
+        cdef Coefficients c = self.knots()
+        cdef double rho = self.state.rho, strength = self.strength, phi = 1
+        cdef double n = strength * self.loss.total_weight
+        if (c.count and not rho > 0) or not self.hessian.refactor():
+            return INFINITY, phi
+        cdef double log_det = d * log(strength) + self.hessian.band.log_det()
+        log_det += 2 * self.system.splines.log_jacobian()
+        if not self.prior.penalty.convex:
+            for p in range(c.count):
+                self.system.bend[p] *= 1 + FOLD
+            if not self.state.factor.factor(
+                self.system.gram, self.system.splines.rows, self.system.bend
+            ):
+                return INFINITY, phi
+        cdef double objective = self.deviance() / 2 + strength * self.prior.total_penalty(c, rho)
+        if self.loss.quadratic:
+            phi = strength * self.prior.temperature(c, rho, objective / strength, n - d)
+        cdef double value = objective / phi + self.prior.total_log_mass(c, rho, phi / strength)
+        value += (log_det + (n * self.loss.quadratic - d) * log(2 * M_PI * phi)) / 2
+        return (value if isfinite(value) else INFINITY), phi
+
+    def freedom(self):
+        cdef Py_ssize_t p
+        cdef double total = self.state.k
+        if not self.system.factor(self.state.factor, True):
+            return INFINITY
+        self.state.factor.variances(self.system.splines.rows, self.state.step)
+        for p in range(self.system.splines.count):
+            total -= self.system.bend[p] * self.state.step[p]
+        return total
+
+    def aim(self):
+        if self.projection is None:
+            self.projection = Projection(self.design)
+        self.projection.aim(self.trend(), self.state.r, self.state.v, self.loss.quadratic)
+
+    cdef int adopt(self) except -1 nogil:
+        """Start from the projection's last fit. A row of D is its own feature."""
+        cdef Py_ssize_t i, power
+        cdef const Py_ssize_t* index = self.projection.splines.knots - self.order
+        cdef const double* c = self.projection.c
+        self.clear()
+        for i in range(self.order, self.projection.splines.size):
+            self.add(index[i] - self.order, c[i])
+        cdef double* theta = self.state.theta
+        for i in range(self.projection.splines.size):
+            for power in range(self.order):
+                theta[power] += self.design.basis.share[power][index[i]] * c[i]
+        self.state.evaluate()
+        return 0
+
+    cdef int tune(self, double tolerance) except -1 nogil:
+        """Alternate between the prior's own rho and the fit at it. Returns whether they settled."""
+        cdef Coefficients c
+        cdef double rho, phi = 1
+        cdef int attempt
+        for attempt in range(MOST_LEVELS):
+            c, rho = self.knots(), self.state.rho
+            if self.loss.quadratic:
+                phi = self.deviance() / (self.loss.total_weight - self.state.k)
+            if c.count:
+                rho = self.prior.own_level(c, rho if attempt else phi / fabs(c.theta[0]), phi)
+            if attempt and fabs(log(rho / self.state.rho)) <= tolerance:
+                return True
+            self.state.rho = rho
+            if not (0 < rho < INFINITY and self.descent.optimize() == SETTLED):
+                return False
+        return False
+
+    def refit(self, knots, double tolerance):
+        cdef bint settled
+        if self.projection.fit(knots) == INFINITY:
+            return INFINITY
+        with nogil:
+            self.state.rho = 1
+            self.adopt()
+            settled = self.tune(tolerance)
+        return self.evidence()[0] if settled else INFINITY

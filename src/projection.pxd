@@ -1,0 +1,21 @@
+from sparsepath._core.banded cimport Banded
+from sparsepath._core.bspline cimport Splines
+from sparsepath._core.trend cimport Trend
+
+
+cdef class Projection:
+    cdef Trend design
+    cdef Splines splines
+    cdef Banded factor
+    # By position.
+    cdef double* v
+    cdef double* target
+    cdef double* residual  # times v
+    cdef double* gram
+    cdef double* c  # the fit's coordinates: degree + 1 first differences, then its jumps
+    cdef Py_ssize_t room
+
+    cdef void aim(
+        self, const double* trend, const double* r, const double* v, bint quadratic
+    ) noexcept nogil
+    cdef double solve(self) noexcept nogil

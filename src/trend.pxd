@@ -1,0 +1,31 @@
+from libc.stdint cimport int32_t
+
+from sparsepath._core.design cimport Column, Design
+from sparsepath._core.factorial cimport FactorialBasis
+
+
+cdef class Trend(Design):
+    cdef FactorialBasis basis
+    cdef FactorialBasis mirror  # the same positions from right to left
+    cdef Py_ssize_t m  # distinct positions
+    cdef const int32_t* position  # of each row; NULL if that is the row's own number
+    cdef const int32_t* indices  # of each feature in the basis
+    cdef double* reach  # the norm of each h_i, which sets the rounding in a sum of columns
+    cdef char* mirrored  # whether z_i's square is better computed in the mirror
+    cdef double* values  # by position, like the next two
+    cdef double* reversed
+    cdef double* spare
+
+    cdef void gather(self, const double* rows, double* out) noexcept nogil
+    cdef void scatter(self, const double* values, const double* base, double* out) noexcept nogil
+    cdef void analyze(self, const double* r, double* out) noexcept nogil
+    cdef void reverse(self, const double* values) noexcept nogil
+    cdef void all_squares(self, const double* v) noexcept nogil
+
+
+cdef inline Py_ssize_t index_of(Trend design, Column column) noexcept nogil:
+    """A column is held as nothing but its index in the basis, in the form of a pointer."""
+    return column - design.reach
+
+
+cdef Trend make_trend(object columns, object weights)
