@@ -140,6 +140,18 @@ def test_a_minimum_at_an_early_end_is_pointed_out():
         sp.cross_validate(X[:, :1], y, cv=folds, loss="logistic", penalty=sp.Log(10))
 
 
+def test_a_fold_that_separates_at_once_leaves_the_null_model():
+    X, _ = simulate()
+    y = X[:, 0] > 0
+    x = np.where(y, 1.0, -1.0)[:, None]
+    y[:8] ^= True  # these weaken the signal, but are in no fold
+    folds = [(a + 8, b + 8) for a, b in KFold(3).split(y[8:])]
+    with pytest.warns(sp.PathWarning, match="least at the last rho"):
+        result = sp.cross_validate(x, y, cv=folds, loss="logistic", penalty="mcp")
+    assert len(result.rho) == 1
+    assert result.fit_min.active.size == 0
+
+
 def test_wide_data_and_max_active():
     X, y = simulate(n=40, p=200)
     result = sp.cross_validate(X, y)

@@ -152,14 +152,23 @@ def cross_validate(
 
     # X travels by itself, so that a cluster receives it once.
     rest = replace(problem, X=np.empty((0, 0)))
-    tasks = [(problem.X, rest, i, fold, grid) for i, fold in enumerate(folds)]
-    if parallel is None:
-        results: Iterable[_HeldOut] = (_hold_out(*task) for task in tasks)
-    else:
-        results = parallel((_hold_out, task, {}) for task in tasks)
-    if progress:
-        results = make_bar(iterable=results, total=len(tasks), desc="folds", unit="fold")
-    return _summarize(path, grid, list(results))
+
+    def hold_out(grid: Floats) -> list[_HeldOut]:
+        tasks = [(problem.X, rest, i, fold, grid) for i, fold in enumerate(folds)]
+        if parallel is None:
+            done: Iterable[_HeldOut] = (_hold_out(*task) for task in tasks)
+        else:
+            done = parallel((_hold_out, task, {}) for task in tasks)
+        if progress:
+            done = make_bar(iterable=done, total=len(tasks), desc="folds", unit="fold")
+        return list(done)
+
+    results = hold_out(grid)
+    if asked is None and not all(len(result.errors) for result in results):
+        # A fold ended before the path on all rows began, so only the null models are common.
+        grid = np.append(max(result.top for result in results), grid)
+        results = hold_out(grid)
+    return _summarize(path, grid, results)
 
 
 def _read_jobs(n_jobs: object, *, streaming: bool) -> Any:
@@ -202,6 +211,7 @@ class _HeldOut(NamedTuple):
     errors: Floats  # at the leading values of the grid that the fold's path reaches
     weight: float
     status: str
+    top: float  # the first rho of its path
 
 
 def _hold_out(X: Matrix, problem: Problem, index: int, fold: Fold, grid: Floats) -> _HeldOut:
@@ -222,7 +232,7 @@ def _hold_out(X: Matrix, problem: Problem, index: int, fold: Fold, grid: Floats)
     for rho in grid[grid >= path.rho[-1]]:
         coef, intercept = path._solve_at(rho)
         errors.append(held @ deviance(y, columns @ coef + intercept + offset))
-    return _HeldOut(np.array(errors) / held.sum(), float(held.sum()), path.status)
+    return _HeldOut(np.array(errors) / held.sum(), float(held.sum()), path.status, path.rho[0])
 
 
 def _summarize(path: Path, grid: Floats, results: list[_HeldOut]) -> CrossValidation:

@@ -1,0 +1,242 @@
+"""How well `select` chooses, beside the paper's procedure and cross-validation. Prints Markdown."""
+
+import argparse
+import time
+import warnings
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+import sparsepath as sp
+from designs import SIGNS, draw_response, read, simulate
+from run import processor, use_one_thread
+
+MAX_ACTIVE = 100
+ETAS = (0.25, 0.5, 0.75, 1.0)
+HELD_OUT = 0.25  # share of a real data set
+
+
+class Design(NamedTuple):
+    loss: str
+    n: int
+    p: int
+    true: int  # coefficients, the first half of them positive
+    size: float
+    correlation: float = 0.0  # of neighbouring columns; the true ones are then three apart
+
+
+GAUSSIAN = {
+    "paper": Design("gaussian", 200, 10_000, 10, 3.0),
+    "moderate": Design("gaussian", 200, 1000, 10, 0.6),
+    "weak": Design("gaussian", 200, 1000, 10, 0.3),
+    "correlated": Design("gaussian", 200, 1000, 10, 0.6, 0.8),
+    "n > p": Design("gaussian", 500, 50, 10, 0.2, 0.5),
+    "dense": Design("gaussian", 200, 100, 50, 0.2),
+    "noise": Design("gaussian", 200, 1000, 0, 0.0),
+}
+GLM = {
+    "logistic": Design("logistic", 200, 1000, 10, 3.0),
+    "Poisson": Design("poisson", 200, 1000, 10, 0.4),
+}
+REAL = {
+    "prostate.csv": "gaussian",
+    "diabetes.csv": "gaussian",
+    "gasoline.csv": "gaussian",
+    "riboflavin.csv.gz": "gaussian",
+    "saheart.csv": "logistic",
+    "colon.csv.gz": "logistic",
+    "golub3051.csv.gz": "logistic",
+    "biochemists.csv": "poisson",
+}
+
+
+def selecting(penalty: sp.Penalty) -> Callable[..., sp.Fit]:
+    def choose(X: np.ndarray, y: np.ndarray, loss: str) -> sp.Fit:
+        return sp.fit_path(X, y, loss=loss, penalty=penalty, max_active=MAX_ACTIVE).select()
+
+    return choose
+
+
+def validating(penalty: sp.Penalty, limit: int) -> Callable[..., sp.Fit]:
+    def choose(X: np.ndarray, y: np.ndarray, loss: str) -> sp.Fit:
+        return sp.cross_validate(X, y, loss=loss, penalty=penalty, max_active=limit).fit_min
+
+    return choose
+
+
+METHODS = {
+    "`Power(0.5)`, select": selecting(sp.Power(0.5)),
+    "lasso, select": selecting(sp.Lasso()),
+    "lasso, CV": validating(sp.Lasso(), 150),
+    "MCP, CV": validating(sp.MCP(), MAX_ACTIVE),
+}
+
+
+def timed(function: Callable, *arguments: object, **options: object) -> tuple:
+    """The result and its processor time in ms, which other work on the machine disturbs least."""
+    start = time.process_time()
+    result = function(*arguments, **options)
+    return result, 1e3 * (time.process_time() - start)
+
+
+def judge(fit: sp.Fit, truth: np.ndarray) -> tuple[int, int, float]:
+    """True positives, false positives and the Euclidean error of the coefficients."""
+    found = np.count_nonzero(truth[fit.active])
+    return found, len(fit.active) - found, float(np.linalg.norm(fit.coef - truth))
+
+
+def print_row(cells: Iterable[object]) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(*cells: str) -> None:
+    print_row(cells)
+    print_row(["---"] * len(cells))
+
+
+def paper_truth() -> np.ndarray:
+    return np.pad(3 * SIGNS, (0, 10_000 - len(SIGNS)))
+
+
+def paper(options: argparse.Namespace) -> None:
+    truth = paper_truth()
+    columns = [f"{who}: {what}" for who in ("paper", "default") for what in ("FPR", "FNR", "error")]
+    print_header("loss", "eta", *columns, "path, ms", "select, ms")
+    for loss in options.losses:
+        rows: dict[float, list] = {eta: [] for eta in ETAS}
+        for seed in range(options.replicates):
+            X, y = simulate(loss, seed)
+            for eta in ETAS:
+                path, path_ms = timed(
+                    sp.fit_path, X, y, loss=loss, penalty=sp.Power(eta), max_active=MAX_ACTIVE
+                )
+                fit, select_ms = timed(path.select)
+                best_point = path.select(model_prior="uniform", refit=False)
+                rows[eta].append(
+                    [*judge(best_point, truth), *judge(fit, truth), path_ms, select_ms]
+                )
+        for eta in ETAS:
+            mean, cells = np.mean(rows[eta], axis=0), []
+            for found, false, error in mean[:6].reshape(2, 3):
+                cells += [
+                    f"{false / np.sum(truth == 0):.3%}",
+                    f"{1 - found / 10:.1%}",
+                    f"{error:.3g}",
+                ]
+            print_row(
+                [loss, eta, *cells, *(f"{ms:.1f}" for ms in np.median(rows[eta], axis=0)[6:])]
+            )
+
+
+def draw(design: Design, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    X = simulate("gaussian", seed, n=design.n, p=design.p, correlation=design.correlation).X
+    truth = np.zeros(design.p)
+    places = np.arange(design.true) * (3 if design.correlation else 1)
+    truth[places] = np.repeat([design.size, -design.size], design.true // 2)
+    return X, draw_response(np.random.default_rng([1, seed]), design.loss, X @ truth), truth
+
+
+def compare(designs: dict[str, Design], replicates: int) -> None:
+    print("True positives / false positives / coefficient error (median ms)\n")
+    print_header("design", *METHODS)
+    for name, design in designs.items():
+        rows: dict[str, list] = {method: [] for method in METHODS}
+        for seed in range(replicates):
+            X, y, truth = draw(design, seed)
+            for method, choose in METHODS.items():
+                fit, ms = timed(choose, X, y, design.loss)
+                rows[method].append([*judge(fit, truth), ms])
+        cell = "{:.1f} / {:.2f} / {:.3f} ({:.0f})".format
+        print_row([name, *(cell(*np.mean(r, 0)[:3], np.median(r, 0)[3]) for r in rows.values())])
+
+
+def mean_deviance(loss: str, y: np.ndarray, link: np.ndarray) -> float:
+    if loss == "gaussian":
+        return float(np.mean((y - link) ** 2))
+    if loss == "logistic":
+        return float(2 * np.mean(np.logaddexp(0, link) - y * link))
+    return float(2 * np.mean(special.xlogy(y, y) - y * link - y + np.exp(link)))
+
+
+def real(options: argparse.Namespace) -> None:
+    if options.data is None:
+        print("Skipped: pass --data.")
+        return
+    print("Mean held-out deviance +- its standard error over the splits (mean model size)\n")
+    print_header("data", "n x p", *METHODS)
+    for file, loss in REAL.items():
+        X, y = read(options.data / file)
+        if file == "prostate.csv":
+            X = X[:, 1:]  # the first column marks the usual training rows
+        rows: dict[str, list] = {method: [] for method in METHODS}
+        for seed in range(options.replicates):
+            order = np.random.default_rng(seed).permutation(len(y))
+            test, train = np.split(order, [round(HELD_OUT * len(y))])
+            for method, choose in METHODS.items():
+                fit = choose(np.asfortranarray(X[train]), y[train], loss)
+                error = mean_deviance(loss, y[test], fit.predict(X[test], kind="link"))
+                rows[method].append([error, len(fit.active)])
+        cells = []
+        for errors, sizes in map(np.transpose, rows.values()):
+            spread = errors.std() / np.sqrt(max(1, len(errors) - 1))
+            cells.append(f"{errors.mean():.4g} +- {spread:.2g} ({sizes.mean():.1f})")
+        print_row([file.split(".")[0], "{} x {}".format(*X.shape), *cells])
+
+
+def recipe(options: argparse.Namespace) -> None:
+    truth, rows = paper_truth(), {"at eta = 0.5": [], "select": []}
+    settings = {"loss": "poisson", "scale": "sum", "rho": 10, "eta_end": 0.5}
+    for seed in range(options.replicates):
+        X, y = simulate("poisson", seed)
+        try:
+            path, ms = timed(sp.fit_eta_path, X, y, penalty=sp.Power(1), **settings)
+            end = path.at(0.5)
+        except (RuntimeError, ValueError) as error:
+            print(f"Seed {seed} failed: {error}\n")
+            continue
+        fit, select_ms = timed(path.select)
+        rows["at eta = 0.5"].append([*judge(end, truth), ms])
+        rows["select"].append([*judge(fit, truth), ms + select_ms])
+    print_header("fit", "true", "false", "mean error", "worst error", "under 0.1", "median ms")
+    for name, row in rows.items():
+        found, false, error, ms = np.transpose(row)
+        numbers = [f"{x:.3g}" for x in (found.mean(), false.mean(), error.mean(), error.max())]
+        good = f"{np.sum(error < 0.1)} of {options.replicates}"
+        print_row([name, *numbers, good, f"{np.median(ms):.0f}"])
+
+
+TABLES = {
+    "paper": paper,
+    "gaussian": lambda options: compare(GAUSSIAN, options.replicates),
+    "glm": lambda options: compare(GLM, options.replicates),
+    "real": real,
+    "recipe": recipe,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", help="default: " + " ".join(TABLES))
+    parser.add_argument("--replicates", type=int, default=100, help="default: %(default)s")
+    losses = ["gaussian", "logistic", "poisson"]
+    parser.add_argument("--losses", nargs="+", choices=losses, default=losses, help="of `paper`")
+    parser.add_argument("--data", type=Path, metavar="FOLDER", help="holds prostate.csv etc.")
+    options = parser.parse_args()
+    if unknown := set(options.tables) - set(TABLES):
+        parser.error(f"unknown table {unknown.pop()!r}; choose from {', '.join(TABLES)}")
+    if options.replicates < 1:
+        parser.error("--replicates must be at least 1")
+    use_one_thread()
+    warnings.simplefilter("ignore", sp.PathWarning)  # separation is routine on these designs
+    print(f"{processor()}, one thread, {options.replicates} replicates")
+    for name in options.tables or TABLES:
+        print(f"\n## {name}\n")
+        _, ms = timed(TABLES[name], options)
+        print(f"\nTook {ms / 1e3:.0f} s.")
+
+
+if __name__ == "__main__":
+    main()
