@@ -20,6 +20,7 @@ def pytest_addoption(parser):
     parser.addoption(
         "--sample", type=int, default=1, metavar="N", help="run about 1 in N cases of each test"
     )
+    parser.addoption("--cases", type=int, default=200, help="random problems in the property test")
 
 
 def pytest_collection_modifyitems(config, items):

@@ -1,0 +1,84 @@
+"""Small, awkward, random problems. `--cases=20000` makes the long run."""
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, Phase, given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from checker import Checker
+from problems import levels, quiet_path
+from random_problems import draw
+
+REFUSALS = (
+    "nothing to fit",
+    "linearly dependent",
+    "unpenalized columns of X separate",
+    "positive, finite sum",
+)
+# A seed for each kind of fault that the long run has found.
+REGRESSIONS = {
+    "jump refused at every rho": [41, 137, 458, 1036, 1348],
+    "stall beside a copy": [68, 201, 530, 980, 1085],
+}
+
+
+def predictions(path, X, rho, weights):
+    """Where columns are dependent only these are unique, and only in rows that have weight."""
+    return path.predict(X, rho, offset=0, kind="link")[weights > 0]
+
+
+def assert_same_fits(path, X, other, other_X, weights):
+    assert_allclose(other.rho[0], path.rho[0], rtol=1e-6)
+    rho = levels(path, 4)
+    # A path may end with a jump, whose rho is known only so well.
+    rho = rho[rho > (1 + 1e-6) * max(path.rho[-1], other.rho[-1])]
+    wanted = predictions(path, X, rho, weights)
+    found = predictions(other, other_X, rho, weights)
+    assert_allclose(found, wanted, rtol=0, atol=1e-4 * (1 + np.abs(wanted).max(initial=0)))
+
+
+def check(seed):
+    X, y, options = draw(seed)
+    try:
+        path = quiet_path(X, y, **options)
+    except ValueError as error:
+        if any(cause in str(error) for cause in REFUSALS):
+            return
+        raise
+    Checker(X, y, **options).check_path(path, limit=8)
+    if path.rho[0] == 0:
+        return
+
+    rng = np.random.default_rng(seed)
+    X = X.toarray() if sparse.issparse(X) else X
+    weights = options.get("sample_weight", np.ones(len(y)))
+    order = rng.permutation(len(y))
+    by_row = {name: options[name][order] for name in ("sample_weight", "offset") if name in options}
+    assert_same_fits(path, X, quiet_path(X[order], y[order], **options | by_row), X, weights)
+    if options["standardize"]:
+        rescaled = X * 10 ** rng.uniform(-6, 6, X.shape[1])
+        assert_same_fits(path, X, quiet_path(rescaled, y, **options), rescaled, weights)
+
+
+def test_paths_are_valid_and_invariant(request):
+    @settings(
+        max_examples=request.config.getoption("cases"),
+        derandomize=True,
+        database=None,
+        deadline=None,
+        phases=[Phase.generate],  # a smaller seed is no simpler
+        suppress_health_check=[HealthCheck.too_slow],
+    )
+    @given(st.integers(0, 2**32 - 1))
+    def run(seed):
+        check(seed)
+
+    run()
+
+
+@pytest.mark.parametrize("kind", REGRESSIONS)
+def test_regressions(kind):
+    for seed in REGRESSIONS[kind]:
+        check(seed)
