@@ -75,7 +75,8 @@ cdef class Barriers:
         cdef const double* norms = self.state.design.norm
         cdef const double* up = self.state.up
         cdef const double* down = self.state.down
-        cdef double norm = 0, factor = 0, level = 0, per_level = 0, a_unit = 0, plateau = 0, kink = 0
+        cdef double norm = 0, factor = 0, per_level = 0, a_unit = 0
+        cdef double level = 0, plateau = 0, kink = 0
         cdef float inverse
         for j in range(first, last):
             if not self.usable(j):

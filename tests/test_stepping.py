@@ -74,3 +74,13 @@ def test_integrator_tracks_a_segment_without_correction(loss, penalty):
     expected = np.array([exact.at(rho).coef for rho in found["rho"]])
     assert np.abs(points[-1] / coef - 1).max() > 0.2  # it had a long way to go
     assert_allclose(points, expected, atol=1e-5 * np.abs(expected).max())  # the steps' tolerance
+
+
+@pytest.mark.parametrize("loss", ["logistic", "poisson"])
+def test_hops_agree_with_the_integrator(path_without, loss, penalty):
+    X, y = simulate(loss, n=150, p=300)
+    options = {"loss": loss, "penalty": penalty, "max_active": 20}
+    hopped, stepped = quiet_path(X, y, **options), path_without("closed_form", X, y, **options)
+    assert hopped.stats["hops"] > stepped.stats["hops"] == 0
+    assert_same_path(hopped, stepped)
+    assert_same_events(hopped, stepped, rtol=2e-8 if penalty == sp.Lasso() else 1e-6)

@@ -75,8 +75,8 @@ class Path:
     status : str
         Why the path ended: "complete", "max_active", "saturated", "separation" or "numerical".
     stats : dict
-        Counts of the solver's work: integrator steps and rejections, derivatives, factorizations,
-        factor updates, descents, full passes over X and products with single columns.
+        Counts of the solver's work: integrator steps, hops and rejections, derivatives,
+        factorizations, factor updates, descents, full passes and products with single columns.
     """
 
     def __init__(self, problem: Problem, solution: Solution, *, in_eta: bool = False) -> None:

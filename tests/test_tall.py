@@ -1,0 +1,75 @@
+"""Tall least squares is solved on p + 2 rows. It must behave as it does on all of them."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import sparsepath as sp
+from problems import assert_same_path, quiet_path, simulate, valid_path
+
+N, P = 6000, 10
+
+
+def awkward():
+    X, y = simulate(n=N, p=P)
+    X[:, 2], X[:, 3], X[:, 4] = X[:, 0], 0.1, 1e9 + X[:, 4]
+    X[:, 5] = X[:, 5] > 0
+    X[:, 6] = 1 - X[:, 5]
+    return X, y + X[:, 5] + 1e3
+
+
+@pytest.mark.parametrize("fit_intercept", [True, False])
+@pytest.mark.parametrize("scale", ["mean", "sum"])
+def test_equal_to_the_unreduced_path(penalty, fit_intercept, scale):
+    rng = np.random.default_rng(1)
+    X, y = simulate(n=N, p=P)
+    X = (X + 1) * np.geomspace(0.1, 10, P)
+    options = {
+        "penalty": penalty,
+        "fit_intercept": fit_intercept,
+        "standardize": scale == "mean",
+        "scale": scale,
+        "sample_weight": rng.integers(0, 3, N),
+        "offset": rng.standard_normal(N),
+        "penalty_factor": [1, 1, 0, np.inf, 2, 1, 1, 1, 1, 1],
+        "positive": np.arange(P) > 6,
+    }
+    reduced, whole = valid_path(X, y, **options), quiet_path(sparse.csc_array(X), y, **options)
+    assert (reduced.stats["passes"], whole.stats["passes"]) == (2, 1)
+    assert_same_path(reduced, whole)
+    assert reduced.select().criterion == pytest.approx(whole.select().criterion)
+
+
+def test_copies_constants_and_large_means(penalty):
+    path = valid_path(*awkward(), penalty=penalty)
+    assert path.stats["passes"] == 2
+    assert path.coef[:, [3]].nnz == 0
+    if not isinstance(penalty, sp.ElasticNet):
+        assert path.coef[:, [2, 6]].nnz == 0
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_exact_fit(dtype):
+    X = simulate(n=N, p=P)[0].astype(dtype)
+    path = valid_path(X, 2.0 * X[:, 3])
+    assert path.at(0).active.tolist() == [3]
+
+
+def test_constant_response():
+    path = sp.fit_path(simulate(n=N, p=P)[0], np.full(N, 0.1))
+    assert (path.coef.nnz, path.intercept.tolist()) == (0, [0.1])
+
+
+@pytest.mark.parametrize(
+    ("value", "message"), [(np.nan, r"X\[7, 1\]"), (np.inf, r"X\[7, 1\]"), (1e160, "column 1")]
+)
+def test_errors_name_their_cause(value, message):
+    X, y = simulate(n=N, p=P)
+    X[7, 1] = value
+    with pytest.raises(ValueError, match=message):
+        sp.fit_path(X, y)
+
+
+def test_dependent_unpenalized_columns_are_named():
+    with pytest.raises(ValueError, match="columns 5, 6 of X are linearly dependent"):
+        sp.fit_path(*awkward(), penalty_factor=1.0 * ~np.isin(np.arange(P), [5, 6]))
