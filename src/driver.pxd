@@ -48,6 +48,7 @@ cdef class Driver:
     cdef int fire(self, Py_ssize_t index) except -1 nogil
     cdef int pass_fold(self) except -1 nogil
     cdef bint is_cycling(self) noexcept nogil
+    cdef bint is_separated(self) noexcept nogil
     cdef int verdict(self) noexcept nogil
     cdef bint is_separating(self) noexcept nogil
     cdef int proceed(self) except -1 nogil

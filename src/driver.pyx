@@ -25,6 +25,7 @@ cdef long ROUNDS_PER_ROW_OR_COLUMN = 1000
 cdef double DISTURBED = 0.3  # a defect, in slacks, that an event may not leave behind
 # Deviance, over the null's, at which the fit counts as interpolating.
 cdef double GAUSSIAN_SATURATION = 1e-6, GLM_SATURATION = 1e-3
+cdef double SWAMPED = 100  # rounding of the link, at its worst, over the acceptable defect
 cdef double SPENT = 1e-6  # pressure, over |r|, below which a diverging fit has nothing to show
 
 
@@ -79,6 +80,11 @@ cdef class Driver:
             return self.leap()
         if self.state.penalized() > self.max_active:
             return MAX_ACTIVE
+        if self.descent.search.moved and self.recorder.count and self.saturate:
+            # A jump to a fit that interpolates can give coefficients too large to vouch for.
+            if self.state.cancellation() > self.state.acceptable + self.state.slack:
+                if self.state.loss.deviance(self.state.link) < self.least_deviance:
+                    return SATURATED
         if self.descent.search.moved:
             self.fresh = self.leapt = True
         self.descent.search.moved = False
@@ -186,14 +192,18 @@ cdef class Driver:
             self.seen = digest
         return self.pivots > 100 * (self.state.size + 1)
 
+    cdef bint is_separated(self) noexcept nogil:
+        if self.state.penalty.convex or not (self.saturate and self.started):
+            return False
+        return self.state.loss.classifies(self.state.link)
+
     cdef int verdict(self) noexcept nogil:
         """Whether the path ends at the point just stored."""
         cdef bint at_end = self.parameter() == self.stepper.end
         if not self.saturate or not self.started:
             return COMPLETE if at_end else RUNNING
-        if not (at_end or self.state.penalty.convex):
-            if self.state.loss.classifies(self.state.link):
-                return self.stop(SEPARATION, "the fit classifies every case correctly")
+        if not at_end and self.is_separated():
+            return self.stop(SEPARATION, "the fit classifies every case correctly")
         if self.recorder.points[self.recorder.count - 1].deviance < self.least_deviance:
             return SATURATED
         return COMPLETE if at_end else RUNNING
@@ -229,6 +239,9 @@ cdef class Driver:
             self.pivots = 0
         if self.parameter() == self.stepper.end:
             return RUNNING
+        if index >= 0 and self.is_separated():  # whether a step had ended there must not matter
+            if self.margins.is_jump(index) or index >= self.state.k * self.margins.stride:
+                return RUNNING
         if elapsed <= STALLED and (index < 0 or self.is_cycling()):
             if index < 0:
                 self.record()
@@ -265,6 +278,7 @@ cdef class Driver:
             return self.stop(SEPARATION, "the unpenalized columns alone separate the response")
         if outcome != SETTLED:
             return self.stop(NUMERICAL, "the unpenalized columns could not be fitted")
+        self.descent.has_null_model = True
         self.screening.survey()
         self.count_columns()
         self.fresh, self.leapt, self.started = True, coef != NULL, coef != NULL
@@ -289,6 +303,8 @@ cdef class Driver:
         cdef long long rounds = ROUNDS_PER_ROW_OR_COLUMN * <long long>(self.state.n + self.usable)
         while status == RUNNING:
             self.state.poll()
+            if self.fresh and self.state.cancellation() > SWAMPED * self.state.acceptable:
+                return self.stop(NUMERICAL, "the coefficients are so large that they cancel")
             self.record()
             status = self.verdict()
             rounds -= 1

@@ -221,6 +221,14 @@ cdef class State:
             self.target = smaller(self.target, TARGET_OF_PRESSURE * self.pressure)
         self.target = smaller(larger(self.target, self.noise), self.slack / 2)
 
+    cdef double cancellation(self) noexcept nogil:
+        """What rounding the coefficients can do to a gradient."""
+        cdef Py_ssize_t i
+        cdef double size = 0
+        for i in range(self.k):
+            size = larger(size, fabs(self.theta[i]) * self.members[i].norm)
+        return DBL_EPSILON * size * self.loss.norm(self.v) / sqrt(self.loss.total_weight)
+
     cdef double refresh(self) noexcept nogil:
         """Evaluate, measure, and return the largest defect: infinite outside the domain."""
         if not self.evaluate():
