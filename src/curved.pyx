@@ -216,7 +216,7 @@ cdef class Curved(Stepper):
     cdef int finish(self) except -1 nogil:
         """Go straight to rho = 0, if little motion and no event is left."""
         cdef Py_ssize_t i, count = self.state.size * self.margins.stride
-        cdef double start, worst
+        cdef double start
         if self.departure.speed > NEARLY_STILL or self.departure.link_speed > NEARLY_STILL:
             return False
         for i in range(count):
@@ -225,9 +225,8 @@ cdef class Curved(Stepper):
                 return False
         self.state.rho = 0
         simd.axpy(self.state.k, 1, self.departure.rate, self.state.theta)
-        worst = self.state.refresh()
-        # Where the unpenalized fit is not unique Newton cannot help, but a later start will.
-        cdef bint valid = worst <= self.state.target or (
+        # Where the unpenalized fit is not unique H is singular, but the last factor is not.
+        cdef bint valid = self.newton.relax() or (
             self.newton.hessian.refactor() and self.newton.correct()
         )
         if valid:

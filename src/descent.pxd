@@ -15,7 +15,6 @@ cdef class Descent:
     cdef LineSearch search
     cdef double* values
     cdef double* slacks
-    cdef bint has_null_model  # the unpenalized columns alone have a finite fit
     cdef long runs
 
     cdef void follow_knots(self) noexcept nogil

@@ -7,7 +7,7 @@ Every move lowers the objective, so no support comes twice.
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from sparsepath._core.line_search cimport DIVERGED, MOVED, SETTLED, STUCK
+from sparsepath._core.line_search cimport MOVED, SETTLED, STUCK
 from sparsepath._core.margins cimport JUMP, MOST_MARGINS
 from sparsepath._core.state cimport Member
 
@@ -67,10 +67,6 @@ cdef class Descent:
             if outcome == STUCK and definite and worst <= self.state.acceptable:
                 before = 0
                 continue
-            # A convex penalty outgrows any gain, so this is only a very flat valley.
-            if outcome == DIVERGED and self.has_null_model and self.state.penalty.convex:
-                if worst <= self.state.acceptable and self.state.rho > 0:
-                    return SETTLED
             if outcome != MOVED:
                 return outcome
             before = worst if self.search.whole else INFINITY

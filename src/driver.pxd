@@ -41,6 +41,7 @@ cdef class Driver:
 
     cdef double parameter(self) noexcept nogil
     cdef int stop(self, Status status, const char* cause) noexcept nogil
+    cdef int give_up(self, const char* cause) noexcept nogil
     cdef int record(self) except -1 nogil
     cdef int descend(self) except -1 nogil
     cdef int leap(self) except -1 nogil

@@ -26,6 +26,7 @@ cdef double DISTURBED = 0.3  # a defect, in slacks, that an event may not leave 
 # Deviance, over the null's, at which the fit counts as interpolating.
 cdef double GAUSSIAN_SATURATION = 1e-6, GLM_SATURATION = 1e-3
 cdef double SWAMPED = 100  # rounding of the link, at its worst, over the acceptable defect
+cdef double OUT_OF_SIGHT = 1e-50  # a row's curvature: its link is beyond 115
 cdef double SPENT = 1e-6  # pressure, over |r|, below which a diverging fit has nothing to show
 
 
@@ -52,6 +53,15 @@ cdef class Driver:
     cdef int stop(self, Status status, const char* cause) noexcept nogil:
         self.cause = cause
         return status
+
+    cdef int give_up(self, const char* cause) noexcept nogil:
+        """Rounding has won. That is separation's doing if it took some rows' fit out of sight."""
+        cdef Py_ssize_t i
+        for i in range(self.state.n):
+            if self.state.v[i] < OUT_OF_SIGHT * self.state.loss.w[i]:
+                if self.state.loss.downhill(self.state.loss.y[i]) * self.state.link[i] > 0:
+                    return self.stop(SEPARATION, "some cases are fitted exactly")
+        return self.stop(NUMERICAL, cause)
 
     cdef int record(self) except -1 nogil:
         """Store the state's point, or update the active set with which the path leaves it."""
@@ -97,7 +107,7 @@ cdef class Driver:
             self.failures = 0
         self.failures += 1
         if self.failures > MOST_FAILURES:
-            return self.stop(NUMERICAL, "rounding errors exceed the tolerance")
+            return self.give_up("rounding errors exceed the tolerance")
         # Where the slack is most of the pressure, a long leap still changes nothing that counts.
         cdef double longest = LONGEST_LEAP
         if self.state.pressure > 0:
@@ -278,7 +288,7 @@ cdef class Driver:
             return self.stop(SEPARATION, "the unpenalized columns alone separate the response")
         if outcome != SETTLED:
             return self.stop(NUMERICAL, "the unpenalized columns could not be fitted")
-        self.descent.has_null_model = True
+        self.hessian.has_null_model = True
         self.screening.survey()
         self.count_columns()
         self.fresh, self.leapt, self.started = True, coef != NULL, coef != NULL
@@ -304,7 +314,7 @@ cdef class Driver:
         while status == RUNNING:
             self.state.poll()
             if self.fresh and self.state.cancellation() > SWAMPED * self.state.acceptable:
-                return self.stop(NUMERICAL, "the coefficients are so large that they cancel")
+                return self.give_up("the coefficients are so large that they cancel")
             self.record()
             status = self.verdict()
             rounds -= 1

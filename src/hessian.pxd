@@ -14,6 +14,7 @@ cdef class Hessian:
     cdef double* bend
     cdef double* diagonal
     cdef long version
+    cdef bint has_null_model  # the unpenalized columns alone have a finite fit
     cdef bint delicate  # some pivot lost many digits
     # Z'WZ for a quadratic loss, both triangles, over the first `gram_size` active slots.
     cdef double* gram
@@ -34,6 +35,7 @@ cdef class Hessian:
     cdef void multiply(self, const double* x, double* out) noexcept nogil
     cdef void couple(self, Py_ssize_t slot, double* out) noexcept nogil
     cdef double examine(self) noexcept nogil
+    cdef bint is_unpenalized(self, Py_ssize_t last) noexcept nogil
     cdef bint admit(self) noexcept nogil
     cdef bint wants_wide(self) noexcept nogil
     cdef void note_wide(self, Py_ssize_t slot) noexcept nogil

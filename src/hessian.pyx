@@ -97,6 +97,14 @@ cdef class Hessian:
             doubt += LOSS_ROUNDING * self.diagonal[i] * d[i] * d[i] + BEND_ROUNDING * fabs(term)
         return pivot if pivot > doubt else 0
 
+    cdef bint is_unpenalized(self, Py_ssize_t last) noexcept nogil:
+        """Whether the slots up to `last` are all free of any penalty and sign."""
+        cdef Py_ssize_t i
+        for i in range(last + 1):
+            if self.state.members[i].factor > 0 or self.state.members[i].sign:
+                return False
+        return True
+
     cdef bint admit(self) noexcept nogil:
         """Extend the factor by the row of Z'VZ that waits in it, if H stays definite."""
         cdef Py_ssize_t m = self.size
@@ -108,6 +116,10 @@ cdef class Hessian:
         cdef double doubtful = sqrt(CANCELLED) if self.delicate else CANCELLED
         if not pivot > doubtful * (self.diagonal[m] + fabs(self.bend[m])):
             pivot = self.examine()
+            if pivot == 0 and self.has_null_model and self.is_unpenalized(m):
+                # The columns are independent, so the loss is flat along this direction: the rows
+                # that it moves are fitted exactly. A large pivot keeps it still.
+                pivot = self.state.stiffness * self.state.members[m].norm ** 2
             if pivot == 0:
                 return False
             self.delicate = True

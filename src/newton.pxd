@@ -15,3 +15,4 @@ cdef class Newton:
     cdef int direction(self, double worst) except -1 nogil
     cdef void chart(self, const double* step, double* out) noexcept nogil
     cdef int correct(self) except -1 nogil
+    cdef bint relax(self) noexcept nogil

@@ -125,3 +125,16 @@ cdef class Newton:
             else:
                 simd.axpy(self.state.k, 1, self.step, theta)
         return False
+
+    cdef bint relax(self) noexcept nogil:
+        """Like `correct`, but with the factor as it is."""
+        cdef double worst, before = INFINITY
+        for _ in range(MOST_CORRECTIONS):
+            worst = self.state.refresh()
+            if worst <= self.state.target or not worst < before / 2:
+                return worst <= self.state.target
+            memcpy(self.step, self.state.defect, self.state.k * sizeof(double))
+            self.hessian.precondition(self.step)
+            simd.axpy(self.state.k, -1, self.step, self.state.theta)
+            before = worst
+        return False

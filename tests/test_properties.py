@@ -21,22 +21,27 @@ REFUSALS = (
 REGRESSIONS = {
     "jump refused at every rho": [41, 137, 458, 1036, 1348],
     "stall beside a copy": [68, 201, 530, 980, 1085],
+    "jump to coefficients that cancel": [4114, 9940],
+    "zero counts fitted exactly": [10839, 11148],
+    "no unique fit at rho = 0": [6944],
+    "flat valley of unpenalized columns": [2681, 10425, 10615],
 }
 
 
-def predictions(path, X, rho, weights):
-    """Where columns are dependent only these are unique, and only in rows that have weight."""
-    return path.predict(X, rho, offset=0, kind="link")[weights > 0]
+def predictions(path, X, rho, options):
+    """Coefficients need not be unique, nor the links of rows that are fitted all but exactly."""
+    rows = options.get("sample_weight", np.ones(len(X))) > 0
+    return path.predict(X[rows], rho, offset=options.get("offset", np.zeros(len(X)))[rows])
 
 
-def assert_same_fits(path, X, other, other_X, weights):
+def assert_same_fits(path, X, other, other_X, options):
     assert_allclose(other.rho[0], path.rho[0], rtol=1e-6)
     rho = levels(path, 4)
     # A path may end with a jump, whose rho is known only so well.
     rho = rho[rho > (1 + 1e-6) * max(path.rho[-1], other.rho[-1])]
-    wanted = predictions(path, X, rho, weights)
-    found = predictions(other, other_X, rho, weights)
-    assert_allclose(found, wanted, rtol=0, atol=1e-4 * (1 + np.abs(wanted).max(initial=0)))
+    wanted = predictions(path, X, rho, options)
+    found = predictions(other, other_X, rho, options)
+    assert_allclose(found, wanted, rtol=0, atol=1e-5 * (1 + np.abs(wanted).max(initial=0)))
 
 
 def check(seed):
@@ -53,13 +58,12 @@ def check(seed):
 
     rng = np.random.default_rng(seed)
     X = X.toarray() if sparse.issparse(X) else X
-    weights = options.get("sample_weight", np.ones(len(y)))
     order = rng.permutation(len(y))
     by_row = {name: options[name][order] for name in ("sample_weight", "offset") if name in options}
-    assert_same_fits(path, X, quiet_path(X[order], y[order], **options | by_row), X, weights)
+    assert_same_fits(path, X, quiet_path(X[order], y[order], **options | by_row), X, options)
     if options["standardize"]:
         rescaled = X * 10 ** rng.uniform(-6, 6, X.shape[1])
-        assert_same_fits(path, X, quiet_path(rescaled, y, **options), rescaled, weights)
+        assert_same_fits(path, X, quiet_path(rescaled, y, **options), rescaled, options)
 
 
 def test_paths_are_valid_and_invariant(request):
