@@ -61,6 +61,10 @@ def test_selected_fit_is_marked_where_it_is(data):
     assert_array_equal(on.lines[-1].get_xdata(), fit.rho)
     assert_array_equal(on.collections[-1].get_offsets()[:, 1], fit.coef[fit.active])
 
+    jumping = sp.fit_path(data[0][["d", "e"]], data[1], penalty=sp.Power(0.5))
+    before_the_jump = jumping.plot(selected=jumping.select("bic"))
+    assert before_the_jump.get_legend().texts[0].get_text() == "selected: 0 active"
+
     off = path.plot()
     assert off.get_legend().texts[0].get_text() == "selected and refitted: 2 active"
     assert_array_equal(off.collections[-1].get_offsets()[:, 1], path.select().coef[:2])
@@ -91,6 +95,8 @@ def test_labels_name_the_leaders_without_colliding():
         (lambda X, y: sp.fit_eta_path(X, y, penalty=sp.Power(1), rho=0.5, eta_end=0.3), 2),
         (lambda X, y: sp.fit_eta_path(X, y, penalty=sp.Power(1), rho=0.5, eta_end=2), 6),
         (lambda X, y: sp.fit_generalized_path(X, y, sp.difference_matrix(6, 1)), 5),
+        (lambda X, y: sp.additive_trend_filter(X, y, bins=4, degree=1), 12),
+        (lambda X, y: sp.trend_filter(np.abs(np.arange(-9.0, 10)), penalty=sp.Power(0.5)), 1),
     ],
 )
 def test_every_kind_of_path_is_drawn(data, pyplot, make, lines):
@@ -136,6 +142,24 @@ def test_cross_validation_curve(data):
     assert_array_equal(curve.get_xydata(), np.c_[result.rho, result.error])
     assert least.get_xdata()[0] == result.fit_min.rho < simplest.get_xdata()[0]
     assert ax.dataLim.ymax == (result.error + result.standard_error).max()
+
+
+@pytest.mark.parametrize("degree", [0, 1, 3])
+def test_trend_and_its_knots(degree):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 10, 150)
+    y = rng.poisson(np.exp(2 + np.sin(x)))
+    fit = sp.trend_filter(y, x, degree=degree, loss="poisson", max_active=15).select()
+    points, curve, knots = fit.plot(y, x).lines
+    assert_array_equal(points.get_xydata(), np.c_[x, y])
+    assert_allclose(curve.get_ydata(), fit.predict(curve.get_xdata()))
+    assert len(fit.knots) > 0
+    assert_allclose(knots.get_xydata(), np.c_[fit.knots, fit.predict(fit.knots)])
+    assert_allclose(fit.plot(kind="link").lines[0].get_ydata(), np.log(curve.get_ydata()))
+    with pytest.raises(ValueError, match="fitted at positions x"):
+        fit.plot(y)
+    with pytest.raises(ValueError, match="x has 149 positions"):
+        fit.plot(y, x[1:])
 
 
 def test_additive_effects(data):

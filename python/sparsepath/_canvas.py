@@ -88,11 +88,14 @@ def label_ends(ax: Axes, heights: Floats, names: Sequence[str], colours: Sequenc
     points = ax.bbox.height * 72 / ax.figure.dpi
     gap = min(_LINE_SPACING * _LABEL_POINTS / points, 1 / len(heights))
     order = np.argsort(heights)
-    for i, place in zip(order, _spread((heights[order] - low) / (high - low), gap), strict=True):
+    wanted = (heights[order] - low) / (high - low)
+    for i, shift in zip(order, _spread(wanted, gap) - wanted, strict=True):
         ax.annotate(
             plain(names[i]),
-            (1.01, place),
-            xycoords="axes fraction",
+            (1, heights[i]),  # tied to the line, in case the limits change
+            xycoords=ax.get_yaxis_transform(),
+            xytext=(_LABEL_POINTS / 2, shift * points),
+            textcoords="offset points",
             color=colours[i],
             fontsize=_LABEL_POINTS,
             va="center",

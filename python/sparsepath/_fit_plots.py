@@ -1,12 +1,12 @@
-"""Pictures of one result: a cross-validation curve, additive effects."""
+"""Pictures of one result: a cross-validation curve, a trend, additive effects."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from sparsepath._arguments import read_count
+from sparsepath._arguments import read_count, read_floats
 from sparsepath._canvas import FAINT, MARK, label_ends, lay_out, plain, read_axes
 
 if TYPE_CHECKING:
@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
     from sparsepath._additive import AdditiveFit
     from sparsepath._cross_validation import CrossValidation
+    from sparsepath._trend_fit import TrendFit
 
+_CURVE_POINTS = 500  # of a trend, besides its knots
+_MANY_OBSERVATIONS = 2000  # more are drawn small, and as an image inside a vector file
 _NAMED_EFFECTS = 10  # as many as there are colours
 
 
@@ -33,6 +36,34 @@ def plot_validation(result: CrossValidation, ax: object) -> Axes:
     lay_out(axes, "rho", rho)
     axes.set_ylabel("cross-validated deviance")
     axes.legend(fontsize="small")
+    return axes
+
+
+def plot_trend(
+    fit: TrendFit, y: object, x: object, ax: object, kind: Literal["response", "link"]
+) -> Axes:
+    if y is None and x is not None:
+        raise ValueError("x gives the positions of y; pass y too")
+    positions, knots = fit._positions, fit.knots
+    grid = np.union1d(np.linspace(positions[0], positions[-1], _CURVE_POINTS), knots)
+    curve, at_knots = (fit.predict(where, offset=0, kind=kind) for where in (grid, knots))
+    if y is not None:
+        values = read_floats("y", y).ravel()
+        where = np.arange(len(values)) if x is None else read_floats("x", x).ravel()
+        if len(where) != len(values):
+            raise ValueError(f"x has {len(where)} positions, but y has {len(values)} values")
+        if x is None and not np.isin(positions, where).all():
+            raise ValueError("the trend was fitted at positions x; pass them with y")
+
+    axes = read_axes(ax)
+    if y is not None:
+        many = len(values) > _MANY_OBSERVATIONS
+        axes.plot(where, values, ".", color=FAINT, markersize=1 if many else 4, rasterized=many)
+    (line,) = axes.plot(grid, curve, drawstyle="default" if fit.degree else "steps-pre")
+    label = f"{len(knots)} knot{'' if len(knots) == 1 else 's'}"
+    axes.plot(knots, at_knots, "o", color=line.get_color(), mfc="white", markersize=5, label=label)
+    axes.set(xlabel="x", ylabel="trend" if kind == "response" else "trend, on the link scale")
+    axes.legend(frameon=False, fontsize="small")
     return axes
 
 

@@ -114,7 +114,8 @@ class Path:
     @cached_property
     def events(self) -> tuple[Event, ...]:
         """The events, in the order in which the path meets them."""
-        names, rho, eta = self.feature_names, self.rho.tolist(), self.eta.tolist()
+        names = self._training.problem.model.feature_names  # the rows of a penalty have none
+        rho, eta = self.rho.tolist(), self.eta.tolist()
         return tuple(
             Event(rho[i], eta[i], _EVENT_KINDS[kind], j, names[j] if names else None)
             for i, kind, j in self._solution["events"].tolist()

@@ -146,9 +146,10 @@ def _mark(ax: Axes, path: Path, fit: Fit, chosen: Floats, faces: Any, columns: I
     """Show the fit where the path passes through it, or else at the edge."""
     position = fit.eta if path._in_eta else fit.rho
     ends = path._positions[[0, -1]]
-    on_path = bool(ends.min() <= position <= ends.max()) and np.allclose(
-        path._solve_at(position)[0][columns], chosen, rtol=_SAME, atol=0
-    )
+    points = [path._point(i) for i in np.flatnonzero(path._positions == position).tolist()]
+    if not points and ends.min() < position < ends.max():
+        points = [path._solve_at(position)]
+    on_path = any(np.allclose(coef[columns], chosen, rtol=_SAME, atol=0) for coef, _ in points)
     shown = np.flatnonzero(chosen)
     style: dict[str, Any] = {"c": faces[shown].tolist(), "s": 22, "zorder": 3, "linewidths": 0}
     if on_path:

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sparsepath._arguments import Floats, Indices, read_choice, read_floats, read_vector
+from sparsepath._fit_plots import plot_trend
 from sparsepath._losses import LOSSES
 from sparsepath._mapped import GeneralizedFit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -65,6 +69,17 @@ class TrendFit(GeneralizedFit):
         if offset is not None:
             link += read_vector("offset", offset, len(link), "row")
         return link if kind == "link" else LOSSES[self._model.loss].mean(link)
+
+    def plot(
+        self,
+        y: ArrayLike | None = None,
+        x: ArrayLike | None = None,
+        *,
+        kind: Literal["response", "link"] = "response",
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the trend, without any offset, and its knots; and behind them y at x, if given."""
+        return plot_trend(self, y, x, ax, kind)
 
     def _table(self) -> list[tuple[str, ...]]:
         what = ("level", "slope", "2nd derivative", "3rd derivative")[self.degree]
