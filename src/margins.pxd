@@ -38,6 +38,7 @@ cdef class Margins:
     cdef void compute_range(
         self, Py_ssize_t first, Py_ssize_t last, double* values, double* slacks
     ) noexcept nogil
+    cdef double jump_slack(self, Py_ssize_t slot, double* margin) noexcept nogil
     cdef void sensitivity(self, Py_ssize_t index, double* out) noexcept nogil
     cdef bint is_jump(self, Py_ssize_t index) noexcept nogil
     cdef bint is_leaving(self, Py_ssize_t index) noexcept nogil

@@ -14,7 +14,7 @@ from sparsepath._core.state cimport Member
 
 cdef double LEAVE_WEIGHT = 8  # so that zeroing a coefficient within its slack disturbs little
 cdef double JUMP_SLACK = 1e-7  # of the pull; the promise is 1e-6 of the penalty
-cdef double EARLIEST_JUMP = 0.25  # of the pull
+cdef double EARLIEST_JUMP = 0.12  # of a gap's width in the pull; the far branch lasts that long
 cdef double KNOT_SLACK = 1e-8  # of the knot
 # The true objective is consulted from this share of the pull before the model would jump, so
 # that the margin is continuous where it is small.
@@ -130,7 +130,7 @@ cdef class Margins:
         cdef Py_ssize_t slot, which, stride = self.stride, k = self.state.k
         cdef const Member* member
         cdef double* out
-        cdef double t, unit, level, early, rho = self.state.rho, eta = self.state.eta
+        cdef double t, unit, level, rho = self.state.rho, eta = self.state.eta
         cdef double kink = INFINITY, kink_factor = INFINITY
         cdef int sign
         if self.jumps:
@@ -171,19 +171,30 @@ cdef class Margins:
             for which in range(JUMP, stride if slot >= k else min(stride, JUMP + abs(member.sign))):
                 sign = member.sign if slot < k else 1 if which == JUMP_UP else -1
                 out[which] = self.jump(slot, sign) * unit
-                if not self.has_gap:
-                    continue
-                # Where rounding exceeds the promise, a jump away from zero comes that much early,
-                # and the way back is given room so that it does not follow at once.
-                level = self.gap.pull * unit
-                t = clip(JUMP_SLACK * level, 4 * self.state.noise, self.state.slack)
-                early = clip(t - JUMP_SLACK * level, 0, EARLIEST_JUMP * level)
-                if self.is_upward(slot):
-                    out[which] -= early
-                else:
-                    t += 3 * early
-                if slacks != NULL:
-                    slacks[slot * stride + which] = t
+                if self.has_gap:
+                    t = self.jump_slack(slot, &out[which])
+                    if slacks != NULL:
+                        slacks[slot * stride + which] = t
+
+    cdef double jump_slack(self, Py_ssize_t slot, double* margin) noexcept nogil:
+        """The slack of the jump margin that was just computed, which this may lower.
+
+        Where rounding exceeds the promise, a jump away from zero comes that much early, and the
+        way back is given room so that it does not follow at once. A gap that is itself within the
+        tolerance is no more than an entry.
+        """
+        cdef double unit = 1 / self.state.members[slot].norm, most = self.state.slack
+        cdef double promised = JUMP_SLACK * self.gap.pull * unit
+        cdef double slack = clip(promised, 4 * self.state.noise, most)
+        if slack <= promised:
+            return slack
+        cdef double width = self.state.a[slot] * (self.gap.high - self.gap.low) * unit
+        cdef double early = smaller(slack - promised, EARLIEST_JUMP * width)
+        if self.is_upward(slot):
+            margin[0] -= early
+        else:
+            slack += 3 * early
+        return larger(slack, most * smaller(1, most / width))
 
     cdef void sensitivity(self, Py_ssize_t index, double* out) noexcept nogil:
         """Roughly, a margin's derivatives in the active coefficients.
