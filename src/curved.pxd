@@ -21,7 +21,7 @@ cdef class Curved(Stepper):
     cdef double time_at(self, double s) noexcept nogil
     cdef void load(self, const double* y, double s) noexcept nogil
     cdef int derivative(self, const double* y, double* dy) except -1 nogil
-    cdef int sample(self, double fraction, double* values) except -1 nogil
+    cdef int sample(self, double fraction, Py_ssize_t only, double* values) except -1 nogil
     cdef double trusted(self) noexcept nogil
     cdef double plan(self) noexcept nogil
     cdef int integrate(self, double h) except -1 nogil

@@ -33,8 +33,8 @@ cdef int derivative_of(void* stepper, const double* y, double* dy) except -1 nog
     return (<Curved>stepper).derivative(y, dy)
 
 
-cdef int sample_of(void* stepper, double fraction, double* values) except -1 nogil:
-    return (<Curved>stepper).sample(fraction, values)
+cdef int sample_of(void* stepper, double fraction, Py_ssize_t only, double* values) except -1 nogil:
+    return (<Curved>stepper).sample(fraction, only, values)
 
 
 @cython.final
@@ -95,17 +95,21 @@ cdef class Curved(Stepper):
         dy[k] = 1
         return SP_ODE_OK
 
-    cdef int sample(self, double fraction, double* values) except -1 nogil:
+    cdef int sample(self, double fraction, Py_ssize_t only, double* values) except -1 nogil:
         """The margins on the dense output. Its defect shows how far they can be trusted."""
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, first = 0, last = self.state.size
         self.place(fraction * self.ode.h)
         cdef double worst = self.state.refresh()
         if self.correcting and worst > larger(self.state.slack, ROUGH_SAMPLE * self.state.pressure):
             worst = self.state.defects() if self.newton.correct() else INFINITY
         if worst == INFINITY:
             return SP_ODE_OUTSIDE
-        self.state.gradients(self.state.k, self.state.size)
-        self.margins.compute(0, values, NULL)
+        if only >= 0:
+            first = only // self.margins.stride
+            last = first + 1
+        if last > self.state.k:
+            self.state.gradients(max(first, self.state.k), last)
+        self.margins.compute_range(first, last, values, NULL)
         if worst > self.sample_error:
             for i in range(self.state.size * self.margins.stride):
                 self.band[i] += 3 * (worst - self.sample_error)

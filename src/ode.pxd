@@ -18,7 +18,7 @@ cdef extern from "ode/ode.h" nogil:
 
     ctypedef struct sp_events:
         Py_ssize_t count
-        int (*values)(void*, double, double*) except -1 nogil
+        int (*values)(void*, double, Py_ssize_t, double*) except -1 nogil
         void* context
         const double* start
         const double* band

@@ -46,7 +46,7 @@ cdef int call_derivative(void* context, const double* y, double* dy) except -1 n
         return deliver((<Integrator>context).f(copied(y, (<Integrator>context).ode.n)), dy)
 
 
-cdef int call_values(void* context, double s, double* out) except -1 nogil:
+cdef int call_values(void* context, double s, Py_ssize_t only, double* out) except -1 nogil:
     with gil:
         return deliver((<object>context)(s), out)
 

@@ -30,7 +30,7 @@ static sample node(const sp_events *e, ptrdiff_t i, int index, double end)
 static int evaluate(const sp_events *e, ptrdiff_t i, sample *at)
 {
     double *out = e->work + NODES * e->count;
-    int status = e->values(e->context, at->s, out);
+    int status = e->values(e->context, at->s, i, out);
     at->value = out[i] - level(e, i);
     return status;
 }
@@ -173,7 +173,7 @@ int sp_events_first(const sp_events *events, double end, sp_event *first)
     int status = SP_ODE_OK;
     *first = (sp_event){-1, end, 0};
     for (int k = 1; k <= NODES && status == SP_ODE_OK; k++)
-        status = events->values(events->context, end * k / NODES,
+        status = events->values(events->context, end * k / NODES, -1,
                                 events->work + (k - 1) * events->count);
     if (status != SP_ODE_OK) return status;
     ptrdiff_t likely = likely_first(events);

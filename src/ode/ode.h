@@ -46,8 +46,9 @@ void sp_ode_dense(const sp_ode *ode, double s, double *y);
 /* `count` continuous functions along one step, each of which fires on falling through zero. */
 typedef struct {
     ptrdiff_t count;
-    /* Writes all of them at the fraction s of the step and returns ABORT, OK or OUTSIDE. */
-    int (*values)(void *context, double s, double *out);
+    /* Writes out[only] at the fraction s of the step, or all of them if `only` is -1. Returns
+     * ABORT, OK or OUTSIDE. */
+    int (*values)(void *context, double s, ptrdiff_t only, double *out);
     void *context;
     const double *start; /* their values at s = 0 */
     /* How far each value can be trusted; `values` may widen it. A function that starts within its
