@@ -3,6 +3,7 @@
 from libc.math cimport NAN, copysign, fabs
 
 from sparsepath._core.anchored cimport BandedHessian, make_anchored
+from sparsepath._core.coupled cimport couple
 from sparsepath._core.dense cimport make_dense
 from sparsepath._core.design cimport Design
 from sparsepath._core.driver cimport COMPLETE, Driver
@@ -55,6 +56,8 @@ cdef int follow(Driver driver, object start) except -1:
         intercept = NAN if start[1] is None else start[1]
     with nogil:
         status = driver.run(coef, intercept, rho)
+    driver.state.loss.check()
+    driver.state.penalty.check()
     return status
 
 
@@ -71,7 +74,7 @@ cdef dict count_work(Driver driver):
 
 
 def solve(
-    X, y, weights, offset, up, down, *, str loss, str penalty, double eta, bint fit_intercept,
+    X, y, weights, offset, up, down, *, loss, penalty, double eta, bint fit_intercept,
     bint standardize, double tol, double rho_min=0.0, Py_ssize_t max_active=-1, start=None,
     eta_end=None, bint saturate=True, bint jumps=True, bint screening=True, progress=None,
     bint closed_form=True, int threads=1,
@@ -87,6 +90,7 @@ def solve(
         design = make_dense(X, weights, fit_intercept, standardize)
     design.threads = threads
     cdef Loss objective = make_loss(loss, y, weights, offset, fit_intercept)
+    design = couple(design, objective)
     cdef Recorder recorder = Recorder()
     cdef Penalty kind
     cdef State state = None
@@ -149,7 +153,7 @@ def penalty_terms(str name, double eta, t, rho):
     return result
 
 
-def threshold(str name, double eta, a, b, rho):
+def threshold(name, double eta, a, b, rho):
     """The t that minimizes a (t - b)^2 / 2 + P(|t|, rho), entry by entry."""
     name, eta = _canonical(name, eta)
     cdef Penalty penalty = make_penalty(name, eta, False)
@@ -164,4 +168,5 @@ def threshold(str name, double eta, a, b, rho):
         for i in range(count):
             size = penalty.shrink(curvature[i], curvature[i] * fabs(target[i]), level[i], eta)
             out[i] = copysign(size, target[i]) if size != 0 else 0
+    penalty.check()
     return result

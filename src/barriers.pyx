@@ -25,7 +25,7 @@ cdef class Barriers:
         cdef size_t row = stride * sizeof(float)
         self.levels = <float*>memset(self.state.arena.take(row), 0, row)
         if self.curved:
-            self.v = self.state.arena.doubles(self.state.n)
+            self.v = self.state.arena.doubles(self.state.loss.width)
             self.fall = self.state.arena.doubles(self.state.n)
             self.curvature = <float*>self.state.arena.take(row)
             self.peakedness = <float*>self.state.arena.take(row)
@@ -121,7 +121,7 @@ cdef class Barriers:
         cdef const double* quartic = self.state.design.quartic
         cdef float* curvature = self.curvature
         cdef double v_unit = self.state.stiffness
-        memcpy(self.v, self.state.v, self.state.n * sizeof(double))
+        memcpy(self.v, self.state.v, self.state.loss.width * sizeof(double))
         for j in range(0 if self.has_peakedness else self.p):
             share = sqrt(quartic[j]) / (norm[j] * norm[j]) if norm[j] > 0 else 0
             self.peakedness[j] = <float>(share if share < FLT_MAX else INFINITY)
@@ -150,7 +150,10 @@ cdef class Barriers:
                 lowest = smaller(lowest, v[i] / self.v[i])
             overall += v[i]
             before += self.v[i]
-        for attempt in range(CURVATURE_TRIES):
+        share = self.state.loss.retained(self.v, v)
+        if share >= 0:
+            best_share = share
+        for attempt in range(0 if share >= 0 else CURVATURE_TRIES):
             share = lowest + (1.2 * overall / before - lowest) * attempt / (CURVATURE_TRIES - 1)
             for i in range(n):
                 self.fall[i] = larger(0, share * self.v[i] - v[i])

@@ -30,7 +30,7 @@ cdef class Departure:
         self.v = state.arena.doubles(state.n)
         self.link_rate = state.arena.doubles(state.n)
         self.probe_link = state.arena.doubles(state.n)
-        self.probe_v = state.arena.doubles(state.n)
+        self.probe_v = state.arena.doubles(state.loss.width)
         state.track(&self.theta, sizeof(double))
         state.track(&self.rate, sizeof(double))
         state.track(&self.g, sizeof(double))
@@ -76,8 +76,8 @@ cdef class Departure:
             return False
         self.accuracy = 0 if self.newton.hessian.is_current() else accuracy
         self.state.design.combine(k, self.state.columns, self.rate, NULL, self.link_rate)
-        for i in range(n):
-            self.r_rate[i] = self.state.v[i] * self.link_rate[i]
+        memcpy(self.r_rate, self.link_rate, n * sizeof(double))
+        self.state.loss.weigh(self.state.v, self.r_rate)
         if self.state.penalty.cusped:
             self.state.design.products(k, self.state.columns, self.r_rate, self.g_rate)
         else:
@@ -89,7 +89,7 @@ cdef class Departure:
 
     cdef void measure_motion(self) noexcept nogil:
         cdef Py_ssize_t i
-        cdef double norm, rate = 0, stiffness = self.state.stiffness
+        cdef double norm, rate = 0, stiffness = self.state.stiffness, unit = self.state.loss.unit
         self.size = self.link_speed = 0
         for i in range(self.state.k):
             norm = self.state.members[i].norm
@@ -99,10 +99,11 @@ cdef class Departure:
                 self.size = larger(self.size, fabs(self.theta[i]) * norm)
         self.size = larger(self.size, self.pressure / stiffness)  # for the first to enter
         if not self.state.loss.quadratic:
-            self.size = smaller(self.size, sqrt(self.state.loss.total_weight))
+            self.size = smaller(self.size, sqrt(self.state.loss.total_weight) * unit)
             for i in range(self.state.n):
                 if self.state.loss.w[i] > 0:
                     self.link_speed = larger(self.link_speed, fabs(self.link_rate[i]))
+            self.link_speed /= unit
         self.speed = rate / self.size if rate > 0 and self.size > 0 else 0
         self.probe_time = 0.5 if self.linear else PROBE / larger(1, self.speed)
 
@@ -130,8 +131,8 @@ cdef class Departure:
                 self.probe_link[i] = link[i] + time * self.link_rate[i]
             self.state.loss.derivatives(self.probe_link, self.state.work, self.probe_v)
             self.state.link, self.state.v = self.probe_link, self.probe_v
-            for i in range(self.state.n):
-                softening += (v[i] - self.probe_v[i]) * self.link_rate[i] * self.link_rate[i]
+            softening = self.state.loss.energy(v, self.link_rate)
+            softening -= self.state.loss.energy(self.probe_v, self.link_rate)
         if first == 0:
             simd.axpy(k, time, self.rate, self.state.theta)
         if first == 0 and not self.state.penalty.convex:

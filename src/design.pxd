@@ -22,6 +22,7 @@ cdef class Design:
     cdef double* center
     cdef double* scale
     cdef double* norm
+    cdef double* first  # where each unpenalized coefficient starts; NULL if at 0
     # By feature, written by `survey`, `sweep` and `sample`: z'r, sum v z^2 and sum w z^4.
     cdef double* gradient
     cdef double* curvature

@@ -59,7 +59,7 @@ cdef class Driver:
         cdef Py_ssize_t i
         for i in range(self.state.n):
             if self.state.v[i] < OUT_OF_SIGHT * self.state.loss.w[i]:
-                if self.state.loss.downhill(self.state.loss.y[i]) * self.state.link[i] > 0:
+                if self.state.loss.downhill(i) * self.state.link[i] > 0:
                     return self.stop(SEPARATION, "some cases are fitted exactly")
         return self.stop(NUMERICAL, cause)
 
@@ -216,6 +216,9 @@ cdef class Driver:
             return self.stop(SEPARATION, "the fit classifies every case correctly")
         if self.recorder.points[self.recorder.count - 1].deviance < self.least_deviance:
             return SATURATED
+        if self.stepper.end == 0 and not at_end:
+            if self.state.loss.interpolates(self.state.link, self.state.r):
+                return SATURATED
         return COMPLETE if at_end else RUNNING
 
     cdef bint is_separating(self) noexcept nogil:
@@ -270,9 +273,9 @@ cdef class Driver:
         for i in range(self.state.n):
             rows += self.state.loss.w[i] > 0
         self.null_deviance = self.state.loss.deviance(self.state.link)
-        if self.stepper.end > 0:
-            self.least_deviance = -1
-        elif self.state.loss.quadratic:
+        if self.stepper.end > 0 or not self.state.loss.floored:
+            self.least_deviance = -INFINITY
+        elif self.state.loss.dispersed:
             self.least_deviance = GAUSSIAN_SATURATION * self.null_deviance * (self.usable >= rows)
         else:
             self.least_deviance = GLM_SATURATION * smaller(

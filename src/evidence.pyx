@@ -2,6 +2,7 @@
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
 
+from sparsepath._core.coupled cimport couple
 from sparsepath._core.dense cimport make_dense
 from sparsepath._core.design cimport Design
 from sparsepath._core.laplace cimport Laplace
@@ -22,7 +23,7 @@ cdef class Scorer:
     cdef readonly Py_ssize_t unpenalized
 
     def __cinit__(
-        self, X, y, weights, offset, factors, positive, dict rows, *, str loss, bint dispersed,
+        self, X, y, weights, offset, factors, positive, dict rows, *, loss, bint dispersed,
         bint fit_intercept, bint standardize,
     ):
         cdef Design design
@@ -31,7 +32,7 @@ cdef class Scorer:
         else:
             design = make_dense(X, weights, fit_intercept, standardize)
         cdef Loss objective = make_loss(loss, y, weights, offset, fit_intercept)
-        self.model = make_submodel(design, objective, factors, positive, rows)
+        self.model = make_submodel(couple(design, objective), objective, factors, positive, rows)
         with nogil:
             self.model.tabulate()
         if dispersed:
@@ -41,7 +42,7 @@ cdef class Scorer:
         self.unpenalized = self.model.free
 
     cdef int visit(
-        self, Py_ssize_t point, str penalty, double rho, double eta, double strength
+        self, Py_ssize_t point, penalty, double rho, double eta, double strength
     ) except -1:
         if not 0 <= point < self.model.points:
             raise IndexError(point)
@@ -50,22 +51,30 @@ cdef class Scorer:
         self.model.load(point)
         return 0
 
-    def evidence(self, Py_ssize_t point, str penalty, double rho, double eta, double strength):
+    cdef int check(self) except -1:
+        self.model.loss.check()
+        return self.laplace.prior.penalty.check()
+
+    def evidence(self, Py_ssize_t point, penalty, double rho, double eta, double strength):
         cdef double value
         self.visit(point, penalty, rho, eta, strength)
         with nogil:
             self.model.evaluate()
             value = self.laplace.evidence()
+        self.check()
         return value, self.laplace.phi
 
-    def freedom(self, Py_ssize_t point, str penalty, double rho, double eta, double strength):
+    def freedom(self, Py_ssize_t point, penalty, double rho, double eta, double strength):
         self.visit(point, penalty, rho, eta, strength)
-        return self.laplace.freedom()
+        cdef double value = self.laplace.freedom()
+        self.check()
+        return value
 
-    def search(self, str penalty, etas, size_cost):
+    def search(self, penalty, etas, size_cost):
         cdef Search search = Search(self.laplace, penalty, etas, size_cost)
         cdef double score
         self.laplace.strength = 1
         with nogil:
             score = search.run()
+        self.check()
         return (score, self.laplace.rho, self.laplace.prior.eta, *self.model.export())

@@ -21,7 +21,8 @@ cdef double SMALLEST_WIDE_BEND = 1e-8  # of the curvature: the n x n form divide
 cdef class Hessian:
     def __cinit__(self, State state):
         self.state, self.factor, self.woodbury = state, Cholesky(), Woodbury(state)
-        self.v = <double*>memcpy(state.arena.doubles(state.n), state.v, state.n * sizeof(double))
+        self.v = state.arena.doubles(state.loss.width)
+        memcpy(self.v, state.v, state.loss.width * sizeof(double))
         self.rows = state.arena.doubles(state.n)
         self.version = state.version
         state.track(&self.bend, sizeof(double))
@@ -78,7 +79,6 @@ cdef class Hessian:
         cdef Py_ssize_t i, m = self.size
         cdef double pivot, term, doubt = DEPENDENT * self.diagonal[m]
         cdef double* d = self.weak
-        cdef const double* link = self.rows
         for i in range(m):
             d[i] = -self.factor.row(m)[i]
         simd.backward(m, self.factor.L, self.factor.ld, d)
@@ -90,7 +90,7 @@ cdef class Hessian:
             self.factor.solve(self.spare)
             simd.axpy(m, -1, self.spare, d)
         self.state.design.combine(m + 1, self.state.columns, d, NULL, self.rows)
-        simd.squares(self.state.n, 1, &link, self.v, &pivot)
+        pivot = self.state.loss.energy(self.v, self.rows)
         for i in range(m + 1):
             term = self.bend[i] * d[i] * d[i]
             pivot += term
@@ -129,6 +129,8 @@ cdef class Hessian:
 
     cdef bint wants_wide(self) noexcept nogil:
         cdef bint strictly_convex = self.state.penalty.convex and self.state.eta > 1
+        if self.state.loss.coupled:  # the n x n form needs the root of V
+            return False
         return strictly_convex and 2 * self.state.k > 3 * self.state.n + 16
 
     cdef void note_wide(self, Py_ssize_t slot) noexcept nogil:
@@ -142,7 +144,7 @@ cdef class Hessian:
         self.coupled = NOBODY
         self.size = self.factor.size = 0
         self.debt, self.delicate, self.version = 0, False, self.state.version
-        memcpy(self.v, self.state.v, self.state.n * sizeof(double))
+        memcpy(self.v, self.state.v, self.state.loss.width * sizeof(double))
         self.wide = self.wants_wide()
         if self.wide:
             for i in range(k):
@@ -241,6 +243,8 @@ cdef class Hessian:
         cdef Py_ssize_t i
         cdef const double* v = self.state.v
         if self.wide or self.delicate or self.state.loss.quadratic or self.size < self.state.k:
+            return False
+        if self.state.loss.coupled:  # its diagonal does not bound the rest
             return False
         for i in range(self.size):
             if not 0 <= self.bend[i] == self.state.bend[i]:

@@ -64,7 +64,7 @@ cdef class Laplace:
         for i in range(self.model.free, self.model.k):
             if not self.bend[i] > 0:
                 return False
-        return self.model.k > self.model.loss.n
+        return self.model.k > self.model.loss.n and not self.model.loss.coupled
 
     cdef double evidence(self) except? -1 nogil:
         """EB at the evaluated model, with half the deviance for -loglik if phi is known."""

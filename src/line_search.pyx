@@ -33,6 +33,7 @@ cdef class LineSearch:
                 self.largest_link_change = larger(
                     self.largest_link_change, fabs(self.link_direction[i])
                 )
+        self.largest_link_change /= self.state.loss.unit
 
     cdef double change(self, double step) noexcept nogil:
         """The objective's change. Sets `rounding`."""

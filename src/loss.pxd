@@ -11,6 +11,13 @@ cdef class Loss:
     cdef Arena arena
     cdef Py_ssize_t n
     cdef bint quadratic
+    cdef bint dispersed  # the deviance has no natural size
+    cdef bint floored  # the deviance is never negative
+    # A coupled loss is no sum over rows. Its v has `width` entries: a diagonal that stands for
+    # the Hessian's size, then whatever `weigh` needs.
+    cdef bint coupled
+    cdef Py_ssize_t width
+    cdef double unit  # a change of the link over which the curvature may change altogether
     cdef const double* w
     cdef double* inverse_w  # 0 where w is 0
     cdef double* y
@@ -22,17 +29,27 @@ cdef class Loss:
     cdef double given_y_norm
     cdef double shift  # taken from y, to be added to the intercept
 
+    cdef int read(self, object y) except -1
     cdef int prepare(self, bint fit_intercept) except -1
+    cdef int check(self) except -1 nogil
     cdef double first_intercept(self) noexcept nogil
     cdef void derivatives(self, const double* link, double* r, double* v) noexcept nogil
+    cdef void weigh(self, const double* v, double* x) noexcept nogil
+    cdef double energy(self, const double* v, const double* x) noexcept nogil
+    cdef double retained(self, const double* before, const double* v) noexcept nogil
     cdef double remainder(
         self, const double* link, const double* v, const double* direction, double step
     ) noexcept nogil
     cdef double deviance(self, const double* link) noexcept nogil
-    cdef int downhill(self, double y) noexcept nogil
+    cdef double least(self) noexcept nogil
+    cdef int downhill(self, Py_ssize_t i) noexcept nogil
     cdef bint classifies(self, const double* link) noexcept nogil
+    cdef bint interpolates(self, const double* link, const double* r) noexcept nogil
     cdef Recession recession(self, const double* direction) noexcept nogil
     cdef double norm(self, const double* weighted) noexcept nogil
+    cdef double* first_curvature(self, Arena arena) except NULL
 
 
-cdef Loss make_loss(str name, object y, object weights, object offset, bint fit_intercept)
+cdef double log_remainder(double u) noexcept nogil
+cdef double weighted_norm(Loss loss, const double* x) noexcept nogil
+cdef Loss make_loss(object kind, object y, object weights, object offset, bint fit_intercept)

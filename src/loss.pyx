@@ -1,17 +1,28 @@
 """Losses of the linear predictor ("link"). Derivatives come multiplied by the weights."""
 
-from libc.math cimport INFINITY, NAN, exp, fabs, log, sqrt
+from libc.math cimport INFINITY, NAN, exp, fabs, log, log1p, sqrt
 from libc.string cimport memcpy
 
 from sparsepath._core.kernels cimport SP_EXP_LIMIT, SP_SERIES_RANGE, clip, larger, simd
 from sparsepath._core.memory cimport address
+
+import numpy as np
 
 # A row that moves by less than this share of the fastest one counts as still.
 cdef double STILL = 1e-6
 
 
 cdef class Loss:
+    cdef int read(self, object y) except -1:
+        memcpy(self.y, address(y), self.n * sizeof(double))
+        return 0
+
     cdef int prepare(self, bint fit_intercept) except -1:
+        """May change y, but must leave in it the size of the terms that cancel in loss'."""
+        return 0
+
+    cdef int check(self) except -1 nogil:
+        """Raise what a callback has raised. Since then every result has been NaN."""
         return 0
 
     cdef double first_intercept(self) noexcept nogil:
@@ -20,6 +31,22 @@ cdef class Loss:
 
     cdef void derivatives(self, const double* link, double* r, double* v) noexcept nogil:
         """r = w loss', v = w loss''. A quadratic loss leaves v alone: it is w."""
+
+    cdef void weigh(self, const double* v, double* x) noexcept nogil:
+        """x <- V x, for the Hessian V in the link."""
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            x[i] *= v[i]
+
+    cdef double energy(self, const double* v, const double* x) noexcept nogil:
+        """x'Vx"""
+        cdef double square
+        simd.squares(self.n, 1, &x, v, &square)
+        return square
+
+    cdef double retained(self, const double* before, const double* v) noexcept nogil:
+        """A share of every column's curvature that V has kept; NaN if the diagonals tell."""
+        return NAN
 
     cdef double remainder(
         self, const double* link, const double* v, const double* direction, double step
@@ -30,11 +57,24 @@ cdef class Loss:
     cdef double deviance(self, const double* link) noexcept nogil:
         return NAN
 
-    cdef int downhill(self, double y) noexcept nogil:
+    cdef double least(self) noexcept nogil:
+        """The loss at a deviance of 0, where no formula in y alone gives it."""
+        return 0
+
+    cdef int downhill(self, Py_ssize_t i) noexcept nogil:
         """The direction in which one row's loss falls for ever, or 0."""
         return 0
 
     cdef bint classifies(self, const double* link) noexcept nogil:
+        """Whether scaling the coefficients up lowers every row's loss for ever."""
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            if self.w[i] > 0 and not self.downhill(i) * (link[i] - self.offset[i]) > 0:
+                return False
+        return True
+
+    cdef bint interpolates(self, const double* link, const double* r) noexcept nogil:
+        """Whether the fit is all but exact, for a loss whose deviance cannot tell."""
         return False
 
     cdef Recession recession(self, const double* direction) noexcept nogil:
@@ -49,7 +89,7 @@ cdef class Loss:
         for i in range(self.n):
             if self.w[i] > 0 and fabs(direction[i]) <= still:
                 found = SOME_ROWS
-            elif self.w[i] > 0 and not self.downhill(self.y[i]) * direction[i] > 0:
+            elif self.w[i] > 0 and not self.downhill(i) * direction[i] > 0:
                 return BOUNDED
         return found if still > 0 else BOUNDED
 
@@ -58,6 +98,21 @@ cdef class Loss:
         cdef double square
         simd.squares(self.n, 1, &weighted, self.inverse_w, &square)
         return sqrt(square)
+
+    cdef double* first_curvature(self, Arena arena) except NULL:
+        """A new v that is fit for use before the first call of `derivatives`."""
+        cdef double* v = <double*>memcpy(arena.doubles(self.width), self.w, self.n * sizeof(double))
+        if self.coupled:
+            self.derivatives(self.offset, arena.doubles(self.n), v)
+            self.check()
+        return v
+
+
+cdef double log_remainder(double u) noexcept nogil:
+    """log(1 + u) - u, without cancellation."""
+    if fabs(u) < SP_SERIES_RANGE:
+        return u * u * (-0.5 + u * (1 / 3.0 + u * (-0.25 + u * (0.2 + u * (u / 7 - 1 / 6.0)))))
+    return log1p(u) - u
 
 
 cdef double weighted_norm(Loss loss, const double* x) noexcept nogil:
@@ -71,7 +126,7 @@ cdef class Gaussian(Loss):
         """Fold the offset and the mean into y, so that neither costs the residual any digits."""
         cdef Py_ssize_t i, heaviest = 0
         cdef double mean
-        self.quadratic = True
+        self.quadratic = self.dispersed = True
         for i in range(self.n):
             self.y[i] -= self.offset[i]
             self.offset[i] = 0
@@ -184,15 +239,8 @@ cdef class Logistic(Loss):
         self.odds(link, self.work)
         return 2 * larger(0, total + self.log1p_sum(self.work))
 
-    cdef int downhill(self, double y) noexcept nogil:
-        return (y == 1) - (y == 0)
-
-    cdef bint classifies(self, const double* link) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.n):
-            if self.w[i] > 0 and not self.downhill(self.y[i]) * (link[i] - self.offset[i]) > 0:
-                return False
-        return True
+    cdef int downhill(self, Py_ssize_t i) noexcept nogil:
+        return (self.y[i] == 1) - (self.y[i] == 0)
 
 
 cdef class Poisson(Loss):
@@ -242,16 +290,20 @@ cdef class Poisson(Loss):
                 self.spare[i] = self.y[i] * self.work[i]
         return 2 * simd.dot(self.n, self.w, self.spare)
 
-    cdef int downhill(self, double y) noexcept nogil:
-        return -(y == 0)
+    cdef int downhill(self, Py_ssize_t i) noexcept nogil:
+        return -(self.y[i] == 0)
 
 
-cdef Loss make_loss(str name, object y, object weights, object offset, bint fit_intercept):
-    """The caller keeps `weights` alive."""
-    cdef Loss loss = {"gaussian": Gaussian, "logistic": Logistic, "poisson": Poisson}[name]()
+NAMED = {"gaussian": Gaussian, "logistic": Logistic, "poisson": Poisson}
+
+
+cdef Loss make_loss(object kind, object y, object weights, object offset, bint fit_intercept):
+    """`kind` is a name, or makes a blank Loss when called. The caller keeps `weights` alive."""
+    cdef Loss loss = (NAMED[kind] if isinstance(kind, str) else kind)()
     cdef Py_ssize_t i, n = len(y)
     loss.arena, loss.n, loss.w = Arena(), n, <const double*>address(weights)
-    loss.y = <double*>memcpy(loss.arena.doubles(n), address(y), n * sizeof(double))
+    loss.width, loss.unit, loss.floored, loss.y = n, 1, True, loss.arena.doubles(n)
+    loss.read(y)
     loss.offset = <double*>memcpy(loss.arena.doubles(n), address(offset), n * sizeof(double))
     loss.inverse_w = loss.arena.doubles(n)
     loss.work = loss.arena.doubles(n)
@@ -264,5 +316,22 @@ cdef Loss make_loss(str name, object y, object weights, object offset, bint fit_
             loss.y[i] = loss.offset[i] = 0
     loss.given_y_norm = weighted_norm(loss, loss.y)
     loss.prepare(fit_intercept)
+    loss.check()
     loss.y_norm = weighted_norm(loss, loss.y)
+    if not loss.quadratic:
+        loss.given_y_norm = loss.y_norm
     return loss
+
+
+def deviances(kind, y, weights, links):
+    cdef Loss loss = make_loss(kind, y, weights, np.zeros(len(y)), False)
+    results = []
+    for link in links:
+        values = np.ascontiguousarray(link, np.float64)
+        results.append(loss.deviance(<const double*>address(values)))
+        loss.check()
+    return results
+
+
+def least_loss(kind, y, weights):
+    return make_loss(kind, y, weights, np.zeros(len(y)), False).least()

@@ -42,6 +42,8 @@ modules = [
   'barriers',
   'bspline',
   'cholesky',
+  'coordinates',
+  'coupled',
   'curved',
   'dense',
   'departure',
@@ -60,6 +62,7 @@ modules = [
   'memory',
   'newton',
   'penalty',
+  'pointwise',
   'prior',
   'projection',
   'recorder',
@@ -80,7 +83,18 @@ modules = [
   'woodbury',
 ]
 # Called from Python only, so without a .pxd.
-entry_points = ['api', 'evidence', 'piecewise', 'triangle']
+entry_points = [
+  'api',
+  'cox',
+  'evidence',
+  'exports',
+  'families',
+  'piecewise',
+  'precision',
+  'shaped',
+  'smooth',
+  'triangle',
+]
 if get_option('probes')
   entry_points += 'probes'
 endif

@@ -18,6 +18,7 @@ cdef class Penalty:
     cdef bint eta_moves  # otherwise `by_eta` may be left out
     cdef int knots
 
+    cdef int check(self) except -1 nogil
     cdef double value(self, double t, double rho, double eta) noexcept nogil
     cdef Terms terms(self, double t, int piece, double rho, double eta) noexcept nogil
     cdef double shrink(self, double a, double pull, double rho, double eta) noexcept nogil
@@ -30,4 +31,4 @@ cdef class Penalty:
     cdef double barrier(self, double a, double rho, double eta) noexcept nogil
 
 
-cdef Penalty make_penalty(str name, double eta, bint eta_moves)
+cdef Penalty make_penalty(object name, double eta, bint eta_moves)

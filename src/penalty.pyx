@@ -11,6 +11,10 @@ cdef int MOST_NEWTON_STEPS = 100  # each search below is monotone, and takes abo
 cdef class Penalty:
     """The interface, with the defaults of a convex penalty of one piece."""
 
+    cdef int check(self) except -1 nogil:
+        """Raise what a callback has raised. Since then every result has been NaN."""
+        return 0
+
     cdef double value(self, double t, double rho, double eta) noexcept nogil:
         return NAN
 
@@ -289,10 +293,15 @@ cdef class SCAD(Penalty):
         return 1 / (eta + 1)
 
 
-cdef Penalty make_penalty(str name, double eta, bint eta_moves):
-    """The lasso is "elastic_net" at eta = 1. The power penalty's eta must stay on its side of 1."""
+cdef Penalty make_penalty(object name, double eta, bint eta_moves):
+    """The lasso is "elastic_net" at eta = 1. The power penalty's eta must stay on its side of 1.
+
+    A user's penalty has no name, but an object that compiles it.
+    """
     cdef Penalty penalty
-    if name == "elastic_net":
+    if not isinstance(name, str):
+        penalty = name.compile()
+    elif name == "elastic_net":
         penalty = ElasticNet()
         penalty.convex = True
         penalty.linear = eta == 1 and not eta_moves

@@ -39,12 +39,15 @@ cdef class Piecewise:
     cdef object factors
     cdef double* ones
     cdef double strength
+    cdef bint dispersed
     cdef int order  # slots before this hold the polynomials
     cdef readonly Projection projection
     cdef readonly double resolution
 
-    def __cinit__(self, columns, y, weights, offset, factors, *, str loss, double strength):
-        weights = weights / strength
+    def __cinit__(
+        self, columns, y, weights, offset, factors, *, loss, bint dispersed, double strength
+    ):
+        weights, self.dispersed = weights / strength, dispersed
         self.design = make_trend(columns, weights)
         self.loss = make_loss(loss, y, weights, offset, True)
         self.factors, self.strength, self.order = factors, strength, columns.degree + 1
@@ -59,10 +62,10 @@ cdef class Piecewise:
         for feature in [INTERCEPT, *np.flatnonzero(factors == 0)]:
             self.state.activate(self.state.watch(feature), 1)
         least = EXACT_FIT * self.loss.y_norm + GIVEN_ROUNDING * self.loss.given_y_norm
-        if self.loss.quadratic:
+        if self.dispersed:
             self.resolution = max(strength * least * least, DBL_MIN / DBL_EPSILON)
 
-    def use(self, str penalty, double eta):
+    def use(self, penalty, double eta):
         self.prior = make_prior(penalty, eta)
         self.state.penalty, self.state.eta = self.prior.penalty, self.prior.eta
 
@@ -96,6 +99,7 @@ cdef class Piecewise:
         with nogil:
             self.state.theta_error = INFINITY
             self.state.refresh()
+        self.state.poll()  # which raises what a callback has
 
     def export(self):
         cdef Py_ssize_t slot
@@ -148,10 +152,11 @@ cdef class Piecewise:
             ):
                 return INFINITY, phi
         cdef double objective = self.deviance() / 2 + strength * self.prior.total_penalty(c, rho)
-        if self.loss.quadratic:
+        if self.dispersed:
             phi = strength * self.prior.temperature(c, rho, objective / strength, n - d)
         cdef double value = objective / phi + self.prior.total_log_mass(c, rho, phi / strength)
-        value += (log_det + (n * self.loss.quadratic - d) * log(2 * M_PI * phi)) / 2
+        value += (log_det + (n * self.dispersed - d) * log(2 * M_PI * phi)) / 2
+        self.state.poll()
         return (value if isfinite(value) else INFINITY), phi
 
     def freedom(self):
@@ -191,7 +196,7 @@ cdef class Piecewise:
         cdef int attempt
         for attempt in range(MOST_LEVELS):
             c, rho = self.knots(), self.state.rho
-            if self.loss.quadratic:
+            if self.dispersed:
                 phi = self.deviance() / (self.loss.total_weight - self.state.k)
             if c.count:
                 rho = self.prior.own_level(c, rho if attempt else phi / fabs(c.theta[0]), phi)
@@ -210,4 +215,5 @@ cdef class Piecewise:
             self.state.rho = 1
             self.adopt()
             settled = self.tune(tolerance)
+        self.state.poll()
         return self.evidence()[0] if settled else INFINITY

@@ -24,4 +24,4 @@ cdef class Prior:
     ) noexcept nogil
 
 
-cdef Prior make_prior(str name, double eta)
+cdef Prior make_prior(object name, double eta)

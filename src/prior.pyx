@@ -179,14 +179,14 @@ PRIORS = {
 }
 
 
-def is_proper(str name):
+def is_proper(name):
     """Whether the penalty of this name comes from a prior that can be normalized."""
-    return name == "lasso" or name in PRIORS
+    return (name == "lasso" or name in PRIORS) if isinstance(name, str) else name.is_proper
 
 
-cdef Prior make_prior(str name, double eta):
+cdef Prior make_prior(object name, double eta):
     if name == "lasso" or (name == "elastic_net" and eta == 1):
         name, eta = "power", 1
-    cdef Prior prior = PRIORS.get(name, Prior)()
+    cdef Prior prior = PRIORS.get(name, Prior)() if isinstance(name, str) else name.prior()
     prior.penalty, prior.eta = make_penalty(name, eta, False), eta
     return prior

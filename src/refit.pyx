@@ -92,7 +92,7 @@ cdef class Refit:
                 theta[i] = self.origin[i] + length * self.step[i] if i != blocker else 0
             self.model.evaluate()
             if self.laplace.objective() <= (
-                before * (1 + ROUNDING) - SUFFICIENT * length * decrement
+                before + ROUNDING * fabs(before) - SUFFICIENT * length * decrement
             ):
                 break
             length, blocker = length / 2, -1

@@ -16,7 +16,7 @@ cdef class Search:
     cdef Laplace laplace
     cdef Refit refit
     cdef Subfactor plain  # of the loss alone
-    cdef str family
+    cdef object family
     cdef const double* etas  # of each stored point
     cdef const double* size_cost  # minus the log prior of a support, by its size
     cdef Py_ssize_t largest  # size

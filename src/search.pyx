@@ -24,7 +24,7 @@ cdef int MOST_PROBES = 4
 
 @cython.final
 cdef class Search:
-    def __cinit__(self, Laplace laplace, str family, etas, size_cost):
+    def __cinit__(self, Laplace laplace, family, etas, size_cost):
         """The caller keeps both arrays alive."""
         cdef Submodel model = laplace.model
         cdef Saved* saved
@@ -66,6 +66,8 @@ cdef class Search:
         cdef Py_ssize_t k = self.model.k
         cdef double least = 0, spare = self.model.loss.total_weight - self.model.free
         cdef const double* x
+        if not self.model.loss.floored:
+            return -INFINITY
         if self.model.loss.quadratic and self.plain.update(NULL):
             x = self.plain.whitened_gradient()
             least = larger(0, (1 - TRUSTED) * self.model.deviance - simd.dot(k, x, x))

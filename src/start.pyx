@@ -30,7 +30,9 @@ cdef int admit_unpenalized(State state, Py_ssize_t j) except -1 nogil:
         state.design.measure(j)
     if state.design.norm[j] > 0:
         state.watch(j)
-        if state.is_free(j):
+        if state.design.first != NULL:
+            state.theta[state.size - 1] = state.design.first[j]
+        if state.is_free(j) or state.theta[state.size - 1] != 0:
             state.activate(state.size - 1, 1)
     return 0
 

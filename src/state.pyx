@@ -3,7 +3,7 @@
 from cpython.exc cimport PyErr_CheckSignals
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, copysign, fabs, isfinite, sqrt
-from libc.string cimport memcpy, memmove, memset
+from libc.string cimport memmove, memset
 from libc.time cimport timespec
 
 from sparsepath._core.design cimport INTERCEPT
@@ -40,6 +40,8 @@ cdef class State:
     cdef int poll(self) except -1 nogil:
         """Now and then, let Python handle signals and report progress."""
         cdef timespec clock
+        self.loss.check()
+        self.penalty.check()
         timespec_get(&clock, TIME_UTC)
         cdef double now = clock.tv_sec + 1e-9 * clock.tv_nsec
         if self.next_poll - POLL_SECONDS <= now < self.next_poll:
@@ -132,7 +134,7 @@ cdef class State:
         """Bring the link and all derivatives up to date with theta. False outside the domain."""
         self.design.combine(self.k, self.columns, self.theta, self.loss.offset, self.link)
         self.differentiate()
-        return self.penalize(0, self.k)
+        return self.penalize(0, self.k) and isfinite(self.r[0])
 
     cdef void differentiate(self) noexcept nogil:
         self.loss.derivatives(self.link, self.r, self.v)
@@ -263,7 +265,7 @@ cdef State prepare_state(
     state.link = state.arena.doubles(state.n)
     state.r = state.arena.doubles(state.n)
     state.work = state.arena.doubles(state.n)
-    state.v = <double*>memcpy(state.arena.doubles(state.n), loss.w, state.n * sizeof(double))
+    state.v = loss.first_curvature(state.arena)
     state.track(&state.members, sizeof(Member))
     state.track(&state.columns, sizeof(Column))
     state.track(&state.theta, sizeof(double))

@@ -123,6 +123,7 @@ cdef class Submodel:
         return self.spend(<double>count * count)
 
     cdef int spend(self, double effort) except -1 nogil:
+        self.loss.check()
         self.effort += effort
         if self.effort > POLL_EFFORT:
             self.effort = 0
@@ -165,7 +166,7 @@ cdef Submodel make_submodel(Design design, Loss loss, object factors, object pos
     model.theta, model.factor = arena.doubles(room), arena.doubles(room)
     model.gradient, model.waiting = arena.doubles(room), arena.doubles(room)
     model.g, model.link, model.r = arena.doubles(room), arena.doubles(n), arena.doubles(n)
-    model.v = <double*>memcpy(arena.doubles(n), loss.w, n * sizeof(double))
+    model.v = loss.first_curvature(arena)
     with nogil:
         design.survey(model.r)
         for j in range(model.pool):

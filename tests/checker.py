@@ -8,12 +8,16 @@ loss's second derivative along z_j, a valid point meets three conditions over al
 3. jump: moving one coefficient to its threshold does not lower both the objective and its
    quadratic model by more than 1e-6 of that coefficient's penalty before plus after.
 
+For other losses r is the derivative in the linear predictor, per unit of weight, and |y| the size
+of the terms that cancel in it.
+
 Nothing here imports the solver. Penalties are named by their class: "Lasso", "MCP" and so on.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import erfcx, log_ndtr
 
 EPS = np.finfo(float).eps
 TINY = np.finfo(float).tiny
@@ -22,6 +26,7 @@ JUMP_SHARE = 1e-6  # of the penalty in condition 3
 SAME_POINT = 1e-6  # two stored points this close, relatively, are the two sides of a jump
 AT_KNOT = 1e-7  # a coefficient this close to a knot, relatively, may count on either side
 EIGENVALUE_ROUNDING = 1e3 * EPS  # per row of a Hessian that is scaled to a unit diagonal
+SHORT_MOVE = 1e-5  # below this a probit row's remainder is its quadratic term
 NEWTON_STEPS = 100  # monotone convergence, at worst halving the error at a double root
 
 SHORTHANDS = {
@@ -153,20 +158,81 @@ def _derivatives(loss, y, link):
     if loss == "poisson":
         mean = np.exp(link)
         return mean - y, mean
+    if loss == "gamma":
+        return 1 - y * np.exp(-link), y * np.exp(-link)
+    if loss == "probit":
+        z = link.astype(float)
+        up, down = (np.sqrt(2 / np.pi) / erfcx(s * z / np.sqrt(2)) for s in (-1, 1))
+        return (1 - y) * down - y * up, y * up * (up + z) + (1 - y) * down * (down - z)
+    if loss != "logistic":  # the negative binomial
+        mean, dispersion = np.exp(link), loss.dispersion
+        inflation = 1 + dispersion * mean
+        return (mean - y) / inflation, mean * (1 + dispersion * y) / inflation**2
     one, zero = 1 / (1 + np.exp(-link)), 1 / (1 + np.exp(link))
     return (1 - y) * one - y * zero, one * zero
 
 
-def _remainder(loss, link, d):
+def _remainder(loss, y, link, d):
     """loss(link + d) - loss(link) - d loss'(link), never as a difference of totals."""
     if loss == "gaussian":
         return d * d / 2
     if loss == "poisson":
         return np.exp(link) * (np.expm1(d) - d)
+    if loss == "gamma":
+        return y * np.exp(-link) * (np.expm1(-d) + d)
+    if loss == "probit":
+        z, d = link.astype(float), d.astype(float)
+        first, second = _derivatives(loss, y, z)
+        far = -y * (log_ndtr(z + d) - log_ndtr(z)) - (1 - y) * (log_ndtr(-z - d) - log_ndtr(-z))
+        return np.where(np.abs(d) > SHORT_MOVE, far - first * d, second * d * d / 2)
+    if loss != "logistic":
+        size = 1 / loss.dispersion
+        return (y + size) * _remainder("logistic", y, link - np.log(size), d)
     # It is even in (link, d), so work on the side where the probability q is small.
     q, d = 1 / (1 + np.exp(np.abs(link))), np.where(link > 0, -d, d)
     far = np.logaddexp(np.log1p(-q), np.log(q) + d)
     return np.where(d > 1, far, np.log1p(q * np.expm1(d))) - q * d
+
+
+class _Rows:
+    """A loss that is a weighted sum over the rows, at one linear predictor."""
+
+    def __init__(self, loss, y, w, link):
+        self.loss, self.y, self.w, self.link = loss, y, w, link
+        self.r, self.v = _derivatives(loss, y, link)
+        self.size = y / (1 + getattr(loss, "dispersion", 0) * y)
+        if loss == "gamma":
+            self.size = np.ones_like(y)
+
+    def weigh(self, Z):
+        """The Hessian in the linear predictor, times Z."""
+        return (self.w * self.v).astype(float)[:, None] * Z
+
+    def remainders(self, shifts):
+        return _remainder(self.loss, self.y, self.link, shifts) @ self.w
+
+
+class _Cox:
+    """Efron's partial likelihood: a row of `chance` for each death, over its risk set."""
+
+    def __init__(self, loss, y, w, link):
+        time, self.size = y.T
+        deaths = np.flatnonzero(self.size)
+        tied = (time == time[deaths, None]) & (self.size == 1)
+        earlier = np.tril(tied[:, deaths], -1).sum(axis=1) / tied.sum(axis=1)
+        counted = (time >= time[deaths, None]) - earlier[:, None] * tied
+        self.logs = np.log(counted * w) + link
+        self.logs -= np.logaddexp.reduce(self.logs, axis=1, keepdims=True)
+        self.chance, self.mass = np.exp(self.logs), tied @ w / tied.sum(axis=1)
+        self.r = self.mass @ self.chance / w - self.size
+
+    def weigh(self, Z):
+        chance = self.chance.astype(float)
+        return (self.mass @ chance)[:, None] * Z - (chance.T * self.mass) @ (chance @ Z)
+
+    def remainders(self, shifts):
+        totals = [np.logaddexp.reduce(self.logs + d, axis=1) - self.chance @ d for d in shifts]
+        return np.array(totals) @ self.mass
 
 
 def _ratio(excess, allowed):
@@ -187,9 +253,8 @@ class _Point(NamedTuple):
     t: np.ndarray  # coefficients of the columns z_j
     level: np.ndarray  # f_j rho
     eta: float | None
-    link: np.ndarray
+    loss: _Rows | _Cox
     wr: np.ndarray  # w r
-    wv: np.ndarray  # w loss''
     gradient: np.ndarray
     slack: float  # what condition 1 allows a column of norm 1
 
@@ -214,9 +279,11 @@ class Checker:
         tol=1e-8,
         **ignored,
     ):
-        if loss not in ("gaussian", "logistic", "poisson"):
+        named = ("gaussian", "logistic", "poisson", "gamma", "probit", "cox")
+        if loss not in named and type(loss).__name__ != "NegativeBinomial":
             raise ValueError(f"the checker does not know the loss {loss!r}")
-        self.loss, self.fit_intercept, self.tol = loss, fit_intercept, tol
+        self.loss, self.fit_intercept, self.tol = loss, fit_intercept and loss != "cox", tol
+        fit_intercept = fit_intercept or loss == "cox"  # its columns are centred all the same
         if isinstance(penalty, str):
             self.name, self.eta = SHORTHANDS[penalty]
         else:
@@ -228,7 +295,7 @@ class Checker:
         rows = w > 0
         X, share = X[rows], w[rows] / w.sum()
         self.w = share if scale == "mean" else w[rows]
-        self.y = np.asarray(y, dtype=float).reshape(n)[rows]
+        self.y = np.asarray(y, dtype=float).reshape((n, 2) if loss == "cox" else n)[rows]
         self.offset = 0.0 if offset is None else np.asarray(offset, dtype=float).reshape(n)[rows]
         self.positive = np.broadcast_to(np.asarray(positive, dtype=bool), p)
 
@@ -322,11 +389,13 @@ class Checker:
             rounding = 4 * EPS * (abs(intercept) + np.abs(centre) @ np.abs(beta))
             r, v = _derivatives(self.loss, self.y, link)
             link -= np.clip(np.nan_to_num((self.w @ r) / (self.w @ v)), -rounding, rounding)
-        r, v = _derivatives(self.loss, self.y, link)
-        r_norm, y_norm = (np.sqrt(self.w @ np.square(x, dtype=np.longdouble)) for x in (r, self.y))
+        loss = (_Cox if self.loss == "cox" else _Rows)(self.loss, self.y, self.w, link)
+        r_norm, y_norm = (
+            np.sqrt(self.w @ np.square(x, dtype=np.longdouble)) for x in (loss.r, loss.size)
+        )
         slack = float(self.tol * (r_norm + RESPONSE_SHARE * y_norm))
-        wr, wv = (self.w * r).astype(float), (self.w * v).astype(float)
-        return _Point(coef * self.s, self.factor * rho, eta, link, wr, wv, wr @ self.Z, slack)
+        wr = (self.w * loss.r).astype(float)
+        return _Point(coef * self.s, self.factor * rho, eta, loss, wr, wr @ self.Z, slack)
 
     def _stationarity(self, point, coef, intercept):
         t, g = point.t, point.gradient
@@ -354,8 +423,9 @@ class Checker:
             return 0.0, None
         Z = self.Z[:, support]
         if self.fit_intercept:  # eliminating the intercept centres under the Hessian's weights
-            Z = Z - point.wv @ Z / point.wv.sum()
-        hessian = (Z.T * point.wv) @ Z
+            wv = point.loss.weigh(np.ones((len(Z), 1)))[:, 0]
+            Z = Z - wv @ Z / wv.sum()
+        hessian = Z.T @ point.loss.weigh(Z)
         unit = np.sqrt(np.maximum(np.diag(hessian) - bend, TINY))
         scaled = (hessian + np.diag(bend)) / unit / unit[:, None]
         if not np.isfinite(scaled).all():
@@ -366,7 +436,7 @@ class Checker:
 
     def _jump(self, point):
         t, g = point.t, point.gradient
-        a = np.einsum("i,ij,ij->j", point.wv, self.Z, self.Z)
+        a = np.einsum("ij,ij->j", self.Z, point.loss.weigh(self.Z))
         b = np.where(self.positive, np.maximum(t - g / a, 0), t - g / a)
         target = threshold(self.name, a, b, point.level, point.eta)
         before, after = (penalty_value(self.name, x, point.level, point.eta) for x in (t, target))
@@ -380,6 +450,6 @@ class Checker:
         if movers.size == 0:
             return 0.0, None
         shift = self.Z[:, movers].T.astype(np.longdouble) * move[movers, None]
-        true_gain = first_order_gain[movers] - _remainder(self.loss, point.link, shift) @ self.w
+        true_gain = first_order_gain[movers] - point.loss.remainders(shift)
         ratios = _ratio(np.minimum(gain[movers], true_gain), allowed[movers])
         return float(ratios.max()), int(movers[ratios.argmax()])

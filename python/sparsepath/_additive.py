@@ -12,6 +12,7 @@ from scipy import linalg, sparse
 from sparsepath._arguments import Floats, Indices, read_count, read_flag
 from sparsepath._differences import difference_matrix
 from sparsepath._fit_plots import plot_effect, plot_effects
+from sparsepath._losses import LossLike
 from sparsepath._mapped import GeneralizedFit, GeneralizedPath, trace
 from sparsepath._matrix import Matrix, name_columns, read_matrix, require_finite
 from sparsepath._penalties import Penalty
@@ -101,7 +102,7 @@ def additive_trend_filter(
     bins: int = 10,
     degree: int = 3,
     natural: bool = True,
-    loss: str = "gaussian",
+    loss: LossLike = "gaussian",
     penalty: Penalty | str = "lasso",
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,

@@ -11,8 +11,8 @@ from scipy.special import gammaln
 
 from sparsepath._arguments import Floats, Indices
 from sparsepath._core.prior import is_proper
-from sparsepath._likelihoods import LIKELIHOODS
 from sparsepath._problem import Training
+from sparsepath._shape import Shape
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
@@ -30,12 +30,12 @@ class Criteria:
 
     def __init__(self, training: Training, rows: Solution) -> None:
         problem = training.problem
-        likelihood = LIKELIHOODS[problem.model.loss]
+        likelihood = problem.model.family
         self._training, self._rows, self._dispersed = training, rows, likelihood.dispersed
-        self.n = float(problem.weights.sum())
-        self.constant = float(problem.weights @ likelihood.saturated(problem.y))
+        self.n, self.scalars = problem.counts()
+        self.constant = likelihood.saturated(problem.y, problem.weights)
         self.scorer = problem.scorer(rows, likelihood.dispersed)
-        if self.n < _FEWEST_OBSERVATIONS or self.n <= self.scorer.unpenalized:
+        if self.n < _FEWEST_OBSERVATIONS or self.scalars <= self.scorer.unpenalized:
             raise ValueError(
                 f"too few observations to compare models: n = {self.n:g}, with "
                 f"{self.scorer.unpenalized} unpenalized coefficients. n is the sum of "
@@ -72,7 +72,8 @@ class Criteria:
         if name == "eb":
             if not is_proper(problem.penalty._name):
                 raise ValueError(
-                    f"{problem.penalty!r} has no proper prior, so its points have no marginal "
+                    f"{problem.penalty!r} has no proper prior that can be integrated, so its "
+                    "points have no marginal "
                     "likelihood; select() scores its supports under the lasso's prior, and 'aic', "
                     "'bic' and 'ebic' score its points"
                 )
@@ -82,7 +83,7 @@ class Criteria:
 
         deviance = self._training.deviance * problem.normalizer + self.scorer.resolution
         if self._dispersed:
-            misfit = n * (1 + np.log(2 * np.pi * deviance / n))
+            misfit = n * (1 + np.log(2 * np.pi * deviance / n)) + 2 * self.constant
         else:
             misfit = deviance + 2 * self.constant
         price = 2 if name == "aic" else math.log(n)
@@ -91,7 +92,7 @@ class Criteria:
             values += 2 * self._log_choices(self.sizes)
         return np.asarray(values)
 
-    def _at(self, point: int) -> tuple[int, str, float, float, float]:
+    def _at(self, point: int) -> tuple[int, str | Shape, float, float, float]:
         problem, rows = self._training.problem, self._rows
         rho, eta = rows["rho"][point], rows["eta"][point]
         return point, problem.penalty._name, rho, eta, problem.normalizer

@@ -12,13 +12,12 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepath._arguments import Floats, read_flag, read_floats, read_nonnegative, require
+from sparsepath._arguments import Floats, Indices, read_flag, read_floats, read_nonnegative, require
 from sparsepath._fit import Fit
 from sparsepath._fit_plots import plot_validation
 from sparsepath._fitting import PathWarning, _follow, _read_max_active, _warn_of_end
 from sparsepath._folds import Fold, read_folds
-from sparsepath._likelihoods import LIKELIHOODS
-from sparsepath._losses import LOSSES
+from sparsepath._losses import LossLike
 from sparsepath._matrix import Matrix
 from sparsepath._path import Path, advise
 from sparsepath._penalties import Penalty
@@ -80,7 +79,7 @@ def cross_validate(
     groups: ArrayLike | None = None,
     random_state: int = 0,
     rho: ArrayLike | None = None,
-    loss: str = "gaussian",
+    loss: LossLike = "gaussian",
     penalty: Penalty | str = "lasso",
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
@@ -220,19 +219,25 @@ def _hold_out(X: Matrix, problem: Problem, index: int, fold: Fold, grid: Floats)
     normalizer = problem.normalizer * weights.sum() / problem.weights.sum()
     training = replace(problem, X=X, weights=weights, normalizer=normalizer)
     try:
-        LOSSES[problem.model.loss].read_response(problem.y, weights > 0)
+        problem.model.family.read_response(problem.y, weights > 0)
         limit = _read_max_active(None, training)
         path = Path(training, _follow(training, False, max_active=limit, rho_min=grid[-1]))
     except ValueError as error:
         raise ValueError(f"in the training rows of fold {index}: {error}") from None
 
-    columns, held = path._training.problem.X[fold.test], problem.weights[fold.test]
-    columns, y, offset = columns.astype(np.float64), problem.y[fold.test], problem.offset[fold.test]
-    deviance, errors = LIKELIHOODS[problem.model.loss].deviance, []
-    for rho in grid[grid >= path.rho[-1]]:
-        coef, intercept = path._solve_at(rho)
-        errors.append(held @ deviance(y, columns @ coef + intercept + offset))
-    return _HeldOut(np.array(errors) / held.sum(), float(held.sum()), path.status, path.rho[0])
+    family, held = problem.model.family, float(problem.weights[fold.test].sum())
+    points = [path._solve_at(rho) for rho in grid[grid >= path.rho[-1]]]
+
+    def deviances(rows: Indices) -> Floats:
+        columns, offset = path._training.problem.X[rows].astype(np.float64), problem.offset[rows]
+        links = (columns @ coef + intercept + offset for coef, intercept in points)
+        return family.deviances(problem.y[rows], problem.weights[rows], links)
+
+    if family.relative:  # a fold's own risk sets are too small: take what it adds to the others'
+        errors = deviances(np.append(fold.train, fold.test)) - deviances(fold.train)
+    else:
+        errors = deviances(fold.test)
+    return _HeldOut(errors / held, held, path.status, path.rho[0])
 
 
 def _summarize(path: Path, grid: Floats, results: list[_HeldOut]) -> CrossValidation:

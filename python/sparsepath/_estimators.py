@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit
+from scipy.special import expit, ndtr
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, check_X_y, validate_data
@@ -16,11 +16,13 @@ from sparsepath._criteria import CRITERIA, MODEL_PRIORS, CriterionName, ModelPri
 from sparsepath._cross_validation import CrossValidation, cross_validate
 from sparsepath._fit import Fit
 from sparsepath._fitting import fit_path
+from sparsepath._losses import LossLike, NegativeBinomial
 from sparsepath._path import Path
 from sparsepath._penalties import Penalty
 
 _CROSS_VALIDATED = ("cv", "cv-1se")
-_CHANCES = {"logistic": expit}  # from the linear predictor, for each loss that classifies
+# From the linear predictor, for each loss that classifies.
+_CHANCES = {"logistic": expit, "probit": ndtr}
 _PATH_OPTIONS = (
     "loss",
     "penalty",
@@ -122,7 +124,7 @@ class SparseRegressor(RegressorMixin, _SparseModel):
         self,
         penalty: Penalty | str = "lasso",
         *,
-        loss: str = "gaussian",
+        loss: LossLike = "gaussian",
         criterion: CriterionName | Literal["cv", "cv-1se"] = "eb",
         rho: float | None = None,
         model_prior: ModelPrior = "beta-binomial",
@@ -161,7 +163,9 @@ class SparseRegressor(RegressorMixin, _SparseModel):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.loss == "poisson"
+        tags.target_tags.positive_only = self.loss in ("poisson", "gamma") or isinstance(
+            self.loss, NegativeBinomial
+        )
         return tags
 
 

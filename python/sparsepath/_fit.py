@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sparsepath._arguments import Floats
-from sparsepath._losses import LOSSES, Classes
+from sparsepath._losses import Classes
 from sparsepath._matrix import Names
 from sparsepath._model import Model
 from sparsepath._penalties import Penalty
@@ -74,7 +74,7 @@ class Fit:
     def summary(self) -> str:
         """The model, how it was chosen, and a table of its nonzero coefficients by name."""
         model, support = self._model, np.flatnonzero(self.coef)
-        lines = [f"{LOSSES[model.loss].title} with {self._penalty!r} at rho = {self.rho:.6g}"]
+        lines = [f"{model.family.title} with {self._penalty!r} at rho = {self.rho:.6g}"]
         if model.classes is not None:
             first, second = model.classes.tolist()
             lines.append(f"Models the probability of {second!r} against {first!r}")

@@ -19,6 +19,7 @@ from sparsepath._arguments import (
     read_number,
 )
 from sparsepath._fit import Fit
+from sparsepath._losses import LossLike
 from sparsepath._path import Path, advise
 from sparsepath._penalties import Penalty, with_eta
 from sparsepath._problem import Problem, read_problem
@@ -43,7 +44,7 @@ def fit_path(
     X: object,
     y: ArrayLike,
     *,
-    loss: str = "gaussian",
+    loss: LossLike = "gaussian",
     penalty: Penalty | str = "lasso",
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
@@ -72,9 +73,11 @@ def fit_path(
     X : array, sparse matrix, or pandas or polars data frame, of shape (n, p)
         float64 and float32 arrays, memory maps and CSC matrices are read in place.
     y : array of shape (n,)
-        For the logistic loss, two labels of any type or proportions in [0, 1]. For the Poisson
-        loss, non-negative numbers.
-    loss : {"gaussian", "logistic", "poisson"}
+        For the logistic and probit losses, two labels of any type or proportions in [0, 1]. For
+        counts, non-negative numbers. For the gamma loss, positive ones. For the Cox loss, shape
+        (n, 2): the time, then 1 for an event or 0 if censored.
+    loss : {"gaussian", "logistic", "poisson", "probit", "gamma", "cox"}, NegativeBinomial or Loss
+        Gamma has the log link. Cox has Efron's ties, and never an intercept.
     penalty : Penalty or {"lasso", "ridge", "scad", "mcp"}
     sample_weight : array of shape (n,), optional
         Non-negative. An integer weight is the same as repeating the row.
@@ -137,7 +140,7 @@ def fit(
     *,
     rho: float,
     start: ArrayLike | Fit | None = None,
-    loss: str = "gaussian",
+    loss: LossLike = "gaussian",
     penalty: Penalty | str = "lasso",
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
@@ -196,7 +199,7 @@ def fit_eta_path(
     penalty: Penalty | str,
     rho: float,
     eta_end: float,
-    loss: str = "gaussian",
+    loss: LossLike = "gaussian",
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
     penalty_factor: ArrayLike | None = None,

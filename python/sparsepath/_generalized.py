@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sparsepath._arguments import Floats, as_array, read_floats, require
+from sparsepath._losses import LossLike
 from sparsepath._mapped import GeneralizedFit, GeneralizedPath, trace
 from sparsepath._penalties import Penalty
 from sparsepath._problem import read_problem
@@ -24,7 +25,7 @@ def fit_generalized_path(
     V: object = None,
     W: object = None,
     *,
-    loss: str = "gaussian",
+    loss: LossLike = "gaussian",
     penalty: Penalty | str = "lasso",
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,

@@ -19,6 +19,7 @@ from sparsepath._core.piecewise import Piecewise
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
+    from sparsepath._shape import Shape
 
 Knots: TypeAlias = NDArray[np.int32]  # increasing rows of the difference matrix
 
@@ -50,17 +51,19 @@ class TrendScorer:
         self.resolution, self.unpenalized = self._model.resolution, degree + 1
 
     def evidence(
-        self, point: int, penalty: str, rho: float, eta: float, strength: float
+        self, point: int, penalty: str | Shape, rho: float, eta: float, strength: float
     ) -> tuple[float, float]:
         _load(self._model, self._rows, point, penalty, eta)
         return self._model.evidence()
 
-    def freedom(self, point: int, penalty: str, rho: float, eta: float, strength: float) -> float:
+    def freedom(
+        self, point: int, penalty: str | Shape, rho: float, eta: float, strength: float
+    ) -> float:
         _load(self._model, self._rows, point, penalty, eta)
         return self._model.freedom()
 
     def search(
-        self, penalty: str, etas: Floats, size_cost: Floats
+        self, penalty: str | Shape, etas: Floats, size_cost: Floats
     ) -> tuple[float, float, float, Floats, float]:
         search = _Search(self._make(1.0), self.unpenalized, penalty, size_cost)
         search.scan(self._rows, etas)
@@ -68,7 +71,7 @@ class TrendScorer:
         return best.score, best.rho, best.eta, best.coef, best.intercept
 
 
-def _load(model: Piecewise, rows: Solution, point: int, penalty: str, eta: float) -> None:
+def _load(model: Piecewise, rows: Solution, point: int, penalty: str | Shape, eta: float) -> None:
     row = slice(*rows["indptr"][point : point + 2])
     model.use(penalty, eta)
     model.load(
@@ -84,7 +87,9 @@ def _ladder(top: int) -> Iterator[int]:
 
 
 class _Search:
-    def __init__(self, model: Piecewise, order: int, penalty: str, size_cost: Floats) -> None:
+    def __init__(
+        self, model: Piecewise, order: int, penalty: str | Shape, size_cost: Floats
+    ) -> None:
         self.model, self.order, self.penalty, self.size_cost = model, order, penalty, size_cost
         coef = model.export()[0]
         self.rows, self.eta = len(coef) - (order - 1), 1.0

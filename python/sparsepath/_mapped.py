@@ -21,7 +21,6 @@ from sparsepath._arguments import (
 from sparsepath._criteria import CriterionName, ModelPrior
 from sparsepath._fit import Fit
 from sparsepath._fitting import _follow, _follow_eta, _read_max_active, _warn_of_end
-from sparsepath._losses import LOSSES
 from sparsepath._model import Model
 from sparsepath._path import Path
 from sparsepath._penalties import ElasticNet, Power
@@ -55,7 +54,7 @@ class GeneralizedFit(Fit):
     def summary(self) -> str:
         """The model, how it was chosen, and a table of what it found."""
         model = self._model
-        lines = [f"{LOSSES[model.loss].title} with {self._penalty!r} at rho = {self.rho:.6g}"]
+        lines = [f"{model.family.title} with {self._penalty!r} at rho = {self.rho:.6g}"]
         if model.classes is not None:
             first, second = model.classes.tolist()
             lines.append(f"Models the probability of {second!r} against {first!r}")

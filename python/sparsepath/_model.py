@@ -2,22 +2,28 @@
 
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import ClassVar
 
 import numpy as np
 
 from sparsepath._arguments import Floats, Indices, read_choice, read_vector
-from sparsepath._losses import LOSSES, Classes
+from sparsepath._losses import Classes, Family, LossLike, family_of
 from sparsepath._matrix import Names, read_matrix, require_finite, take_columns
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    loss: str
+    loss: LossLike
     n_features: int
     feature_names: Names
     classes: Classes
     has_intercept: bool
     has_offset: bool
+    has_response: ClassVar[bool] = True
+
+    @property
+    def family(self) -> Family:
+        return family_of(self.loss)
 
     def predict(
         self,
@@ -43,7 +49,7 @@ class Model:
         link: Floats = np.asarray(columns @ coef[:, used].T) + intercept
         if offset is not None:
             link += read_vector("offset", offset, len(link), "row")[:, None]
-        return link if kind == "link" else LOSSES[self.loss].mean(link)
+        return link if kind == "link" else self.family.mean(link)
 
     def _check_columns(self, count: int, names: Names) -> None:
         known = self.feature_names

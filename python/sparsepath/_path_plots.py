@@ -18,8 +18,6 @@ from sparsepath._arguments import (
 from sparsepath._canvas import FAINT, MARK, label_ends, lay_out, read_axes
 from sparsepath._criteria import CRITERIA
 from sparsepath._fit import Fit
-from sparsepath._likelihoods import LIKELIHOODS
-from sparsepath._losses import LOSSES
 from sparsepath._problem import _read_weights
 
 if TYPE_CHECKING:
@@ -182,6 +180,8 @@ def plot_criterion(path: Path, ax: object, name: str, values: Floats) -> Axes:
 
 
 def plot_deviance(path: Path, ax: object) -> Axes:
+    if not path._model.has_response:
+        raise ValueError(f"a {path._model.loss} model has no deviance; plot a criterion instead")
     deviance, null = path._training.deviance, path._training.null_deviance
     explained = 1 - deviance / null if null > 0 else np.zeros(len(deviance))
     return _against_size(path, ax, explained, "share of deviance explained")
@@ -192,23 +192,25 @@ def plot_error(path: Path, ax: object, link: Floats, y: object, sample_weight: o
     if len(link) == 0:
         raise ValueError("X has no rows")
     weights, response = _read_weights(sample_weight, len(link)), _read_response(path, y, len(link))
-    loss, used = path._model.loss, weights > 0
-    deviance = LIKELIHOODS[loss].deviance
-    errors = [np.average(deviance(response[used], z), weights=weights[used]) for z in link[used].T]
-    title = "mean squared error" if loss == "gaussian" else "mean deviance"
-    return _against_size(path, ax, np.array(errors), f"test {title}")
+    errors = path._model.family.deviances(response, weights, link.T) / weights.sum()
+    title = "mean squared error" if path._model.loss == "gaussian" else "mean deviance"
+    return _against_size(path, ax, errors, f"test {title}")
 
 
 def _read_response(path: Path, y: object, size: int) -> Floats:
     """Test rows may hold one class or no counts, so they are read with the training rows."""
     trained, classes = path._training.problem.y, path.classes
-    values = flatten("y", as_array("y", y), size, "row")
+    values, shape = as_array("y", y), (size, *trained.shape[1:])
+    if trained.ndim == 1:
+        values = flatten("y", values, size, "row")
+    elif values.shape != shape:
+        raise ValueError(f"y must have shape {shape}, but has shape {values.shape}")
     if classes is not None:
         known = np.isin(values.astype(object), classes.astype(object))
         require("y", values, known, f"hold only the fitted classes {classes.tolist()}")
         return np.asarray(values == classes[1], dtype=np.float64)
     both = np.concatenate([read_floats("y", values), trained])
-    return LOSSES[path._model.loss].read_response(both, np.ones(len(both), np.bool_))[0][:size]
+    return path._model.family.read_response(both, np.ones(len(both), np.bool_))[0][:size]
 
 
 def _against_size(path: Path, ax: object, values: Floats, title: str) -> Axes:

@@ -9,18 +9,26 @@ from numpy.typing import ArrayLike
 
 from sparsepath._arguments import Floats, read_choice, read_floats, read_number, require
 from sparsepath._core import api
+from sparsepath._custom import DERIVATIVES
+from sparsepath._shape import Shape, analyse
 
 _TERMS = ("value", "slope", "curvature", "rho", "eta")  # the rows of api.penalty_terms
+_RHO_STEP = 1e-5  # relative, of a central difference
 
 
 class Penalty:
-    """The base of the built-in penalties, which are immutable, hashable and picklable.
+    """The base of all penalties. The built-in ones are immutable, hashable and picklable.
 
     Methods broadcast their arguments. Derivatives are in ``|beta|``, from the right at 0.
+
+    For a penalty of your own, subclass this and define `value`, `derivative` and
+    `second_derivative`. The solver calls them with a vector `beta` >= 0 and a number `rho` > 0.
+    The penalty must be 0 at 0, grow with rho, and be either convex in beta, or concave with a
+    second derivative that never falls.
     """
 
     eta: float
-    _name: ClassVar[str]  # in the core
+    _name: ClassVar[str | Shape]  # in the core
 
     def value(self, beta: ArrayLike, rho: ArrayLike) -> Floats:
         """P(|beta|, rho), which is 0 at beta = 0."""
@@ -38,7 +46,16 @@ class Penalty:
         self, beta: ArrayLike, rho: ArrayLike, parameter: Literal["rho", "eta"] = "rho"
     ) -> Floats:
         """d2P / (d|beta| d parameter), which drives the path in that parameter."""
-        return self._term(read_choice("parameter", parameter, ("rho", "eta")), beta, rho)
+        read_choice("parameter", parameter, ("rho", "eta"))
+        if not _is_custom(self):
+            return self._term(parameter, beta, rho)
+        if parameter == "eta":
+            raise ValueError(f"{self!r} has no eta to vary")
+        levels = _read_rho(rho)
+        require("rho", levels, levels > 0, "be positive")
+        t = np.abs(read_floats("beta", beta))
+        above, below = (self.derivative(t, levels * (1 + h)) for h in (_RHO_STEP, -_RHO_STEP))
+        return (above - below) / (2 * _RHO_STEP * levels)
 
     def threshold(self, a: ArrayLike, b: ArrayLike, rho: ArrayLike) -> Floats:
         """The global minimizer over t of a (t - b)^2 / 2 + P(|t|, rho), for a > 0.
@@ -48,12 +65,16 @@ class Penalty:
         a = read_floats("a", a)
         require("a", a, a > 0, "be positive")
         a, b, rho = np.broadcast_arrays(a, read_floats("b", b), _read_rho(rho))
-        result = api.threshold(self._name, self._core_eta, a.flatten(), b.flatten(), rho.flatten())
+        core = read_penalty(self)
+        result = api.threshold(core._name, core._core_eta, a.flatten(), b.flatten(), rho.flatten())
         return result.reshape(a.shape)[()]
 
     def _term(self, term: str, beta: ArrayLike, rho: ArrayLike) -> Floats:
+        name = getattr(self, "_name", None)
+        if not isinstance(name, str):
+            raise NotImplementedError(_incomplete(self))
         t, rho = np.broadcast_arrays(np.abs(read_floats("beta", beta)), _read_rho(rho))
-        terms = api.penalty_terms(self._name, self._core_eta, t.flatten(), rho.flatten())
+        terms = api.penalty_terms(name, self._core_eta, t.flatten(), rho.flatten())
         row: Floats = terms[_TERMS.index(term)].copy()
         return row.reshape(t.shape)[()]
 
@@ -65,6 +86,22 @@ class Penalty:
     def _is_smooth(self) -> bool:
         """Whether the slope at 0 is 0, so that no rho makes the fit sparse."""
         return False
+
+    @property
+    def _is_screened(self) -> bool:
+        """Whether barriers are known to be concave in rho, as screening assumes."""
+        return True
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}()"
+
+
+def _is_custom(penalty: Penalty) -> bool:
+    return any(getattr(type(penalty), name) is not getattr(Penalty, name) for name in DERIVATIVES)
+
+
+def _incomplete(penalty: Penalty) -> str:
+    return f"the penalty {type(penalty).__name__} must define {', '.join(DERIVATIVES)}"
 
 
 def _read_rho(rho: ArrayLike) -> Floats:
@@ -181,10 +218,41 @@ class MCP(_Family):
         return eta > 0
 
 
+class _Analysed(Penalty):
+    """A user's penalty as a problem holds it."""
+
+    def __init__(self, penalty: Penalty) -> None:
+        self.shape, self.eta = analyse(penalty), getattr(penalty, "eta", math.nan)
+
+    @property
+    def _name(self) -> Shape:  # type: ignore[override]
+        return self.shape
+
+    @property
+    def _core_eta(self) -> float:
+        return 1.0
+
+    @property
+    def _is_smooth(self) -> bool:
+        return self.shape.smooth
+
+    @property
+    def _is_screened(self) -> bool:
+        return self.shape.proportional
+
+    def __repr__(self) -> str:
+        return repr(self.shape.penalty)
+
+
 _SHORTHANDS = {"lasso": Lasso(), "ridge": ElasticNet(2), "scad": SCAD(), "mcp": MCP()}
 
 
 def read_penalty(penalty: object) -> Penalty:
+    if isinstance(penalty, Penalty) and _is_custom(penalty):
+        inherited = [getattr(type(penalty), name) is getattr(Penalty, name) for name in DERIVATIVES]
+        if any(inherited) and not hasattr(penalty, "_name"):
+            raise TypeError(_incomplete(penalty))
+        return _Analysed(penalty)
     if isinstance(penalty, Penalty) and hasattr(penalty, "_name"):
         return penalty
     if isinstance(penalty, str) and penalty in _SHORTHANDS:

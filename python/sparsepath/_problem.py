@@ -21,7 +21,7 @@ from sparsepath._core import api
 from sparsepath._core.design import ColumnError
 from sparsepath._core.evidence import Scorer
 from sparsepath._fit import Fit
-from sparsepath._losses import LOSSES, RESPONSE_LIMIT
+from sparsepath._losses import RESPONSE_LIMIT, family_of, read_loss
 from sparsepath._matrix import Matrix, name_columns, read_matrix, require_finite, take_columns
 from sparsepath._model import Model
 from sparsepath._penalties import Penalty, read_penalty, with_eta
@@ -65,6 +65,15 @@ class Problem:
         """The problem with another member of its penalty's family."""
         return replace(self, penalty=with_eta(self.penalty, eta))
 
+    @property
+    def is_centred(self) -> bool:
+        """Whether a constant in the link costs nothing: the core's `fit_intercept`."""
+        return self.model.has_intercept or self.model.family.relative
+
+    def counts(self) -> tuple[float, float]:
+        """The number of observations, and of the scalars that they hold."""
+        return float(self.weights.sum()), float(self.weights.sum())
+
     def design(self) -> Any:
         """The columns, in the form that the core takes."""
         X = self.X
@@ -90,6 +99,8 @@ class Problem:
             small = reduce_rows(X, y, weights, offset, self.model.has_intercept)
         if small is not None:
             X, y, weights, offset = small.X, small.y, small.weights, np.zeros(len(small.y))
+        if not self.penalty._is_screened:
+            options["screening"] = False
         try:
             solution = api.solve(
                 X,
@@ -98,10 +109,10 @@ class Problem:
                 offset,
                 self.factors,
                 self.negative_factors(),
-                loss=self.model.loss,
+                loss=self.model.family.kind(self.y),
                 penalty=self.penalty._name,
                 eta=self.penalty._core_eta,
-                fit_intercept=self.model.has_intercept,
+                fit_intercept=self.is_centred,
                 standardize=self.standardize,
                 tol=self.tol,
                 **options,
@@ -120,9 +131,9 @@ class Problem:
             self.factors,
             self.positive,
             rows,
-            loss=self.model.loss,
+            loss=self.model.family.kind(self.y),
             dispersed=dispersed,
-            fit_intercept=self.model.has_intercept,
+            fit_intercept=self.is_centred,
             standardize=self.standardize,
         )
 
@@ -201,21 +212,19 @@ def read_problem(
     tol: object,
 ) -> Problem:
     """Validate the arguments that every way of fitting shares. Only X stays the caller's."""
-    loss = read_choice("loss", loss, LOSSES)
+    loss = read_loss(loss)
     penalty = read_penalty(penalty)
-    fit_intercept = read_flag("fit_intercept", fit_intercept)
+    fit_intercept = read_flag("fit_intercept", fit_intercept) and not family_of(loss).relative
     standardize = read_flag("standardize", standardize)
     scale = read_choice("scale", scale, ("mean", "sum"))
-    tol = read_number("tol", tol)
-    if not 0 < tol < 1:
-        raise ValueError(f"tol must lie strictly between 0 and 1, but is {tol:g}")
+    tol = read_tol(tol)
 
     matrix, names = read_matrix(X)
     n, p = matrix.shape
     if n == 0 or p == 0:
         raise ValueError(f"X has no {'rows' if n == 0 else 'columns'}: its shape is {(n, p)}")
     weights = _read_weights(sample_weight, n)
-    response, classes = LOSSES[loss].read_response(y, weights > 0)
+    response, classes = family_of(loss).read_response(y, weights > 0)
     return Problem(
         model=Model(loss, p, names, classes, fit_intercept, has_offset=offset is not None),
         penalty=penalty,
@@ -230,6 +239,13 @@ def read_problem(
         factors=_read_factors(penalty_factor, p),
         positive=_read_positive(positive, p),
     )
+
+
+def read_tol(value: object) -> float:
+    tol = read_number("tol", value)
+    if not 0 < tol < 1:
+        raise ValueError(f"tol must lie strictly between 0 and 1, but is {tol:g}")
+    return tol
 
 
 def _read_weights(value: object, n: int) -> Floats:

@@ -13,7 +13,7 @@ from sparsepath._arguments import Floats
 from sparsepath._core.prior import is_proper
 from sparsepath._criteria import CRITERIA, Criteria
 from sparsepath._fit import Fit
-from sparsepath._penalties import ContinuousLog, ElasticNet, Lasso
+from sparsepath._penalties import ContinuousLog, ElasticNet, Lasso, Power
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
@@ -29,6 +29,12 @@ def choose(path: Path, name: str, model_prior: str, refit: bool) -> Fit:
     """`Path.select`, from validated arguments."""
     criteria = Criteria(path._training, path._rows)
     if name == "eb" and refit:
+        penalty = path._training.problem.penalty
+        if penalty._is_smooth and not is_proper(penalty._name):
+            raise ValueError(
+                f"the prior of {penalty!r} cannot be integrated, since it is not proportional to "
+                "rho; select by 'aic' or 'bic'"
+            )
         # A path in eta may hold both kinds of point.
         ends = {path._problem_at(end).penalty._is_smooth for end in path._positions[[0, -1]]}
         ways = [_best_dense if smooth else _best_support for smooth in sorted(ends)]
@@ -54,9 +60,12 @@ def _describe(name: str, model_prior: str) -> str:
 
 def _best_point(path: Path, criteria: Criteria, name: str, model_prior: str) -> Fit:
     values = criteria.values(name, model_prior)
-    if name != "eb" and path._training.n_penalized + criteria.scorer.unpenalized >= criteria.n:
+    if (
+        name != "eb"
+        and path._training.n_penalized + criteria.scorer.unpenalized >= criteria.scalars
+    ):
         limit = max(
-            _LARGEST_SHARE * criteria.n + criteria.scorer.unpenalized, criteria.freedom.min()
+            _LARGEST_SHARE * criteria.scalars + criteria.scorer.unpenalized, criteria.freedom.min()
         )
         values[criteria.freedom > limit] = np.inf
     i = int(values.argmin())
@@ -76,8 +85,8 @@ def _best_support(path: Path, criteria: Criteria, model_prior: str) -> Fit:
         how += f" of a path with {problem.penalty!r}"
         problem, etas = replace(problem, penalty=Lasso()), np.ones(len(etas))
     largest = min(
-        int(_LARGEST_SHARE * criteria.n),
-        math.ceil(criteria.n - criteria.scorer.unpenalized) - 1,
+        int(_LARGEST_SHARE * criteria.scalars),
+        math.ceil(criteria.scalars - criteria.scorer.unpenalized) - 1,
         int(np.count_nonzero(problem.factors)),
     )
     cost = criteria.size_cost(np.arange(largest + 1), model_prior)
@@ -98,7 +107,8 @@ def _best_support(path: Path, criteria: Criteria, model_prior: str) -> Fit:
 def _best_dense(path: Path, criteria: Criteria, model_prior: str) -> Fit:
     """Where no coefficient is ever zero there is one support, and only rho or eta to choose."""
     problem, how = path._training.problem, f"{_describe('eb', model_prior)} along the path"
-    direct = path._in_eta or problem.penalty.eta == 2 or len(path.rho) == 1
+    is_cusped = isinstance(problem.penalty, Power) and problem.penalty.eta < 2
+    direct = path._in_eta or not is_cusped or len(path.rho) == 1
     if direct or (matched := _match_ridge(path, model_prior)) is None:
         value, score, _, point = _minimize(path, criteria, model_prior)
     else:

@@ -12,6 +12,7 @@ from sparsepath._arguments import Floats, Indices, read_count, read_floats
 from sparsepath._core.piecewise import Piecewise
 from sparsepath._generalized import identity_for
 from sparsepath._knot_search import TrendScorer
+from sparsepath._losses import LossLike
 from sparsepath._mapped import GeneralizedPath, MappedProblem, trace
 from sparsepath._penalties import Penalty
 from sparsepath._problem import Problem, read_problem
@@ -56,7 +57,8 @@ class TrendProblem(MappedProblem):
     def piecewise(self, strength: float) -> Piecewise:
         """The core's model of one trend, whose penalty on the sum scale is strength * P."""
         data = self.y, self.weights, self.offset, self.factors
-        return Piecewise(self.columns, *data, loss=self.model.loss, strength=strength)
+        kind, dispersed = self.model.family.kind(self.y), self.model.family.dispersed
+        return Piecewise(self.columns, *data, loss=kind, dispersed=dispersed, strength=strength)
 
     def scorer(self, rows: Solution, dispersed: bool) -> TrendScorer:
         return TrendScorer(self.piecewise, self.normalizer, rows, self.columns.degree)
@@ -95,7 +97,7 @@ def trend_filter(
     x: ArrayLike | None = None,
     *,
     degree: int = 1,
-    loss: str = "gaussian",
+    loss: LossLike = "gaussian",
     penalty: Penalty | str = "lasso",
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,

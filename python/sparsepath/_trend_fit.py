@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from sparsepath._arguments import Floats, Indices, read_choice, read_floats, read_vector
 from sparsepath._fit_plots import plot_trend
-from sparsepath._losses import LOSSES
 from sparsepath._mapped import GeneralizedFit
 
 if TYPE_CHECKING:
@@ -68,7 +67,7 @@ class TrendFit(GeneralizedFit):
             link = extend(self._positions, self._values, self.active, self.degree, x.ravel())
         if offset is not None:
             link += read_vector("offset", offset, len(link), "row")
-        return link if kind == "link" else LOSSES[self._model.loss].mean(link)
+        return link if kind == "link" else self._model.family.mean(link)
 
     def plot(
         self,

@@ -4,6 +4,9 @@ from typing import Any, TypeAlias, TypedDict, type_check_only
 import numpy as np
 from numpy.typing import NDArray
 
+from sparsepath._core.loss import _Kind
+from sparsepath._shape import Shape
+
 _Floats: TypeAlias = NDArray[np.float64]
 _CSC: TypeAlias = tuple[NDArray[Any], NDArray[Any], NDArray[Any], int]
 
@@ -38,8 +41,8 @@ def solve(
     up: _Floats,
     down: _Floats,
     *,
-    loss: str,
-    penalty: str,
+    loss: _Kind,
+    penalty: str | Shape,
     eta: float,
     fit_intercept: bool,
     standardize: bool,
@@ -56,4 +59,6 @@ def solve(
     threads: int = 1,
 ) -> Solution: ...
 def penalty_terms(penalty: str, eta: float, t: _Floats, rho: _Floats) -> _Floats: ...
-def threshold(penalty: str, eta: float, a: _Floats, b: _Floats, rho: _Floats) -> _Floats: ...
+def threshold(
+    penalty: str | Shape, eta: float, a: _Floats, b: _Floats, rho: _Floats
+) -> _Floats: ...

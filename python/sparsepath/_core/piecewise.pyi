@@ -2,7 +2,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepath._core.api import _Floats
+from sparsepath._core.loss import _Kind
 from sparsepath._core.projection import Projection
+from sparsepath._shape import Shape
 from sparsepath._trend import TrendColumns
 
 # Holds one trend, over all the columns of its basis. Weights are on the sum scale, where the
@@ -19,10 +21,11 @@ class Piecewise:
         offset: _Floats,
         factors: _Floats,
         *,
-        loss: str,
+        loss: _Kind,
+        dispersed: bool,
         strength: float,
     ) -> None: ...
-    def use(self, penalty: str, eta: float) -> None: ...
+    def use(self, penalty: str | Shape, eta: float) -> None: ...
     def load(
         self, features: NDArray[np.int32], values: _Floats, intercept: float, rho: float
     ) -> None: ...

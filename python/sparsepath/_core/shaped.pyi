@@ -1,0 +1,16 @@
+from collections.abc import Callable
+
+from sparsepath._core.api import _Floats
+
+class ShapedPenalty:
+    def __init__(
+        self,
+        function: Callable[[int, float, float], float],
+        convex: bool,
+        smooth: bool,
+        proportional: bool,
+        growth: float,
+    ) -> None: ...
+
+class TabulatedPrior:
+    def __init__(self, table: _Floats, first: float, step: float, tail: float) -> None: ...

@@ -1,0 +1,4 @@
+from sparsepath._core.loss import Loss
+
+class Smooth(Loss):
+    def __init__(self, function: object, unit: float) -> None: ...

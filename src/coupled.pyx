@@ -1,0 +1,112 @@
+"""A design under a coupled loss. Curvatures Z'VZ come from the loss, the rest from the columns."""
+
+cimport cython
+from libc.string cimport memcpy
+
+from sparsepath._core.coordinates cimport Direct, make_coordinates
+from sparsepath._core.design cimport Column
+from sparsepath._core.kernels cimport sp_columns
+
+
+@cython.final
+cdef class Coupled(Design):
+    """For a loss that a constant does not change: columns may be centred, with no intercept."""
+
+    cdef Design inner
+    cdef Loss loss
+
+    def __cinit__(self, Design inner, Loss loss):
+        self.inner, self.loss, self.arena = inner, loss, inner.arena
+        self.n, self.p, self.w, self.total_weight = inner.n, inner.p, inner.w, inner.total_weight
+        self.center, self.work = self.arena.doubles(self.p), self.arena.doubles(self.n)
+        self.scale, self.norm, self.standardize = inner.scale, inner.norm, inner.standardize
+        self.gradient, self.curvature, self.quartic = inner.gradient, inner.curvature, inner.quartic
+
+    cdef int measure(self, Py_ssize_t j) except -1 nogil:
+        return self.inner.measure(j)
+
+    cdef int survey(self, const double* r) except -1 nogil:
+        return self.inner.survey(r)
+
+    cdef int bend(self, Py_ssize_t j, const double* v) except -1 nogil:
+        cdef Column column
+        if self.norm[j] > 0:
+            column = self.inner.hold(j)
+            self.squares(1, &column, v, self.curvature + j)
+            self.inner.release(column)
+        return 0
+
+    cdef int sweep(self, const double* r, const double* v) except -1 nogil:
+        cdef Py_ssize_t j
+        self.inner.sweep(r, v)
+        for j in range(self.p if v != NULL else 0):
+            self.bend(j, v)
+        return 0
+
+    cdef int sample(
+        self, Py_ssize_t count, const int* features, const double* r, const double* v
+    ) except -1 nogil:
+        cdef Py_ssize_t i
+        self.inner.sample(count, features, r, NULL)
+        for i in range(count if v != NULL else 0):
+            self.bend(features[i], v)
+        return 0
+
+    cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil:
+        return self.inner.cost(count, features)
+
+    cdef Column hold(self, Py_ssize_t j) except NULL nogil:
+        return self.inner.hold(j)
+
+    cdef void release(self, Column column) noexcept nogil:
+        self.inner.release(column)
+
+    cdef const double* expand(self, Column column, double* space) noexcept nogil:
+        return self.inner.expand(column, space)
+
+    cdef void combine(
+        self, Py_ssize_t k, sp_columns columns, const double* coef, const double* base, double* out
+    ) noexcept nogil:
+        self.inner.combine(k, columns, coef, base, out)
+
+    cdef void products(
+        self, Py_ssize_t k, sp_columns columns, const double* r, double* out
+    ) noexcept nogil:
+        self.inner.products(k, columns, r, out)
+
+    cdef void squares(
+        self, Py_ssize_t k, sp_columns columns, const double* v, double* out
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(k):
+            out[i] = self.loss.energy(v, self.inner.expand(columns[i], self.work))
+
+    cdef void sandwich(
+        self, Py_ssize_t k, sp_columns columns, const double* x, const double* v, double* out
+    ) noexcept nogil:
+        self.inner.combine(k, columns, x, NULL, self.work)
+        self.loss.weigh(v, self.work)
+        self.inner.products(k, columns, self.work, out)
+
+    cdef void gram(
+        self, Py_ssize_t k, sp_columns columns, const double* v, double* out, Py_ssize_t ld
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(k):
+            self.cross(i + 1, columns, columns[i], v, out + i * ld)
+
+    cdef void cross(
+        self, Py_ssize_t k, sp_columns columns, Column other, const double* v, double* out
+    ) noexcept nogil:
+        cdef const double* z = self.inner.expand(other, self.work)
+        if z != self.work:
+            memcpy(self.work, z, self.n * sizeof(double))
+        self.loss.weigh(v, self.work)
+        self.inner.products(k, columns, self.work, out)
+
+
+cdef Design couple(Design design, Loss loss):
+    """The design through which the solver must see these columns under this loss."""
+    if isinstance(loss, Direct):
+        return make_coordinates(design, <Direct>loss)
+    return Coupled(design, loss) if loss.coupled else design
