@@ -134,6 +134,8 @@ cdef class Newton:
             if worst <= self.state.target or not worst < before / 2:
                 return worst <= self.state.target
             memcpy(self.step, self.state.defect, self.state.k * sizeof(double))
+            if self.state.penalty.cusped:  # or the factor would be rescaled to the new bends
+                memcpy(self.state.bend, self.hessian.bend, self.state.k * sizeof(double))
             self.hessian.precondition(self.step)
             simd.axpy(self.state.k, -1, self.step, self.state.theta)
             before = worst

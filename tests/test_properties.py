@@ -23,7 +23,7 @@ REGRESSIONS = {
     "stall beside a copy": [68, 201, 530, 980, 1085],
     "jump to coefficients that cancel": [4114, 9940],
     "zero counts fitted exactly": [10839, 11148],
-    "no unique fit at rho = 0": [6944],
+    "no unique fit at rho = 0": [6944, 16189],
     "flat valley of unpenalized columns": [2681, 10425, 10615],
 }
 
