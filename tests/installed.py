@@ -1,5 +1,6 @@
 """Try an installed wheel on the main job, with nothing beside it but NumPy and SciPy."""
 
+import io
 import pickle
 import sys
 from pathlib import Path
@@ -25,7 +26,8 @@ responses = {
 for loss, y in responses.items():
     for penalty in sp.Lasso(), sp.Power(0.5):
         path = sp.fit_path(X, y, loss=loss, penalty=penalty, max_active=6)
-        fit = pickle.loads(pickle.dumps(path)).select()
+        path.save(file := io.BytesIO())
+        fit = pickle.loads(pickle.dumps(sp.load(io.BytesIO(file.getvalue())))).select()
         assert fit.active.tolist() == [0, 1, 2], fit.summary()
 
     path = sp.fit_path(X, y, loss=loss, standardize=False, max_active=50)

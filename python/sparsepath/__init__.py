@@ -13,6 +13,7 @@ from sparsepath._fit import Fit
 from sparsepath._fitting import PathWarning, fit, fit_eta_path, fit_path
 from sparsepath._generalized import fit_generalized_path
 from sparsepath._graphical import GraphicalFit, GraphicalPath, fit_graphical_path
+from sparsepath._loading import load
 from sparsepath._losses import NegativeBinomial
 from sparsepath._mapped import GeneralizedFit, GeneralizedPath
 from sparsepath._path import Event, Path, select
@@ -56,6 +57,7 @@ __all__ = [
     "fit_graphical_path",
     "fit_path",
     "fit_smooth_path",
+    "load",
     "select",
     "trend_filter",
 ]

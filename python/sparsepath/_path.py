@@ -32,6 +32,7 @@ from sparsepath._selection import choose, least
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from sparsepath._archive import File
     from sparsepath._core.api import Solution
 
 EventKind = Literal["enter", "leave", "knot", "jump"]
@@ -79,7 +80,14 @@ class Path:
         factorizations, factor updates, descents, full passes and products with single columns.
     """
 
-    def __init__(self, problem: Problem, solution: Solution, *, in_eta: bool = False) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        solution: Solution,
+        *,
+        in_eta: bool = False,
+        restricted: bool = False,
+    ) -> None:
         self.rho = _read_only(solution["rho"])
         self.eta = _read_only(
             solution["eta"] if in_eta else np.full(len(self.rho), problem.penalty.eta)
@@ -91,7 +99,7 @@ class Path:
         self._solution = solution
         self._in_eta = in_eta
         self._training = Training(
-            problem=problem.restrict(solution["features"]),
+            problem=problem if restricted else problem.restrict(solution["features"]),
             center=solution["center"],
             scale=solution["scale"],
             n_penalized=solution["n_penalized"],
@@ -213,6 +221,17 @@ class Path:
         read_choice("name", name, CRITERIA)
         read_choice("model_prior", model_prior, MODEL_PRIORS)
         return choose(self, name, model_prior, read_flag("refit", refit))
+
+    def save(self, file: File) -> None:
+        """Write the path as an .npz file without pickles, for `load` in this or any later release.
+
+        The file holds training data: y, the weights, the offset and the columns that were ever
+        active. `file` is a binary file or a name, which is used as given. An existing file is
+        replaced only once the new one is complete.
+        """
+        from sparsepath._saving import save  # it imports every kind of path
+
+        save(self, file)
 
     def to_frame(self) -> Any:
         """A pandas data frame of the stored points, indexed by rho or, on a path in eta, by eta.

@@ -1,0 +1,247 @@
+"""Read a saved path. The core trusts its sizes and indices, so all of them are checked here."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from sparsepath._additive import _Binned
+from sparsepath._archive import Archive, DamageError, File, NewerError, check, read_archive
+from sparsepath._arguments import Floats, Indices
+from sparsepath._graphical import GraphicalPath, _GraphicalModel, _GraphicalProblem
+from sparsepath._losses import LossLike, NegativeBinomial
+from sparsepath._mapped import GeneralizedPath
+from sparsepath._matrix import MAX_LENGTH, Matrix
+from sparsepath._model import Model
+from sparsepath._path import _EVENT_KINDS, Path
+from sparsepath._penalties import Penalty
+from sparsepath._problem import Problem
+from sparsepath._saving import KINDS, LOSSES, PENALTIES, WITHOUT_ETA
+from sparsepath._transform import Transformed
+from sparsepath._trend import HIGHEST_DEGREE, TrendColumns, TrendProblem, _TrendPath
+
+if TYPE_CHECKING:
+    from sparsepath._core.api import Solution
+
+T = TypeVar("T")
+
+_PATHS: dict[type[Problem], type[Path]] = {Problem: Path, _GraphicalProblem: GraphicalPath}
+
+
+def load(file: File) -> Path:
+    """Read a path that `Path.save` wrote. Nothing in the file is unpickled or run.
+
+    Parameters
+    ----------
+    file : str, path-like or binary file
+
+    Raises
+    ------
+    ValueError
+        If the file is of another kind, is truncated or damaged, or needs a newer sparsepath.
+    """
+    with read_archive(file) as archive:
+        kind = _look_up(archive, "kind", KINDS)
+        in_eta = _look_up(archive, "parameter", {False: "rho", True: "eta"})
+        model = _read_model(archive)
+        fields = {"model": model, "penalty": _read_penalty(archive), **_read_data(archive, model)}
+        problem = _build(archive, kind, fields)
+        solution = _read_points(archive, problem)
+    if kind is TrendProblem:  # it keeps all its columns
+        return _TrendPath(problem, solution, in_eta=in_eta)
+    path = _PATHS.get(kind, GeneralizedPath)
+    return path(problem, solution, in_eta=in_eta, restricted=True)
+
+
+def _look_up(archive: Archive, key: str, names: Mapping[T, str]) -> T:
+    found = archive.value(key, str)
+    for value, name in names.items():
+        if name == found:
+            return value
+    raise NewerError(f"the unknown {key} {found!r}")
+
+
+def _make(family: Callable[[float], T], parameter: float) -> T:
+    try:
+        return family(parameter)
+    except ValueError as error:
+        raise DamageError(str(error)) from None
+
+
+def _read_penalty(archive: Archive) -> Penalty:
+    family: Callable[..., Penalty] = _look_up(archive, "penalty", PENALTIES)
+    return family() if family in WITHOUT_ETA else _make(family, archive.value("penalty_eta", float))
+
+
+def _read_loss(archive: Archive) -> LossLike:
+    if archive.value("loss", str) == "negative_binomial":
+        return _make(NegativeBinomial, archive.value("dispersion", float))
+    return _look_up(archive, "loss", {name: name for name in LOSSES})
+
+
+def _read_model(archive: Archive) -> Model:
+    count, names = archive.value("n_features", int), archive.value("feature_names", list)
+    check(0 < count <= MAX_LENGTH and len(names) in (0, count), "the features")
+    has_classes = archive.value("has_classes", bool)
+    return Model(
+        _read_loss(archive),
+        count,
+        tuple(map(str, names)) or None,
+        archive.array("classes", "b i u f S U", 2) if has_classes else None,
+        archive.value("has_intercept", bool),
+        archive.value("has_offset", bool),
+    )
+
+
+def _floats(archive: Archive, name: str, *shape: str | int) -> Floats:
+    values = archive.array(name, "f8", *shape)
+    check(np.isfinite(values).all(), f"the values of {name!r}")
+    return values
+
+
+def _read_data(archive: Archive, model: Model) -> dict[str, Any]:
+    weights, factors = _floats(archive, "weights", "n"), archive.array("factors", "f8", "k")
+    normalizer, tol = archive.value("normalizer", float), archive.value("tol", float)
+    check((weights >= 0).all() and weights.any() and 0 < normalizer < np.inf, "the weights")
+    check((factors >= 0).all() and 0 < tol < 1, "the options")
+    return {
+        "y": _floats(archive, "y", "n", *([2] if model.loss == "cox" else [])),
+        "weights": weights,
+        "offset": _floats(archive, "offset", "n"),
+        "X": _read_columns(archive, len(weights)),
+        "features": archive.array("columns", "i4", "k"),
+        "factors": factors,
+        "positive": archive.array("positive", "b1", "k"),
+        "normalizer": normalizer,
+        "standardize": archive.value("standardize", bool),
+        "tol": tol,
+    }
+
+
+def _read_columns(archive: Archive, n: int) -> Matrix:
+    if not archive.value("sparse", bool):
+        return np.asfortranarray(archive.array("X", "f4 f8", n, "stored columns"))
+    values = archive.array("X_values", "f4 f8", "entries")
+    rows, starts = archive.array("X_rows", "i", "entries"), archive.array("X_starts", "i", "starts")
+    check(_is_compressed(starts, rows, n), "the columns of X")
+    return sparse.csc_array((values, rows, starts), shape=(n, len(starts) - 1))
+
+
+def _is_within(indices: Indices, count: int) -> bool:
+    return bool(((indices >= 0) & (indices < count)).all())
+
+
+def _is_compressed(starts: Indices, indices: Indices, count: int) -> bool:
+    """Whether `starts` cuts `indices` into runs that each increase, within 0 to count - 1."""
+    if len(starts) == 0 or starts[0] != 0 or starts[-1] != len(indices):
+        return False
+    falls = np.flatnonzero(indices[1:] <= indices[:-1]) + 1
+    ordered = (starts[1:] >= starts[:-1]).all() and np.isin(falls, starts).all()
+    return bool(ordered) and _is_within(indices, count)
+
+
+def _build(archive: Archive, kind: type[Problem], fields: dict[str, Any]) -> Problem:
+    check((kind is _GraphicalProblem) == (fields["model"].loss == "graphical"), "kind and loss")
+    if kind is _GraphicalProblem:
+        fields.update(_read_graph(archive, fields["model"]))
+    if issubclass(kind, Transformed | TrendProblem):
+        outer, count = fields["model"], archive.value("n_columns", int)
+        fields.update(outer=outer, rows=archive.value("n_rows", int))
+        check(0 <= fields["rows"] <= count <= MAX_LENGTH, "the rows of the penalty")
+        fields["model"] = replace(outer, n_features=count, feature_names=None)
+    if kind is TrendProblem:
+        fields.update(_read_trend(archive, fields["model"], fields["outer"], fields["rows"]))
+    else:
+        check(fields["X"].shape[1] == archive.sizes["k"], "the columns of X")
+    if issubclass(kind, Transformed):
+        size = fields["outer"].n_features
+        if kind is _Binned:
+            fields["edges"] = _read_edges(archive, size)
+            size += sum(map(len, fields["edges"]))
+        fields.update(
+            transform=_floats(archive, "transform", size, "k"),
+            one_sided=archive.array("one_sided", "b1", "k"),
+            identity=archive.value("identity", bool),
+        )
+    problem = kind(**fields)
+    ends = np.array([0, len(problem.features)])
+    check(_is_compressed(ends, problem.features, problem.model.n_features), "the columns' numbers")
+    return problem
+
+
+def _read_graph(archive: Archive, model: Model) -> dict[str, Any]:
+    variables = tuple(map(str, archive.value("variables", list)))
+    entries = len(variables) * (len(variables) + 1) // 2
+    check(entries == model.n_features == archive.sizes["n"], "the variables")
+    graphical = _GraphicalModel(
+        **vars(model),
+        n_samples=archive.value("n_samples", float),
+        variables=variables,
+        singular=archive.value("singular", bool),
+        constant=archive.value("constant", float),
+    )
+    return {"model": graphical, "width": len(variables)}
+
+
+def _read_edges(archive: Archive, columns: int) -> tuple[Floats, ...]:
+    counts = archive.array("edge_counts", "i8", columns)
+    check((counts >= 0).all(), "the bins")
+    edges = _floats(archive, "edges", int(counts.sum()))
+    edges.flags.writeable = False
+    return tuple(np.split(edges, np.cumsum(counts)[:-1]))
+
+
+def _read_trend(archive: Archive, model: Model, outer: Model, rows: int) -> dict[str, Any]:
+    degree, count = archive.value("degree", int), model.n_features
+    x, position = _floats(archive, "x", count + 1), archive.array("x_of_row", "i4", "n")
+    steps = np.diff(position, prepend=-1)
+    in_order = steps[0] == 1 and _is_within(steps, 2) and position[-1] == count
+    check(in_order and (x[1:] > x[:-1]).all(), "the positions")
+    check(
+        0 <= degree <= HIGHEST_DEGREE and rows + degree == count == archive.sizes["k"], "the knots"
+    )
+    indices = np.roll(np.arange(1, count + 1, dtype=np.int32), -degree)
+    return {
+        "model": replace(model, has_intercept=True),
+        "columns": TrendColumns(x, degree, position, indices),
+        "observed": _floats(archive, "x_observed", outer.n_features),
+    }
+
+
+def _read_points(archive: Archive, problem: Problem) -> Solution:
+    rho, count = _floats(archive, "rho", "m"), problem.model.n_features
+    check(len(rho) and rho[-1] >= 0 and (rho[1:] <= rho[:-1]).all(), "the values of 'rho'")
+    starts = archive.array("coef_starts", "i8", len(rho) + 1)
+    columns, used = archive.array("coef_columns", "i4", "q"), archive.array("used", "i4", "u")
+    check(_is_compressed(starts, columns, count), "the coefficients")
+    check(np.array_equal(used, np.unique(columns)), "the coefficients")
+    check(
+        isinstance(problem, TrendProblem) or np.array_equal(used, problem.features), "the columns"
+    )
+    events = archive.array("events", "i8", "events", 3)
+    check(all(map(_is_within, events.T, (len(rho), len(_EVENT_KINDS), count))), "the events")
+    return {
+        "rho": rho,
+        "eta": archive.array("eta", "f8", "m"),
+        "intercept": _floats(archive, "intercept", "m"),
+        "deviance": archive.array("deviance", "f8", "m"),
+        "leap": archive.array("leap", "u1", "m"),
+        "indptr": starts,
+        "indices": columns,
+        "values": _floats(archive, "coef_values", "q"),
+        "events": events,
+        "features": used,
+        "center": archive.array("center", "f8", "u"),
+        "scale": archive.array("scale", "f8", "u"),
+        "linear": archive.value("linear", bool),
+        "smooth": archive.value("smooth", bool),
+        "status": archive.value("status", str),
+        "cause": archive.value("cause", str),
+        "stats": archive.value("stats", dict),
+        "n_penalized": archive.value("n_penalized", int),
+        "null_deviance": archive.value("null_deviance", float),
+    }
