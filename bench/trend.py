@@ -17,7 +17,6 @@ import numpy as np
 
 import sparsepath as sp
 
-KNOTS = 100
 LONGEST = {0: 100_000, 1: 100_000, 2: 10_000, 3: 10_000}
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "RAYON_NUM_THREADS": "1"}
 
@@ -32,17 +31,25 @@ def peak_megabytes() -> float:
     return peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024)
 
 
-def run_path(n: int, degree: int) -> dict:
+def dual_variables(residual: np.ndarray, degree: int) -> np.ndarray:
+    """The u with D'u = residual, once the polynomial that rounding left in it is taken out."""
+    u, basis = residual.astype(np.longdouble), []
+    for power in range(degree + 1):
+        q = (np.arange(len(u), dtype=np.longdouble) - (len(u) - 1) / 2) ** power
+        for other in 2 * basis:
+            q -= (q @ other) * other
+        basis.append(q / np.sqrt(q @ q))
+        u -= (u @ basis[-1]) * basis[-1]
+    for _ in range(degree + 1):
+        u = -np.cumsum(u)[:-1]
+    return u
+
+
+def run_path(n: int, degree: int, knots: int) -> dict:
     y, start = signal(n), time.process_time()
-    path = sp.trend_filter(y, degree=degree, scale="sum", max_active=KNOTS)
+    path = sp.trend_filter(y, degree=degree, scale="sum", max_active=knots)
     seconds, memory = time.process_time() - start, peak_megabytes()
     fit = path.at(path.rho[-1])
-
-    dual = (y - fit.coef).astype(np.longdouble)  # D'u = y - beta, solved by nested sums
-    basis = np.linalg.qr(np.polynomial.legendre.legvander(np.linspace(-1, 1, n), degree))[0]
-    dual -= basis @ (basis.T @ dual)
-    for _ in range(degree + 1):
-        dual = -np.cumsum(dual)[:-1]
     jumps = np.diff(fit.coef, degree + 1)[fit.active]
     return {
         "seconds": seconds,
@@ -50,7 +57,7 @@ def run_path(n: int, degree: int) -> dict:
         "events": len(path.events),
         "status": path.status,
         "rho": fit.rho,
-        "excess": float(np.abs(dual).max() / fit.rho - 1),
+        "excess": float(np.abs(dual_variables(y - fit.coef, degree)).max() / fit.rho - 1),
         "objective": np.sum((y - fit.coef) ** 2) / 2 + fit.rho * np.abs(jumps).sum(),
     }
 
@@ -70,7 +77,7 @@ def run_cvxpy(n: int, degree: int, rho: float) -> dict:
     return {"seconds": seconds, "memory": peak_megabytes(), "objective": objective}
 
 
-def isolated(*case: float) -> dict:
+def isolated(*case: object) -> dict:
     command = [sys.executable, __file__, "--case", json.dumps(case)]
     return json.loads(subprocess.check_output(command, env=os.environ | ONE_THREAD))
 
@@ -79,11 +86,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--degrees", type=int, nargs="+", default=list(LONGEST))
     parser.add_argument("--sizes", type=int, nargs="+", default=[1000, 10_000, 100_000])
+    parser.add_argument("--knots", type=int, default=100)
     parser.add_argument("--no-cvxpy", action="store_true")
     parser.add_argument("--case", type=json.loads, help=argparse.SUPPRESS)
     options = parser.parse_args()
     if options.case:
-        print(json.dumps((run_path if len(options.case) == 2 else run_cvxpy)(*options.case)))
+        solver, *arguments = options.case
+        print(json.dumps({"path": run_path, "cvxpy": run_cvxpy}[solver](*arguments)))
         return
 
     columns = ["degree", "n", "events", "s", "ns / event / n", "MB", "dual excess"]
@@ -91,7 +100,7 @@ def main() -> None:
     print("| " + " | ".join(columns) + " |\n" + "|---" * len(columns) + "|")
     for degree in options.degrees:
         for n in (n for n in options.sizes if n <= LONGEST[degree]):
-            ours = isolated(n, degree)
+            ours = isolated("path", n, degree, options.knots)
             if ours["status"] != "max_active":
                 sys.exit(f"degree {degree}, n = {n}: the path ended with {ours['status']!r}")
             row = (
@@ -100,7 +109,7 @@ def main() -> None:
                 f"| {ours['excess']:.0e} |"
             )
             if not options.no_cvxpy:
-                peer = isolated(n, degree, ours["rho"])
+                peer = isolated("cvxpy", n, degree, ours["rho"])
                 excess = peer["objective"] / ours["objective"] - 1
                 row += f" {peer['seconds']:.2f} | {peer['memory']:.0f} | {excess:.0e} |"
             print(row, flush=True)

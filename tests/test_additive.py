@@ -86,3 +86,15 @@ def test_the_mergers_analysis_on_simulated_data():
         bins = np.searchsorted(edges, column)
         means = np.bincount(bins, curve) / np.bincount(bins)
         assert np.std(effects - means) < 0.25  # free effects have a standard error of 0.2 each
+
+
+def test_the_heart_data_need_no_bends(read_data):
+    heart = read_data("saheart.csv")
+    names = ["sbp", "tobacco", "ldl", "famhist", "obesity", "alcohol", "age"]
+    X = np.column_stack([heart[name] for name in names])
+    path = sp.additive_trend_filter(X, heart["chd"], loss="logistic", penalty=sp.Power(0.5))
+    fit = path.select()
+    assert (path.status, fit.active.size) == ("complete", 0)
+    # So the fit is the logistic regression on the bins' numbers, whose score is 0.
+    bins = [np.searchsorted(edges, column) for edges, column in zip(fit.edges, X.T, strict=True)]
+    np.testing.assert_allclose(bins @ (fit.predict(X) - heart["chd"]), 0, atol=1e-5)
