@@ -69,3 +69,8 @@ def test_ridge_chooses_its_smoothness():
     truth = np.sin(np.arange(300) / 30)
     y = np.random.default_rng(0).normal(truth, 0.3)
     assert np.std(sp.trend_filter(y, penalty="ridge").select().coef - truth) < 0.08
+
+
+def test_positions_that_leave_no_room_for_a_knot():
+    fit = sp.trend_filter([1, 2, 6, 3, 4, 8], [0, 0, 0, 1, 1, 1]).select()
+    assert fit.coef == pytest.approx([3, 3, 3, 5, 5, 5])

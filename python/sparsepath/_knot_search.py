@@ -144,7 +144,7 @@ class _Search:
 
     def improve(self) -> _Model:
         """Walk away from the best model while that pays, and refit the winner in full."""
-        for _ in range(_MOST_ROUNDS if self.best.score < math.inf else 0):
+        for _ in range(_MOST_ROUNDS if self.rows and self.best.score < math.inf else 0):
             before, knots = self.best.score, self.restore()
             self.score(self.slide(knots, 0, len(knots)))
             self.walk(self.drop)
