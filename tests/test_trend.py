@@ -81,6 +81,16 @@ def test_every_model_follows_the_path_of_dense_columns(model, degree):
     np.testing.assert_allclose(path.at(rho).coef, dense.at(rho).coef, atol=1e-6)
 
 
+@pytest.mark.parametrize("loss", ["probit", "gamma", sp.NegativeBinomial(2)], ids=str)
+def test_other_losses_follow_the_path_of_dense_columns(loss):
+    y = np.random.default_rng(0).exponential(np.exp(np.sin(np.arange(60) / 8)))
+    y = y > 1 if loss == "probit" else y
+    path = sp.trend_filter(y, loss=loss, max_active=4)
+    dense = sp.fit_generalized_path(None, y, sp.difference_matrix(60, 2), loss=loss, max_active=4)
+    rho = spread(path, 4)
+    np.testing.assert_allclose(path.predict(rho=rho), dense.predict(rho=rho), atol=1e-6)
+
+
 @pytest.mark.parametrize("penalty", [sp.Power(0.5), sp.Lasso()], ids=repr)
 def test_cubic_counts_at_2000_points(penalty):
     x, y = signal("poisson", 2000)
