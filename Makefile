@@ -25,6 +25,8 @@ REQUIREMENTS := import tomllib; t = tomllib.load(open("pyproject.toml", "rb")); 
 SANITIZERS := address,undefined
 # These limit or count the heap, which the sanitizer replaces, or are slow under it.
 NOT_SANITIZED := memory validity properties work
+# matplotlib throws C++ exceptions, which abort under a preloaded sanitizer.
+NOT_SANITIZED += docs plots
 
 .PHONY: demo test bench lint sanitize wheel clean
 .PRECIOUS: .venvs/%/pyvenv.cfg
