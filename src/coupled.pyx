@@ -1,11 +1,14 @@
 """A design under a coupled loss. Curvatures Z'VZ come from the loss, the rest from the columns."""
 
 cimport cython
+from libc.math cimport fabs
 from libc.string cimport memcpy
 
 from sparsepath._core.coordinates cimport Direct, make_coordinates
 from sparsepath._core.design cimport Column
 from sparsepath._core.kernels cimport sp_columns
+
+cdef double ROUNDING = 1e-6  # a gradient above this share of |z| |y| is surely not 0
 
 
 @cython.final
@@ -14,6 +17,7 @@ cdef class Coupled(Design):
 
     cdef Design inner
     cdef Loss loss
+    cdef const double* first_v
 
     def __cinit__(self, Design inner, Loss loss):
         self.inner, self.loss, self.arena = inner, loss, inner.arena
@@ -21,12 +25,22 @@ cdef class Coupled(Design):
         self.center, self.work = self.arena.doubles(self.p), self.arena.doubles(self.n)
         self.scale, self.norm, self.standardize = inner.scale, inner.norm, inner.standardize
         self.gradient, self.curvature, self.quartic = inner.gradient, inner.curvature, inner.quartic
+        self.first_v = loss.first_curvature(self.arena)
 
     cdef int measure(self, Py_ssize_t j) except -1 nogil:
         return self.inner.measure(j)
 
     cdef int survey(self, const double* r) except -1 nogil:
-        return self.inner.survey(r)
+        """A column that the loss cannot see, as if constant on every risk set, is constant."""
+        cdef Py_ssize_t j
+        cdef double least = ROUNDING * self.loss.y_norm
+        self.inner.survey(r)
+        for j in range(self.p):
+            if fabs(self.gradient[j]) < least * self.norm[j]:
+                self.bend(j, self.first_v)
+                if self.curvature[j] == 0:
+                    self.norm[j] = 0
+        return 0
 
     cdef int bend(self, Py_ssize_t j, const double* v) except -1 nogil:
         cdef Column column

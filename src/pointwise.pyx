@@ -222,7 +222,7 @@ cdef class Foreign(Pointwise):
 
     cdef int prepare(self, bint fit_intercept) except -1:
         cdef Py_ssize_t i
-        cdef double spread = 0
+        cdef double size, spread = 0
         cdef double* best = self.arena.doubles(self.n)
         Pointwise.prepare(self, fit_intercept)
         self.lowest, self.way = self.arena.doubles(self.n), <signed char*>self.arena.take(self.n)
@@ -237,7 +237,8 @@ cdef class Foreign(Pointwise):
             self.unit = spread
         self.evaluate(self.work, NULL, self.y, self.spare)
         for i in range(self.n):
-            self.y[i] = fabs(self.y[i]) + self.spare[i] * (fabs(self.work[i]) + self.unit)
+            size = fabs(self.offset[i]) + fabs(self.intercept) + self.unit
+            self.y[i] = fabs(self.y[i]) + self.spare[i] * size
             if not self.w[i] > 0:
                 self.y[i] = 0
         return 0

@@ -27,7 +27,8 @@ cdef class Smooth(Direct):
 
     cdef object function, error
     cdef bint failed
-    cdef double first_unit, least_curvature
+    cdef bint spent  # at the last point that was evaluated
+    cdef double first_unit
 
     def __cinit__(self, function, double unit):
         self.function, self.first_unit = function, unit
@@ -65,16 +66,18 @@ cdef class Smooth(Direct):
 
     cdef void derivatives(self, const double* link, double* r, double* v) noexcept nogil:
         cdef Py_ssize_t i
+        cdef double flattest = 1
         self.ask("gradient", link, NULL, 0, NULL, 0, r, self.n)
         if r[0] != r[0]:
             return
         self.ask("diagonal", link, NULL, 0, NULL, 0, v, self.n)
         memcpy(v + self.n, link, self.n * sizeof(double))
-        self.unit, self.least_curvature = self.first_unit, 1
+        self.unit = self.first_unit
         for i in range(self.n):
             self.unit = larger(self.unit, fabs(link[i]))
             if link[i] != 0:
-                self.least_curvature = smaller(self.least_curvature, v[i])
+                flattest = smaller(flattest, v[i])
+        self.spent = flattest < FLAT and self.norm(r) < SPENT * self.y_norm
 
     cdef void weigh(self, const double* v, double* x) noexcept nogil:
         self.ask("weigh", v + self.n, x, self.n, NULL, 0, x, self.n)
@@ -115,5 +118,8 @@ cdef class Smooth(Direct):
         self.ask("value", link, NULL, 0, NULL, 0, &value, 1)
         return 2 * value
 
+    cdef bint classifies(self, const double* link) noexcept nogil:
+        return self.spent
+
     cdef bint interpolates(self, const double* link, const double* r) noexcept nogil:
-        return self.least_curvature < FLAT and self.norm(r) < SPENT * self.y_norm
+        return self.spent

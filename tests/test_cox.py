@@ -51,6 +51,14 @@ def test_more_active_columns_than_rows(penalty):
     assert np.isfinite(path.select().criterion)
 
 
+def test_column_that_varies_only_before_the_first_event():
+    X, y = simulate()
+    X[:, 2], y[:3] = np.arange(len(y)) < 3, [0.5, 0]
+    path = valid_path(X, y, loss="cox", penalty=sp.Power(1.5), limit=5)
+    assert path.status == "complete"
+    assert path.at(0).coef[2] == 0
+
+
 def test_wide_path_ends_saturated():
     path = valid_path(*simulate(n=25, p=40, tied=False), loss="cox", limit=10)
     assert path.status == "saturated"

@@ -101,7 +101,10 @@ def test_steps_outside_the_domain_are_rejected():
 
 def test_function_without_a_minimum():
     X, _ = simulate(n=30, p=2)
-    assert sp.fit_smooth_path(Logistic(X, 1.0 * (X[:, 0] > 0)), 2).status == "saturated"
+    function = Logistic(X, 1.0 * (X[:, 0] > 0))
+    assert sp.fit_smooth_path(function, 2).status == "saturated"
+    with pytest.warns(sp.PathWarning, match="may be no minimum"):
+        assert sp.fit_smooth_path(function, 2, penalty="scad").status == "separation"
 
 
 def test_selection_is_that_of_fit_path():

@@ -83,13 +83,19 @@ def check_penalty(penalty: Any, t: Floats, rho: float) -> None:
         compare(lower, upper)
 
 
-def check_function(function: SmoothFunction, beta: Floats, columns: Indices) -> None:
-    """Along some coordinates, at a point of the domain."""
+def check_function(
+    function: SmoothFunction, beta: Floats, columns: Indices, scales: Floats | float = 0.0
+) -> None:
+    """Along some coordinates, at a point of the domain.
+
+    `scales` holds the roots of the curvatures elsewhere. Where they have all but vanished here,
+    the gradient is mostly rounding.
+    """
     p, name = len(beta), type(function).__name__
     gradient = call(function.gradient, (p,), beta.copy())
     diagonal = call(function.hessian_diagonal, (p,), beta.copy())
     block = call(function.hessian, (p, len(columns)), beta.copy(), np.arange(p), columns.copy())
-    root = np.sqrt(np.abs(diagonal))
+    root = np.maximum(np.sqrt(np.abs(diagonal)), scales)
 
     def compare(j: int, column: Floats) -> None:
         scale = max(abs(beta[j]), 1 / root[j] if 0 < root[j] < np.inf else 1)

@@ -69,7 +69,7 @@ class _Scaled:
         def compute() -> Floats:
             self._visits += 1
             if self._visits in _CHECKED_VISITS:  # under a wrong Hessian the path would only crawl
-                _check(self._function, link / self._scales, np.flatnonzero(link))
+                _check(self._function, link / self._scales, np.flatnonzero(link), self._scales)
             values = call(self._function.hessian_diagonal, link.shape, link / self._scales)
             convex = ~(values < -_CONCAVE * self._scales**2)
             require("hessian_diagonal", values, convex, "not be negative in a convex function")
@@ -160,7 +160,8 @@ def fit_smooth_path(
     Returns
     -------
     Path
-        It has no `predict`. Its status is "saturated" if f levels off without a minimum.
+        It has no `predict`. If f levels off without a minimum its status is "saturated", or with
+        a non-convex penalty "separation".
     """
     if not isinstance(function, SmoothFunction):
         raise TypeError(f"function must be an instance of a SmoothFunction, not {function!r}")
@@ -187,8 +188,8 @@ def fit_smooth_path(
     require("gradient", gradient, np.isfinite(gradient), "be finite at the start")
     convex = (curvature >= 0) & (curvature < np.inf)
     require("hessian_diagonal", curvature, convex, "be finite and not negative at the start")
-    _check(function, beta, np.arange(p))
     scales = np.sqrt(np.where(curvature > 0, curvature, 1))
+    _check(function, beta, np.arange(p), scales)
     pull = np.abs(gradient) / scales
     samples = None if n_samples is None else read_samples(n_samples)
     unit = float(pull.max()) or 1.0
@@ -206,10 +207,12 @@ def fit_smooth_path(
     path = trace(Path, problem, max_active, rho_min, progress)
     # Many a wrong formula is right at 0.
     beta = path.coef[[(len(path.rho) + 1) // 2 % len(path.rho)]].toarray()[0]
-    _check(function, beta, np.flatnonzero(beta))
+    _check(function, beta, np.flatnonzero(beta), scales)
     return path
 
 
-def _check(function: SmoothFunction, beta: Floats, columns: NDArray[np.intp]) -> None:
+def _check(
+    function: SmoothFunction, beta: Floats, columns: NDArray[np.intp], scales: Floats
+) -> None:
     if len(columns):
-        check_function(function, beta, columns[:: -(-len(columns) // _CHECKED_COLUMNS)])
+        check_function(function, beta, columns[:: -(-len(columns) // _CHECKED_COLUMNS)], scales)
