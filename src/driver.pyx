@@ -25,7 +25,7 @@ cdef long ROUNDS_PER_ROW_OR_COLUMN = 1000
 cdef double DISTURBED = 0.3  # a defect, in slacks, that an event may not leave behind
 # Deviance, over the null's, at which the fit counts as interpolating.
 cdef double GAUSSIAN_SATURATION = 1e-6, GLM_SATURATION = 1e-3
-cdef double SWAMPED = 100  # rounding of the link, at its worst, over the acceptable defect
+cdef double SWAMPED = 300  # rounding of the link, at its worst, over the acceptable defect
 cdef double OUT_OF_SIGHT = 1e-50  # a row's curvature: its link is beyond 115
 cdef double SPENT = 1e-6  # pressure, over |r|, below which a diverging fit has nothing to show
 
@@ -54,9 +54,21 @@ cdef class Driver:
         self.cause = cause
         return status
 
+    cdef bint interpolates(self) noexcept nogil:
+        if not (self.saturate and self.recorder.count and self.least_deviance >= 0):
+            return False
+        cdef double least = larger(self.least_deviance, GAUSSIAN_SATURATION * self.null_deviance)
+        return self.state.loss.deviance(self.state.link) < least
+
+    cdef bint is_exhausted(self) noexcept nogil:
+        """Whether the fit interpolates with coefficients too large to be held to the tolerance."""
+        return self.state.cancellation() > self.state.acceptable and self.interpolates()
+
     cdef int give_up(self, const char* cause) noexcept nogil:
-        """Rounding has won. That is separation's doing if it took some rows' fit out of sight."""
+        """Rounding has won: as it must once all cases are fitted exactly, or some."""
         cdef Py_ssize_t i
+        if self.interpolates():
+            return SATURATED
         for i in range(self.state.n):
             if self.state.v[i] < OUT_OF_SIGHT * self.state.loss.w[i]:
                 if self.state.loss.downhill(i) * self.state.link[i] > 0:
@@ -90,11 +102,8 @@ cdef class Driver:
             return self.leap()
         if self.state.penalized() > self.max_active:
             return MAX_ACTIVE
-        if self.descent.search.moved and self.recorder.count and self.saturate:
-            # A jump to a fit that interpolates can give coefficients too large to vouch for.
-            if self.state.cancellation() > self.state.acceptable + self.state.slack:
-                if self.state.loss.deviance(self.state.link) < self.least_deviance:
-                    return SATURATED
+        if self.descent.search.moved and self.is_exhausted():
+            return SATURATED
         if self.descent.search.moved:
             self.fresh = self.leapt = True
         self.descent.search.moved = False
@@ -248,6 +257,8 @@ cdef class Driver:
 
         elapsed, index = fabs(self.parameter() / before - 1), self.stepper.event
         self.fresh = elapsed > 0
+        if self.fresh and self.is_exhausted():
+            return SATURATED
         if elapsed > STALLED:
             self.pivots = 0
         if self.parameter() == self.stepper.end:

@@ -228,8 +228,8 @@ cdef class State:
         cdef Py_ssize_t i
         cdef double size = 0
         for i in range(self.k):
-            size = larger(size, fabs(self.theta[i]) * self.members[i].norm)
-        return DBL_EPSILON * size * self.loss.norm(self.v) / sqrt(self.loss.total_weight)
+            size += (self.theta[i] * self.members[i].norm) ** 2
+        return DBL_EPSILON * sqrt(size) * self.loss.norm(self.v) / sqrt(self.loss.total_weight)
 
     cdef double refresh(self) noexcept nogil:
         """Evaluate, measure, and return the largest defect: infinite outside the domain."""

@@ -21,7 +21,9 @@ REFUSALS = (
 REGRESSIONS = {
     "jump refused at every rho": [41, 137, 458, 1036, 1348],
     "stall beside a copy": [68, 201, 530, 980, 1085],
-    "jump to coefficients that cancel": [4114, 9940],
+    "jump to coefficients that cancel": [4114, 9940, 21189],
+    "exact fit by coefficients that cancel": [18974, 19523, 22197],
+    "exact fit of an offset": [23585, 24880],
     "zero counts fitted exactly": [10839, 11148],
     "no unique fit at rho = 0": [6944, 16189],
     "flat valley of unpenalized columns": [2681, 10425, 10615],
