@@ -368,12 +368,13 @@ class Path:
             return _resume(problem, *self._point(i + 1), rho, rho_min=rho)
 
         coef, intercept = self._point(i)
-        if (solution["linear"] or solution["smooth"]) and not self._in_eta:
+        is_ridge = solution["smooth"] and problem.penalty.eta == 2
+        if (solution["linear"] or is_ridge) and not self._in_eta:
             # Measured from the lower end, which keeps its digits when the ends are decades apart.
             share = (value - positions[i + 1]) / (positions[i] - positions[i + 1])
             low, low_intercept = self._point(i + 1)
             chord = low + share * (coef - low), low_intercept + share * (intercept - low_intercept)
-            # A strictly convex problem has one solution, which Newton finds from anywhere.
+            # Ridge has one solution, which Newton finds from anywhere.
             return chord if solution["linear"] else _resume(problem, *chord, value, rho_min=value)
 
         # No event lies inside a segment, so its own columns are all that can matter.
