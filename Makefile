@@ -43,7 +43,8 @@ bench: .venvs/bench/installed
 lint: .venvs/dev/tools
 	.venvs/dev/bin/ruff check .
 	.venvs/dev/bin/ruff format --check .
-	.venvs/dev/bin/cython-lint $(shell find src tests bench -name '*.pyx' -o -name '*.px[di]')
+	PATH="$(DEV)/bin:$$PATH" cython-lint \
+		$(shell find src tests bench -name '*.pyx' -o -name '*.px[di]')
 	.venvs/dev/bin/mypy
 
 # AddressSanitizer, UBSan and Cython's own checks; needs GCC on Linux. Python never frees some of
