@@ -258,3 +258,18 @@ def test_progress_without_tqdm_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "tqdm.auto", None)
     with pytest.raises(ImportError, match="pip install tqdm"):
         sp.fit_path(*simulate(), progress=True)
+
+
+@pytest.mark.parametrize("storage", [np.asarray, sparse.csc_array])
+def test_unpickling_from_misaligned_buffers(storage):
+    X, y = simulate("poisson")
+    path, buffers = sp.fit_path(storage(X), y, loss="poisson"), []
+    data = pickle.dumps(path, protocol=5, buffer_callback=buffers.append)
+    shifted = [memoryview(bytearray(1) + buffer.raw())[1:] for buffer in buffers]
+    copy = pickle.loads(data, buffers=shifted)
+    problem = copy._training.problem
+    columns = problem.X.data if sparse.issparse(problem.X) else problem.X
+    for array in columns, problem.y, copy._training.scale, copy._solution["values"]:
+        assert array.flags.aligned
+    assert_array_equal(copy.at(0.05).coef, path.at(0.05).coef)
+    assert_array_equal(copy.select().coef, path.select().coef)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sparsepath import _path_plots
+from sparsepath._alignment import Realigned
 from sparsepath._arguments import (
     Floats,
     Indices,
@@ -62,7 +63,7 @@ class Event:
     name: str | None
 
 
-class Path:
+class Path(Realigned):
     """A regularization path, from `fit_path` or `fit_eta_path`.
 
     It keeps a copy of the response, weights, offset and the columns that were ever active, so it

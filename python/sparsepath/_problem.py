@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from sparsepath._alignment import Realigned
 from sparsepath._arguments import (
     Flags,
     Floats,
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(Realigned):
     """A validated problem over all of the user's columns or, once restricted, some of them."""
 
     model: Model
@@ -185,7 +186,7 @@ class Problem:
 
 
 @dataclass(frozen=True, eq=False)
-class Training:
+class Training(Realigned):
     """All that a path keeps of its data."""
 
     problem: Problem  # restricted to the columns that were ever active
