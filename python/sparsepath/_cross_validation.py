@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sparsepath._alignment import aligned
 from sparsepath._arguments import Floats, Indices, read_flag, read_floats, read_nonnegative, require
 from sparsepath._fit import Fit
 from sparsepath._fit_plots import plot_validation
@@ -217,7 +218,7 @@ def _hold_out(X: Matrix, problem: Problem, index: int, fold: Fold, grid: Floats)
     """Held-out rows get no weight, so X is never copied."""
     weights = problem.weights * np.bincount(fold.train, minlength=len(problem.y))
     normalizer = problem.normalizer * weights.sum() / problem.weights.sum()
-    training = replace(problem, X=X, weights=weights, normalizer=normalizer)
+    training = replace(problem, X=aligned(X), weights=weights, normalizer=normalizer)
     try:
         problem.model.family.read_response(problem.y, weights > 0)
         limit = _read_max_active(None, training)
