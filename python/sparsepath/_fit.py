@@ -71,9 +71,9 @@ class Fit:
         coef, intercept = self.coef[None, support], np.array([self.intercept])
         return self._model.predict(X, support, coef, intercept, offset, kind)[:, 0]
 
-    def summary(self) -> str:
-        """The model, how it was chosen, and a table of its nonzero coefficients by name."""
-        model, support = self._model, np.flatnonzero(self.coef)
+    def _heading(self) -> list[str]:
+        """The lines of a summary that say what was fitted, and how it was chosen."""
+        model = self._model
         lines = [f"{model.family.title} with {self._penalty!r} at rho = {self.rho:.6g}"]
         if model.classes is not None:
             first, second = model.classes.tolist()
@@ -83,6 +83,12 @@ class Fit:
         if self._chosen_by is not None:
             value = "" if self.criterion is None else f": criterion = {self.criterion:.6g}"
             lines.append(f"Chosen by {self._chosen_by}{value}")
+        return lines
+
+    def summary(self) -> str:
+        """The model, how it was chosen, and a table of its nonzero coefficients by name."""
+        model, support = self._model, np.flatnonzero(self.coef)
+        lines = self._heading()
         lines.append(f"Nonzero coefficients: {len(support)} of {model.n_features}")
 
         rows = [("feature", "coefficient", "")]

@@ -53,16 +53,7 @@ class GeneralizedFit(Fit):
 
     def summary(self) -> str:
         """The model, how it was chosen, and a table of what it found."""
-        model = self._model
-        lines = [f"{model.family.title} with {self._penalty!r} at rho = {self.rho:.6g}"]
-        if model.classes is not None:
-            first, second = model.classes.tolist()
-            lines.append(f"Models the probability of {second!r} against {first!r}")
-        if model.has_offset:
-            lines.append("Fitted with an offset")
-        if self._chosen_by is not None:
-            value = "" if self.criterion is None else f": criterion = {self.criterion:.6g}"
-            lines.append(f"Chosen by {self._chosen_by}{value}")
+        lines = self._heading()
         lines.append(f"Active rows of the penalty: {len(self.active)} of {len(self._row_values)}")
         rows = self._table()
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
