@@ -183,6 +183,7 @@ cdef class Hop:
             if other >= 0:
                 index = other
             elif self.is_smooth(stepper) and self.departure.newton.hessian.verify():
+                stepper.position = self.s
                 stepper.event = stepper.first_twin(index)
                 stepper.time = self.s if self.state.direction else -log(1 - self.s)
                 stepper.hops += 1

@@ -107,15 +107,26 @@ cdef class Newton:
         cdef double worst, before = INFINITY
         cdef double* theta = self.state.theta
         cdef int attempt
+        cdef bint stalled, may_damp = self.state.penalty.cusped
         for attempt in range(MOST_CORRECTIONS):
             worst = self.state.refresh()
             if worst == INFINITY:
                 return False
-            if worst <= self.state.target or before / 2 < worst <= self.state.acceptable:
+            stalled = worst > before / 2
+            if worst <= self.state.target or (
+                stalled and worst <= self.state.acceptable and not may_damp
+            ):
                 return True
-            if (attempt > 5 and worst > before) or not self.direction(worst):
+            if (attempt > 5 and worst > before and not may_damp) or not self.direction(worst):
                 return False
             before = worst
+            if stalled and may_damp:
+                # A coefficient that only its cusp holds, as the copy of an unpenalized column,
+                # swings between theta and -theta. Half a step ends that.
+                for i in range(self.state.k):
+                    self.step[i] /= 2
+                before = INFINITY
+            may_damp = may_damp and not stalled
             if self.state.penalty.cusped:
                 self.chart(self.step, self.image)
                 for i in range(self.state.k):

@@ -30,5 +30,6 @@ cdef class Stepper:
     cdef double excess(self, Py_ssize_t index) noexcept nogil
     cdef double precision(self, Py_ssize_t index, double slope) noexcept nogil
     cdef Py_ssize_t overrun(self, Py_ssize_t index) noexcept nogil
+    cdef bint coincide(self, Py_ssize_t i, Py_ssize_t index) noexcept nogil
     cdef Py_ssize_t first_twin(self, Py_ssize_t index) noexcept nogil
     cdef int land(self, double s, double last, Py_ssize_t index, double slope) except -1 nogil

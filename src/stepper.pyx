@@ -89,18 +89,27 @@ cdef class Stepper:
                     earliest, best = share, i
         return best
 
+    cdef bint coincide(self, Py_ssize_t i, Py_ssize_t index) noexcept nogil:
+        """Whether margin i fires where `index` does: as its copy, or by falling to zero too."""
+        cdef const double* start = self.departure.start
+        cdef double slack = self.slacks[i], apart
+        if min(i, index) >= self.state.k * self.margins.stride and (
+            fabs(self.values[i] - self.values[index]) <= ON_TARGET * slack
+            and fabs(start[i] - start[index]) <= slack
+        ):
+            return self.margins.is_jump(i) == self.margins.is_jump(index)
+        if not (fabs(self.values[i]) <= OVERRUN * slack < start[i] / 4):
+            return False
+        apart = self.values[i] / start[i] - self.values[index] / start[index]
+        return fabs(apart) * self.position <= EVENT_TIME
+
     cdef Py_ssize_t first_twin(self, Py_ssize_t index) noexcept nogil:
-        """Of the watched columns that fire like `index`, as its copies do, the first."""
-        cdef Py_ssize_t i, best = index, watched = self.state.k * self.margins.stride
-        cdef double slack = self.slacks[index]
-        for i in range(watched, self.state.size * self.margins.stride if index >= watched else 0):
-            if (
-                fabs(self.values[i] - self.values[index]) <= ON_TARGET * slack
-                and fabs(self.departure.start[i] - self.departure.start[index]) <= slack
-                and self.margins.is_jump(i) == self.margins.is_jump(index)
-                and self.margins.feature_of(i) < self.margins.feature_of(best)
-            ):
-                best = i
+        """Of the margins that fire with `index`, the first column's, so rounding has no say."""
+        cdef Py_ssize_t i, best = index
+        for i in range(self.state.size * self.margins.stride):
+            if self.values[i] <= self.slacks[i] and self.coincide(i, index):
+                if self.margins.feature_of(i) < self.margins.feature_of(best):
+                    best = i
         return best
 
     cdef int land(self, double s, double last, Py_ssize_t index, double slope) except -1 nogil:
@@ -142,7 +151,8 @@ cdef class Stepper:
                     before_s, before, s = s, value, low if cornered else following
                     continue
                 if self.state.penalty.convex or self.newton.hessian.verify():
-                    self.event, self.position = self.first_twin(index) if index >= 0 else -1, s
+                    self.position = s
+                    self.event = self.first_twin(index) if index >= 0 else -1
                     return True
             # The branch does not reach this far.
             self.rejections += 1

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
 
+import sparsepath as sp
 from checker import Checker
-from problems import levels, quiet_path
+from problems import levels, quiet_path, respond
 from random_problems import draw
 
 REFUSALS = (
@@ -27,6 +28,8 @@ REGRESSIONS = {
     "zero counts fitted exactly": [10839, 11148],
     "no unique fit at rho = 0": [6944, 16189],
     "flat valley of unpenalized columns": [2681, 10425, 10615],
+    "tie between unlike margins": [27008, 29031],
+    "cusped copy of an unpenalized column": [23121],
 }
 
 
@@ -82,6 +85,22 @@ def test_paths_are_valid_and_invariant(request):
         check(seed)
 
     run()
+
+
+@pytest.mark.parametrize("loss", ["gaussian", "poisson"])
+@pytest.mark.parametrize("eta", [1.1, 1.3, 1.5, 1.8])
+def test_copies_of_an_unpenalized_column_stay_at_zero_under_a_cusp(loss, eta):
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((40, 20))
+        X[:, 1:4] = X[:, [0]] * [1, -1, 3]
+        y = respond(loss, 1 + X[:, [0, 5, 8]] @ [0.5, -0.5, 0.3], rng)
+        factors = np.r_[0, rng.choice([0.1, 1, 5], 19)]
+        options = {"loss": loss, "penalty": sp.Power(eta), "penalty_factor": factors}
+        path = sp.fit_path(X, y, **options)
+        assert path.status == "complete"
+        Checker(X, y, **options).check_path(path, limit=8)
+        assert abs(path.coef[:, 1:4]).max() < 1e-6
 
 
 @pytest.mark.parametrize("kind", REGRESSIONS)
