@@ -41,6 +41,23 @@ cdef double least_factor(Coefficients c) noexcept nogil:
     return least
 
 
+cdef enum Term:
+    ENERGY
+    LOG_MASS
+
+
+cdef double add_up(Prior prior, Term kind, Coefficients c, double rho, double tau) noexcept nogil:
+    """A term's sum over the coefficients. A run of equal factors needs it only once."""
+    cdef Py_ssize_t j
+    cdef double level, term = 0, total = 0
+    for j in range(c.count):
+        if j == 0 or c.factor[j] != c.factor[j - 1]:
+            level = c.factor[j] * rho
+            term = prior.energy(level, tau) if kind == ENERGY else prior.log_mass(level, tau)
+        total += term
+    return total
+
+
 cdef class Prior:
     """The interface. By itself it stands for a penalty without a proper prior."""
 
@@ -68,22 +85,10 @@ cdef class Prior:
         return total
 
     cdef double total_energy(self, Coefficients c, double rho, double tau) noexcept nogil:
-        cdef Py_ssize_t j
-        cdef double term = 0, total = 0
-        for j in range(c.count):
-            if j == 0 or c.factor[j] != c.factor[j - 1]:
-                term = self.energy(c.factor[j] * rho, tau)
-            total += term
-        return total
+        return add_up(self, ENERGY, c, rho, tau)
 
     cdef double total_log_mass(self, Coefficients c, double rho, double tau) noexcept nogil:
-        cdef Py_ssize_t j
-        cdef double term = 0, total = 0
-        for j in range(c.count):
-            if j == 0 or c.factor[j] != c.factor[j - 1]:
-                term = self.log_mass(c.factor[j] * rho, tau)
-            total += term
-        return total
+        return add_up(self, LOG_MASS, c, rho, tau)
 
     cdef double own_level(self, Coefficients c, double rho, double tau) noexcept nogil:
         """The rho under which the coefficients are most likely, from a guess."""
