@@ -1,6 +1,7 @@
 """Entry points for model selection. evidence.pyi describes them."""
 
 from libc.float cimport DBL_EPSILON, DBL_MIN
+from libc.math cimport INFINITY
 
 from sparsepath._core.coupled cimport couple
 from sparsepath._core.dense cimport make_dense
@@ -21,6 +22,7 @@ cdef class Scorer:
     cdef Laplace laplace
     cdef readonly double resolution
     cdef readonly Py_ssize_t unpenalized
+    cdef readonly bint separated
 
     def __cinit__(
         self, X, y, weights, offset, factors, positive, dict rows, *, loss, bint dispersed,
@@ -76,5 +78,6 @@ cdef class Scorer:
         self.laplace.strength = 1
         with nogil:
             score = search.run()
+            self.separated = score < INFINITY and search.temper()
         self.check()
         return (score, self.laplace.rho, self.laplace.prior.eta, *self.model.export())

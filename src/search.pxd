@@ -41,4 +41,5 @@ cdef class Search:
     cdef int forward(self) except -1 nogil
     cdef double score_at(self, double rho) except? -1 nogil
     cdef double finish(self) except? -1 nogil
+    cdef int temper(self) except -1 nogil
     cdef double run(self) except? -1 nogil

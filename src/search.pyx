@@ -1,12 +1,12 @@
 """The search for the support of best evidence: the path's own, then steps away from the best."""
 
 cimport cython
-from libc.math cimport INFINITY, M_PI, exp, fabs, log
+from libc.math cimport INFINITY, M_PI, exp, fabs, log, sqrt
 from libc.string cimport memcpy
 
 from sparsepath._core.kernels cimport clip, larger, simd, smaller
 from sparsepath._core.memory cimport address
-from sparsepath._core.prior cimport make_prior
+from sparsepath._core.prior cimport Coefficients, make_prior
 
 cdef int PATIENCE = 6  # steps without a new best, after which a walk ends
 cdef double HOPELESS = 10  # so does a support that cannot come this close to the best
@@ -20,6 +20,8 @@ cdef double TRUSTED = 1e-5  # a least-squares deviance below this share of the f
 cdef double PROBE = 0.02  # in log(rho), for differences of EB
 cdef double FARTHEST = 1  # in log(rho), of one step towards the minimum of EB
 cdef int MOST_PROBES = 4
+cdef double LARGE_EFFECT = 2.5  # on the link, per standard deviation: a weakly informative scale
+cdef double TEMPERING = 2  # of rho, in one step; a longer one may throw a member out
 
 
 @cython.final
@@ -272,6 +274,30 @@ cdef class Search:
                 break
         self.restore(&self.best)
         return self.best.score
+
+    cdef int temper(self) except -1 nogil:
+        """If the winner separates y, raise its rho to that of large effects, and return True.
+
+        Its likelihood tends to 1 as the coefficients grow, so its evidence improves for ever as rho
+        falls, and says nothing of their size. rho rises only as far as the support stays whole.
+        """
+        cdef Py_ssize_t i
+        cdef Coefficients c = self.model.penalized()
+        cdef double level, size = LARGE_EFFECT * sqrt(self.model.loss.total_weight)
+        if c.count == 0 or self.model.loss.quadratic or not self.model.loss.floored:
+            return False
+        if not self.model.loss.classifies(self.model.link):
+            return False
+        for i in range(c.count):
+            self.entry[i] = size / self.model.design.norm[self.model.members[self.model.free + i]]
+        c.theta = self.entry
+        level = self.laplace.prior.own_level(c, self.best.rho, 1)
+        while self.best.rho < level:
+            if self.score_at(smaller(level, TEMPERING * self.best.rho)) == INFINITY:
+                break
+            self.save(&self.best, self.best.score)
+        self.restore(&self.best)
+        return True
 
     cdef double run(self) except? -1 nogil:
         """Leave the best fit in the model, and return its score."""

@@ -12,6 +12,7 @@ from sparsepath._shape import Shape
 class Scorer:
     resolution: float  # the deviance of a fit that is exact but for rounding
     unpenalized: int  # coefficients, the intercept included
+    separated: bool  # the support that `search` returned separates y
 
     def __init__(
         self,
