@@ -68,9 +68,17 @@ def _scale_rho(ax: Axes, low: float, high: float, knee: float) -> None:
                 ticker.FixedLocator(np.outer(knee * 10**powers, range(2, 10)).ravel().tolist())
             )
     ax.xaxis.set_major_locator(locator)
-    ax.xaxis.set_major_formatter("{x:g}")
+    ax.xaxis.set_major_formatter(lambda value, _: _tick(value))
     ax.xaxis.set_minor_formatter(ticker.NullFormatter())
     ax.autoscale(axis="x")
+
+
+def _tick(value: float) -> str:
+    """At most five characters for a power of ten, so that neighbours do not run together."""
+    if value == 0 or 1e-3 <= abs(value) < 1e4:
+        return f"{value:g}"
+    digits, _, exponent = f"{value:e}".partition("e")
+    return f"{float(digits):g}e{int(exponent)}"
 
 
 def plain(name: str) -> str:

@@ -39,7 +39,10 @@ def plot_coefficients(path: Path, ax: object, selected: object, labels: object) 
     columns, features = _drawn_columns(path, fit), path._training.problem.features
     x, values, jumps = _trace(path, columns)
     chosen = None if fit is None else fit._coordinates[features[columns]]
-    leading = _leading(values, chosen, path._training.scale[columns])[:count]
+    leading = _leading(values, chosen, path._training.scale[columns])
+    if not path._model.has_response:  # a precision matrix's diagonal would take every label
+        leading = leading[path._training.problem.factors[columns[leading]] > 0]
+    leading = leading[:count]
     colours = [f"C{k}" for k in range(len(leading))]
 
     axes = read_axes(ax)
@@ -145,7 +148,7 @@ def _mark(ax: Axes, path: Path, fit: Fit, chosen: Floats, faces: Any, columns: I
     position = fit.eta if path._in_eta else fit.rho
     ends = path._positions[[0, -1]]
     points = [path._point(i) for i in np.flatnonzero(path._positions == position).tolist()]
-    if not points and ends.min() < position < ends.max():
+    if not points and ends.min() < position and (position < ends.max() or not path._in_eta):
         points = [path._solve_at(position)]
     on_path = any(np.allclose(coef[columns], chosen, rtol=_SAME, atol=0) for coef, _ in points)
     shown = np.flatnonzero(chosen)
