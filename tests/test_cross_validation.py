@@ -161,6 +161,18 @@ def test_wide_data_and_max_active():
         assert len(sp.cross_validate(X, y, max_active=1).rho) == 100
 
 
+@pytest.mark.parametrize("end", [{"rho_min": 0.5}, {"rho": [0.7, 0.5]}], ids=str)
+def test_a_minimum_at_the_end_that_was_asked_for_is_pointed_out(end):
+    with pytest.warns(sp.PathWarning, match=r"least at the last rho, 0\.5, where rho_min"):
+        sp.cross_validate(*simulate(), **end)
+
+
+def test_a_fold_without_a_class_names_the_other_by_its_label():
+    X, _ = simulate()
+    with pytest.raises(ValueError, match=r"fold \d.*only one class, 'common'"):
+        sp.cross_validate(X, ["rare"] + ["common"] * 59, loss="logistic")
+
+
 def test_nothing_to_fit():
     X, _ = simulate()
     result = sp.cross_validate(X, np.full(60, 2.0))

@@ -303,3 +303,11 @@ def test_check_of_derivatives():
         sp.check_derivatives(far_off, [0, 2], y=[1, 1])
     with pytest.raises(TypeError, match="y must be given"):
         sp.check_derivatives(Logistic(), [0, 2])
+
+
+def test_paths_compare_under_two_instances_of_one_loss():
+    X, y = simulate("logistic")
+    paths = [sp.fit_path(X, y, loss=Logistic(), penalty=sp.Power(eta)) for eta in (1, 0.5)]
+    assert sp.select(paths).criterion == min(path.select().criterion for path in paths)
+    with pytest.raises(ValueError, match="another loss"):
+        sp.select([*paths, sp.fit_path(X, y, loss=Gaussian())])

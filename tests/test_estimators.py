@@ -147,3 +147,20 @@ sp.SparseRegressor
         [sys.executable, "-c", script], check=False, capture_output=True, text=True
     )
     assert result.stderr.endswith("needs scikit-learn>=1.6: pip install 'scikit-learn>=1.6'\n")
+
+
+def test_eta_is_a_nested_parameter(data):
+    model, etas = make_pipeline(StandardScaler(), sp.SparseRegressor("mcp", rho=0.8)), [1.5, 30]
+    nested = GridSearchCV(model, {"sparseregressor__penalty__eta": etas}).fit(*data)
+    whole = GridSearchCV(model, {"sparseregressor__penalty": [*map(sp.MCP, etas)]}).fit(*data)
+    assert_array_equal(nested.cv_results_["mean_test_score"], whole.cv_results_["mean_test_score"])
+    assert nested.best_estimator_[-1].penalty == sp.MCP(1.5)
+    both = sp.SparseClassifier().set_params(penalty__eta=0.5, penalty=sp.Power(1))
+    assert both.penalty == sp.Power(0.5)
+    with pytest.raises(ValueError, match=r"Lasso\(\) has no eta"):
+        sp.SparseRegressor().set_params(penalty__eta=0.5)
+
+
+def test_survival_times_are_sent_to_fit_path(data):
+    with pytest.raises(ValueError, match="no Cox loss; use fit_path"):
+        sp.SparseRegressor(loss="cox").fit(data[0], np.ones((150, 2)))

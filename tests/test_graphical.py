@@ -180,3 +180,17 @@ def test_selection_with_fewer_samples_than_variables():
 def test_bad_arguments(S, options, message):
     with pytest.raises(ValueError, match=message):
         sp.fit_graphical_path(S, n_samples=10, **options)
+
+
+def test_the_repr_counts_edges_and_variables():
+    path = sp.fit_graphical_path(np.eye(3) + 0.1, n_samples=50)
+    assert repr(path).startswith("<GraphicalPath, Lasso()")
+    assert "ends with 3 edges among 3 variables" in repr(path)
+
+
+def test_a_covariance_and_its_correlations_are_not_compared():
+    S = np.eye(3) + 0.5
+    paths = [sp.fit_graphical_path(unit * S, n_samples=50) for unit in (1, 1, 4)]
+    assert sp.select(paths[:2]).criterion == paths[0].select().criterion
+    with pytest.raises(ValueError, match=r"paths\[2\] has another scaling of S"):
+        sp.select(paths)

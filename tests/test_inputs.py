@@ -192,3 +192,12 @@ def test_import_loads_no_optional_package():
     code = "import sys, sparsepath; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"sklearn", "pandas", "polars", "matplotlib", "tqdm", "joblib"} & set(loaded)
+
+
+@pytest.mark.parametrize("name", ["penalty_factor", "positive"])
+def test_a_series_for_the_columns_must_be_in_their_order(name):
+    frame, values = pd.DataFrame(X, columns=NAMES), pd.Series([0, 1] * 4, index=NAMES[::-1])
+    with pytest.raises(ValueError, match=f"{name} has the columns of X in another order"):
+        sp.fit_path(frame, Y, **{name: values})
+    ordered = sp.fit_path(frame, Y, **{name: values[frame.columns]})
+    assert ordered.rho.tolist() == sp.fit_path(frame, Y, **{name: [1, 0] * 4}).rho.tolist()

@@ -99,12 +99,33 @@ def test_labels_name_the_leaders_without_colliding():
         (lambda X, y: sp.trend_filter(np.abs(np.arange(-9.0, 10)), penalty=sp.Power(0.5)), 1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*beyond the path's end:sparsepath.PathWarning")
 def test_every_kind_of_path_is_drawn(data, pyplot, make, lines):
     path, (_, (left, right)) = make(*data), pyplot.subplots(1, 2)
     assert path.plot(ax=left) is left
     assert path.plot_deviance(ax=right) is right
     left.figure.draw_without_rendering()
     assert len(strokes(left, dotted=False)) == lines
+
+
+def test_a_graph_names_its_edges(data):
+    ax = sp.fit_graphical_path(np.corrcoef(np.transpose(data[0])), n_samples=80).plot(labels=4)
+    pairs = [text.get_text().split(" - ") for text in ax.texts]
+    assert len(pairs) == 4
+    assert all(first != second for first, second in pairs)
+
+
+def test_a_fit_above_the_start_is_on_the_path(data):
+    path = sp.fit_path(*data)
+    ax = path.plot(selected=path.at(2 * path.rho[0]))
+    assert ax.get_legend().get_texts()[0].get_text() == "selected: 0 active"
+    assert ax.get_xlim()[0] > 2 * path.rho[0]
+
+
+def test_ticks_are_short(data):
+    write = sp.fit_path(*data).plot().xaxis.get_major_formatter()
+    values = 0, 2e-7, 1e-4, 0.001, 5000, 12500, 1e5
+    assert [*map(write, values)] == ["0", "2e-7", "1e-4", "0.001", "5000", "1.25e4", "1e5"]
 
 
 def test_criterion_circles_its_least_value(data):
@@ -184,7 +205,7 @@ def test_bad_arguments_leave_no_figure(data, pyplot):
     with pytest.raises(TypeError, match="selected must be a Fit"):
         path.plot(selected="bic")
     with pytest.raises(TypeError, match="ax must be one matplotlib Axes, not list"):
-        path.plot(ax=[])
+        path.plot(ax=[], selected=False)
     with pytest.raises(ValueError, match="y must have one value per row"):
         path.plot_error(X, y[1:])
     assert pyplot.get_fignums() == []

@@ -13,6 +13,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sparsepath as sp
 from saved_paths import FITS, FOLDER, X, Y, answers, labels
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*beyond the path's end:sparsepath.PathWarning")
+
 SAMPLE = FOLDER / "v1-gaussian.npz"
 
 

@@ -55,7 +55,8 @@ def test_the_papers_design():
     fit = path.select()
     assert fit.active.tolist() == list(range(10))
     assert np.linalg.norm(fit.coef[:10] - np.repeat([3, -3], 5)) < 0.35
-    assert len(path.select(model_prior="uniform", refit=False).active) > 50
+    with pytest.warns(sp.PathWarning, match="the best point is the last one"):
+        assert len(path.select(model_prior="uniform", refit=False).active) > 50
 
 
 def test_reaches_supports_that_the_path_only_surrounds():
@@ -244,13 +245,84 @@ def test_the_smallest_problems(penalty):
     assert np.isfinite(sp.fit_path(X[:2], y[:2], penalty=penalty).select().coef).all()
 
 
-def test_copies_and_separation():
+def test_copies():
     X, y = simulate()
     assert sp.fit_path(np.c_[X, X[:, :2]], y).select().active.tolist() == [0, 1]
-    for penalty in (sp.Lasso(), sp.Power(0.5)):
-        fit = quiet_path(X, X[:, 0] > 0, loss="logistic", penalty=penalty).select()
-        assert fit.active.tolist() == [0]
-        assert 0 < fit.coef[0] < 1e3
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+@pytest.mark.parametrize("eta", [1, 0.5])
+@pytest.mark.parametrize("loss", ["logistic", "probit", "cox"])
+def test_a_support_that_separates_gets_the_weakly_informative_prior(loss, eta, standardize):
+    X, _ = simulate()
+    X = 7 * X[:, :4]
+    y = np.c_[np.exp(-X[:, 0]), np.ones(60)] if loss == "cox" else X[:, 0] > 0
+    options = {"loss": loss, "penalty": sp.Power(eta), "standardize": standardize, "scale": "sum"}
+    fit = quiet_path(X, y, **options).select()
+    assert fit.active.tolist() == [0]
+    assert "its features separate y" in fit.summary()
+    size = 2.5 if standardize else 2.5 / X[:, 0].std()
+    assert_allclose(fit.rho, 1 / (eta * size**eta))
+
+    def objective(theta):
+        link = theta[0] + theta[1] * X[:, 0]
+        if loss == "cox":
+            ordered = np.sort(link)
+            misfit = np.sum(np.logaddexp.accumulate(ordered) - ordered)
+        else:
+            log_chance = special.log_expit if loss == "logistic" else special.log_ndtr
+            misfit = -log_chance(np.where(y, link, -link)).sum()
+        return misfit + np.abs(theta[1] * X[:, 0].std() / 2.5) ** eta / eta
+
+    best = optimize.minimize(objective, [-1, 2], method="Nelder-Mead", tol=1e-10)
+    assert_allclose(fit.coef[0], best.x[1], rtol=1e-5)
+
+
+@pytest.mark.parametrize("truth", [[1], [1, 0.05], [1, 1, 1]], ids=str)
+def test_separation_in_many_rows_selects_the_true_columns(truth):
+    X = np.random.default_rng(1).standard_normal((3000, 15))
+    fit = sp.fit_path(X, X[:, : len(truth)] @ truth > 0, loss="logistic", scale="sum").select()
+    assert fit.active.tolist() == list(range(len(truth)))
+    assert_allclose(fit.rho, 0.4)
+
+
+@pytest.mark.parametrize("name", ["eb", "bic"])
+def test_a_path_that_separates_before_a_column_enters_is_pointed_out(name):
+    X, _ = simulate()
+    path = quiet_path(X, X[:, 0] > 0, loss="logistic", penalty="mcp")
+    with pytest.warns(sp.PathWarning, match="beyond the path's end; the data are separated"):
+        assert path.select(name).active.size == 0
+
+
+def test_one_gene_that_separates_is_not_given_a_huge_coefficient(read_data):
+    y, *genes = read_data("golub3051.csv.gz").values()
+    train = np.random.default_rng(7).permutation(38)[10:]
+    X, y = np.column_stack(genes)[train], y[train]
+    fit = sp.fit_path(X, y, loss="logistic").select()
+    (gene,) = fit.active
+    assert X[y == 1, gene].min() > X[y == 0, gene].max()
+    assert 2.5 < fit.coef[gene] * X[:, gene].std() < 5
+
+
+@pytest.mark.parametrize(
+    ("options", "name", "message"),
+    [
+        ({"max_active": 4}, "eb", "keeps 4 of the path's 4 features.*larger max_active"),
+        ({"max_active": 4}, "bic", "last one.*larger max_active"),
+        ({"rho_min": 3}, "eb", "keeps .* features.*smaller rho_min"),
+        ({"rho_min": 3, "penalty": "ridge"}, "eb", "last one.*smaller rho_min"),
+    ],
+)
+def test_a_choice_that_the_end_of_the_path_forces_is_pointed_out(options, name, message):
+    path = sp.fit_path(*wide(0, p=30), **options)
+    with pytest.warns(sp.PathWarning, match=message) as caught:
+        path.select(name)
+    assert caught[0].filename == __file__
+
+
+def test_a_path_that_is_long_enough_draws_no_warning():
+    assert len(sp.fit_path(*wide(0), max_active=30).select().active) == 10
+    assert len(sp.fit_path(*wide(0, p=10), rho_min=0.1).select().active) == 10
 
 
 def test_lasso_then_eta_on_huge_counts():
@@ -293,6 +365,17 @@ def test_across_paths():
         sp.select([])
     with pytest.raises(TypeError, match=r"paths\[1\]"):
         sp.select([paths[0], 3])
+
+
+def test_across_the_losses_for_counts():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, 5))
+    y = rng.poisson(rng.gamma(2, np.exp(2 + X[:, 0]) / 2))
+    losses = ["poisson", sp.NegativeBinomial(0.5), sp.NegativeBinomial(5)]
+    paths = [sp.fit_path(X, y, loss=loss) for loss in losses]
+    assert "dispersion 0.5" in sp.select(paths).summary()
+    with pytest.raises(ValueError, match="another loss"):
+        sp.select([*paths, sp.fit_path(X, y)])
 
 
 def test_the_summary_says_how_the_fit_was_chosen():

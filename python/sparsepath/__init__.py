@@ -4,20 +4,22 @@ import importlib.util as _importing
 import typing as _typing
 
 from sparsepath._additive import AdditiveFit, additive_trend_filter
+from sparsepath._comparison import select
 from sparsepath._cross_validation import CrossValidation, cross_validate
 from sparsepath._custom import Loss, SmoothFunction
 from sparsepath._derivative_check import check_derivatives
 from sparsepath._differences import difference_matrix
 from sparsepath._extras import import_extra as _import_extra
 from sparsepath._fit import Fit
-from sparsepath._fitting import PathWarning, fit, fit_eta_path, fit_path
+from sparsepath._fitting import PathWarning
 from sparsepath._generalized import fit_generalized_path
 from sparsepath._graphical import GraphicalFit, GraphicalPath, fit_graphical_path
 from sparsepath._loading import load
 from sparsepath._losses import NegativeBinomial
 from sparsepath._mapped import GeneralizedFit, GeneralizedPath
-from sparsepath._path import Event, Path, select
+from sparsepath._path import Event, Path
 from sparsepath._penalties import MCP, SCAD, ContinuousLog, ElasticNet, Lasso, Log, Penalty, Power
+from sparsepath._regression import fit, fit_eta_path, fit_path
 from sparsepath._smooth import fit_smooth_path
 from sparsepath._trend import trend_filter
 from sparsepath._trend_fit import TrendFit

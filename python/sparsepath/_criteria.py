@@ -73,9 +73,8 @@ class Criteria:
             if not is_proper(problem.penalty._name):
                 raise ValueError(
                     f"{problem.penalty!r} has no proper prior that can be integrated, so its "
-                    "points have no marginal "
-                    "likelihood; select() scores its supports under the lasso's prior, and 'aic', "
-                    "'bic' and 'ebic' score its points"
+                    "points have no marginal likelihood; select() scores its supports under the "
+                    "lasso's prior, and 'aic', 'bic' and 'ebic' score its points"
                 )
             values = self.constant + self.size_cost(self.sizes, model_prior)
             values += [self.scorer.evidence(*self._at(i))[0] for i in range(len(values))]

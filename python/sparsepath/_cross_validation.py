@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,15 +11,14 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepath._alignment import aligned
 from sparsepath._arguments import Floats, Indices, read_flag, read_floats, read_nonnegative, require
 from sparsepath._fit import Fit
 from sparsepath._fit_plots import plot_validation
-from sparsepath._fitting import PathWarning, _follow, _read_max_active, _warn_of_end
+from sparsepath._fitting import _follow, _read_max_active, _warn_of_end, advise, warn
 from sparsepath._folds import Fold, read_folds
 from sparsepath._losses import LossLike
 from sparsepath._matrix import Matrix
-from sparsepath._path import Path, advise
+from sparsepath._path import Path
 from sparsepath._penalties import Penalty
 from sparsepath._problem import Problem, read_problem
 from sparsepath._progress import make_bar
@@ -119,7 +117,8 @@ def cross_validate(
     -------
     CrossValidation
         If a fold's path ends early, by separation say, the curve ends there too. A `PathWarning`
-        tells if the error was least at such an end, or where `max_active` stopped the path.
+        tells if the error was least at such an end, or at one that `max_active`, `rho_min` or
+        `rho` has set.
     """
     rho_min = read_nonnegative("rho_min", rho_min)
     progress = read_flag("progress", progress)
@@ -218,9 +217,11 @@ def _hold_out(X: Matrix, problem: Problem, index: int, fold: Fold, grid: Floats)
     """Held-out rows get no weight, so X is never copied."""
     weights = problem.weights * np.bincount(fold.train, minlength=len(problem.y))
     normalizer = problem.normalizer * weights.sum() / problem.weights.sum()
-    training = replace(problem, X=aligned(X), weights=weights, normalizer=normalizer)
+    training = replace(problem, X=X, weights=weights, normalizer=normalizer)
+    classes = problem.model.classes
     try:
-        problem.model.family.read_response(problem.y, weights > 0)
+        labels = problem.y if classes is None else classes[problem.y.astype(np.intp)]
+        problem.model.family.read_response(labels, weights > 0)
         limit = _read_max_active(None, training)
         path = Path(training, _follow(training, False, max_active=limit, rho_min=grid[-1]))
     except ValueError as error:
@@ -264,15 +265,13 @@ def _summarize(path: Path, grid: Floats, results: list[_HeldOut]) -> CrossValida
     cut = f"fold {first} ends with status {status!r}" if reached < len(grid) else None
     if cut is None and path.status == "max_active":
         cut = "max_active ends the path"
+    elif cut is None and path.status == "complete" and 0 < grid[-1] < grid[0]:
+        cut = "rho_min or the given rho ends the path"
     failed = [i for i, result in enumerate(results) if result.status == "numerical"]
     if failed:
-        message = (
-            f"the path of fold {failed[0]} ends with status 'numerical'; the curve is cut short"
-        )
-        warnings.warn(message, PathWarning, stacklevel=3)
+        warn(f"the path of fold {failed[0]} ends with status 'numerical'; the curve is cut short")
     elif cut is not None and best == reached - 1:
-        message = f"the error is least at the last rho, {grid[best]:.6g}, where {cut}"
-        warnings.warn(message, PathWarning, stacklevel=3)
+        warn(f"the error is least at the last rho, {grid[best]:.6g}, where {cut}")
 
     def fit(i: int, rule: str) -> Fit:
         how = f"cross-validation over {len(results)} folds ({rule})"

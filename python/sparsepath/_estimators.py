@@ -15,10 +15,10 @@ from sparsepath._arguments import Floats, read_choice, read_flag, read_nonnegati
 from sparsepath._criteria import CRITERIA, MODEL_PRIORS, CriterionName, ModelPrior
 from sparsepath._cross_validation import CrossValidation, cross_validate
 from sparsepath._fit import Fit
-from sparsepath._fitting import fit_path
-from sparsepath._losses import LossLike, NegativeBinomial
+from sparsepath._losses import LossLike, is_for_counts
 from sparsepath._path import Path
-from sparsepath._penalties import Penalty
+from sparsepath._penalties import Penalty, read_penalty, with_eta
+from sparsepath._regression import fit_path
 
 _CROSS_VALIDATED = ("cv", "cv-1se")
 # From the linear predictor, for each loss that classifies.
@@ -50,6 +50,14 @@ class _SparseModel(BaseEstimator):
         """Store the constructor's arguments untouched, as scikit-learn asks."""
         for name in self._get_param_names():
             setattr(self, name, parameters[name])
+
+    def set_params(self, **params: Any) -> Self:
+        """As in scikit-learn. ``penalty__eta`` replaces the penalty by another of its family."""
+        penalty = params.get("penalty", self.penalty)
+        if "penalty__eta" in params and not hasattr(penalty, "set_params"):
+            params["penalty"] = with_eta(read_penalty(penalty), params.pop("penalty__eta"))
+        super().set_params(**params)
+        return self
 
     def _fit(self, given: Any, X: Any, y: Any, sample_weight: Any, groups: Any) -> None:
         """Set every fitted attribute, or none. `given` is X before scikit-learn converted it."""
@@ -152,6 +160,11 @@ class SparseRegressor(RegressorMixin, _SparseModel):
         groups: ArrayLike | None = None,
     ) -> Self:
         """Fit the path and select. `groups` goes to the splitter `cv`."""
+        if self.loss == "cox":
+            raise ValueError(
+                "SparseRegressor predicts one response, so it has no Cox loss; "
+                "use fit_path or cross_validate"
+            )
         matrix, y = check_X_y(X, y, y_numeric=True, estimator=self, **_TRAINING)
         self._fit(X, matrix, y, sample_weight, groups)
         self.coef_, self.intercept_ = self.fit_.coef, self.fit_.intercept
@@ -163,9 +176,7 @@ class SparseRegressor(RegressorMixin, _SparseModel):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.loss in ("poisson", "gamma") or isinstance(
-            self.loss, NegativeBinomial
-        )
+        tags.target_tags.positive_only = self.loss == "gamma" or is_for_counts(self.loss)
         return tags
 
 

@@ -64,9 +64,7 @@ class GraphicalFit(Fit):
     def summary(self) -> str:
         """The model, how it was chosen, and a table of its edges."""
         names, precision = self._model.variables, self.precision
-        lines = [f"Gaussian graphical model with {self._penalty!r} at rho = {self.rho:.6g}"]
-        if self._chosen_by is not None:
-            lines.append(f"Chosen by {self._chosen_by}: criterion = {self.criterion:.6g}")
+        lines = self._heading()
         lines.append(f"Edges: {len(self.active)} of {math.comb(len(names), 2)}")
         root = np.sqrt(precision.diagonal())
         rows = [("edge", "partial correlation")] + [
@@ -76,12 +74,13 @@ class GraphicalFit(Fit):
         width = max(len(name) for name, _ in rows)
         return "\n".join([*lines, "", *(f"{name:<{width}}  {value:>19}" for name, value in rows)])
 
+    def _describe_size(self) -> str:
+        return f"{len(self.active)} edges among {len(self._model.variables)} variables"
+
     def __repr__(self) -> str:
         criterion = "" if self.criterion is None else f", criterion={self.criterion:.6g}"
-        return (
-            f"<GraphicalFit {self._penalty!r}, rho={self.rho:.6g}, {len(self.active)} edges among "
-            f"{len(self._model.variables)} variables{criterion}>"
-        )
+        size = self._describe_size()
+        return f"<GraphicalFit {self._penalty!r}, rho={self.rho:.6g}, {size}{criterion}>"
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +111,9 @@ class GraphicalPath(Path):
     ) -> GraphicalFit:
         """As `Path.select`, with n = `n_samples` and a flat prior on the diagonal."""
         return cast("GraphicalFit", super().select(name, model_prior=model_prior, refit=refit))
+
+    def _describe_end(self) -> tuple[str, str]:
+        return "GraphicalPath", self.at(self.rho[-1])._describe_size()
 
 
 def fit_graphical_path(

@@ -183,6 +183,10 @@ def family_of(loss: LossLike) -> Family:
     return _custom_family(loss) if isinstance(loss, Loss) else loss._family
 
 
+def is_for_counts(loss: object) -> bool:
+    return loss == "poisson" or isinstance(loss, NegativeBinomial)
+
+
 def read_loss(loss: object) -> LossLike:
     if isinstance(loss, NegativeBinomial | Loss) or (isinstance(loss, str) and loss in LOSSES):
         return loss

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
@@ -21,14 +20,16 @@ from sparsepath._arguments import (
     read_floats,
     read_nonnegative,
 )
+from sparsepath._between import solve_at
 from sparsepath._criteria import CRITERIA, MODEL_PRIORS, Criteria, CriterionName, ModelPrior
+from sparsepath._extras import import_extra
 from sparsepath._fit import Fit
-from sparsepath._frame import to_frame
+from sparsepath._fitting import advise
 from sparsepath._losses import Classes
 from sparsepath._matrix import Names
 from sparsepath._model import Model
 from sparsepath._problem import Problem, Training
-from sparsepath._selection import choose, least
+from sparsepath._selection import choose
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,14 +40,6 @@ if TYPE_CHECKING:
 EventKind = Literal["enter", "leave", "knot", "jump"]
 
 _EVENT_KINDS: tuple[EventKind, ...] = ("enter", "leave", "knot", "jump")  # in the core's order
-_ADVICE = {  # on how to get past the end of a path
-    "max_active": "fit again with a larger max_active",
-    "saturated": "the fit all but interpolates there; a positive rho_min or fit(X, y, rho=...) "
-    "goes on for as long as the rank of X allows",
-    "separation": "the data are separated there; the lasso and the elastic net have a finite "
-    "solution at every positive rho",
-    "numerical": "a larger tol, or dropping nearly dependent columns, may get further",
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -218,6 +211,12 @@ class Path(Realigned):
             and dropping columns that the path used. So the result need not lie on the path. MCP
             and SCAD have no proper prior, and are refitted under the lasso's.
             If false, the result is the best stored point.
+
+        Warns
+        -----
+        PathWarning
+            If the result is so near to where `max_active`, `rho_min` or separation ended the path
+            that a better model may lie beyond.
         """
         read_choice("name", name, CRITERIA)
         read_choice("model_prior", model_prior, MODEL_PRIORS)
@@ -239,7 +238,13 @@ class Path(Realigned):
 
         Its columns are "(intercept)", if there is one, and the coefficients that are ever nonzero.
         """
-        return to_frame(self)
+        pandas = import_extra("pandas", "to_frame")
+        used = np.unique(self.coef.indices)
+        values, names = self.coef[:, used].toarray(), self._coefficient_names(used)
+        if self._model.has_intercept:
+            values, names = np.column_stack([self.intercept, values]), ["(intercept)", *names]
+        index = pandas.Index(self._positions.copy(), name=self._parameter)
+        return pandas.DataFrame(values, index=index, columns=names)
 
     def plot(
         self, *, selected: Fit | bool = True, labels: int = 10, ax: Axes | None = None
@@ -292,12 +297,17 @@ class Path(Realigned):
     def __repr__(self) -> str:
         problem, (first, last) = self._training.problem, self._positions[[0, -1]]
         fixed = f" at rho={self.rho[0]:.4g}" if self._in_eta else ""
-        active = np.count_nonzero(self._point(-1)[0][problem.factors > 0])
+        kind, size = self._describe_end()
         return (
-            f"<Path {problem.model.loss}, {problem.penalty!r}, {len(self.rho)} points, "
-            f"{self._parameter} from {first:.4g} to {last:.4g}{fixed}, ends with {active} of "
-            f"{problem.model.n_features} features active, status={self.status!r}>"
+            f"<{kind}, {problem.penalty!r}, {len(self.rho)} points, {self._parameter} from "
+            f"{first:.4g} to {last:.4g}{fixed}, ends with {size}, status={self.status!r}>"
         )
+
+    def _describe_end(self) -> tuple[str, str]:
+        """For the repr: the kind of path, and the size of its last model."""
+        problem = self._training.problem
+        active = np.count_nonzero(self._point(-1)[0][problem.factors > 0])
+        return f"Path {self._model.loss}", f"{active} of {self._model.n_features} features active"
 
     @property
     def _model(self) -> Model:
@@ -356,95 +366,7 @@ class Path(Realigned):
 
     def _solve_at(self, value: float) -> tuple[Floats, float]:
         """Like `_point`, at any position that `_read_position` has accepted."""
-        positions, solution, problem = self._positions, self._rows, self._problem_at(value)
-        sign = 1 if positions[-1] > positions[0] else -1
-        i = int(np.searchsorted(sign * positions, sign * value, side="right")) - 1
-        if i < 0 and solution["smooth"]:
-            return _resume(problem, np.zeros(len(problem.features)), None, value, rho_min=value)
-        if i < 0 or positions[i] == value:
-            return self._point(max(i, 0))
-
-        if solution["leap"][i + 1]:  # no segment joins the two points: descend from the later one
-            rho = self.rho[0] if self._in_eta else value
-            return _resume(problem, *self._point(i + 1), rho, rho_min=rho)
-
-        coef, intercept = self._point(i)
-        is_ridge = solution["smooth"] and problem.penalty.eta == 2
-        if (solution["linear"] or is_ridge) and not self._in_eta:
-            # Measured from the lower end, which keeps its digits when the ends are decades apart.
-            share = (value - positions[i + 1]) / (positions[i] - positions[i + 1])
-            low, low_intercept = self._point(i + 1)
-            chord = low + share * (coef - low), low_intercept + share * (intercept - low_intercept)
-            # Ridge has one solution, which Newton finds from anywhere.
-            return chord if solution["linear"] else _resume(problem, *chord, value, rho_min=value)
-
-        # No event lies inside a segment, so its own columns are all that can matter.
-        support = solution["indices"][slice(*solution["indptr"][i : i + 2])]
-        segment = self._problem_at(positions[i]).restrict(support)
-        end = {"eta_end" if self._in_eta else "rho_min": value}
-        coef[support], intercept = _resume(
-            segment, coef[support], intercept, self.rho[i], jumps=False, **end
-        )
-        return coef, intercept
-
-
-def select(
-    paths: Iterable[Path],
-    name: CriterionName = "eb",
-    *,
-    model_prior: ModelPrior = "beta-binomial",
-    refit: bool = True,
-) -> Fit:
-    """The best of `Path.select` over paths of the same data, such as one for each eta."""
-    listed = [paths] if isinstance(paths, Path) else list(paths)
-    if not listed:
-        raise ValueError("paths is empty")
-    for i, path in enumerate(listed):
-        if not isinstance(path, Path):
-            raise TypeError(f"paths must hold Path objects, but paths[{i}] is {path!r}")
-        this, first = path._training.problem, listed[0]._training.problem
-        agrees = {
-            "loss": this.model.loss == first.model.loss,
-            "y": np.array_equal(this.y, first.y),
-            "sample_weight": np.array_equal(this.weights, first.weights),
-        }
-        if name == "eb":  # a flat prior has an arbitrary constant, which must cancel
-            agrees["choice or scaling of unpenalized columns"] = _same_unpenalized(
-                path._training, listed[0]._training
-            )
-        for what, same in agrees.items():
-            if not same:
-                raise ValueError(
-                    f"paths[{i}] has another {what} than paths[0], so their criteria do not compare"
-                )
-    return least(path.select(name, model_prior=model_prior, refit=refit) for path in listed)
-
-
-def _same_unpenalized(a: Training, b: Training) -> bool:
-    first, second = (training.scale[training.problem.factors == 0] for training in (a, b))
-    return (
-        a.problem.model.has_intercept == b.problem.model.has_intercept
-        and first.shape == second.shape
-        and np.allclose(np.sort(first), np.sort(second), atol=0)
-    )
-
-
-def advise(status: str, further: str) -> str:
-    """How to get beyond a path's end; `further` is the argument that extends a complete one."""
-    return _ADVICE.get(status, f"fit again with {further}")
-
-
-def _resume(
-    problem: Problem, coef: Floats, intercept: float | None, rho: float, **options: Any
-) -> tuple[Floats, float]:
-    """The last point of the path that starts from the given one."""
-    solution = problem.solve(start=(coef, intercept, float(rho)), saturate=False, **options)
-    if solution["status"] != "complete":
-        raise RuntimeError(
-            f"could not continue the path from rho = {rho:.10g}: "
-            f"{solution['cause'] or solution['status']}"
-        )
-    return problem.point(solution, -1)
+        return solve_at(self, value)
 
 
 def _read_only(array: Floats) -> Floats:

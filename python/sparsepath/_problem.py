@@ -23,7 +23,14 @@ from sparsepath._core.design import ColumnError
 from sparsepath._core.evidence import Scorer
 from sparsepath._fit import Fit
 from sparsepath._losses import RESPONSE_LIMIT, family_of, read_loss
-from sparsepath._matrix import Matrix, name_columns, read_matrix, require_finite, take_columns
+from sparsepath._matrix import (
+    Matrix,
+    Names,
+    name_columns,
+    read_matrix,
+    require_finite,
+    take_columns,
+)
 from sparsepath._model import Model
 from sparsepath._penalties import Penalty, read_penalty, with_eta
 from sparsepath._tall import is_worth_reducing, reduce_rows
@@ -224,6 +231,8 @@ def read_problem(
     n, p = matrix.shape
     if n == 0 or p == 0:
         raise ValueError(f"X has no {'rows' if n == 0 else 'columns'}: its shape is {(n, p)}")
+    _require_column_order("penalty_factor", penalty_factor, names)
+    _require_column_order("positive", positive, names)
     weights = _read_weights(sample_weight, n)
     response, classes = family_of(loss).read_response(y, weights > 0)
     return Problem(
@@ -247,6 +256,16 @@ def read_tol(value: object) -> float:
     if not 0 < tol < 1:
         raise ValueError(f"tol must lie strictly between 0 and 1, but is {tol:g}")
     return tol
+
+
+def _require_column_order(name: str, value: object, columns: Names) -> None:
+    """Values are matched to columns by position, so a series must not say otherwise."""
+    if columns is not None and hasattr(value, "iloc"):
+        labels = tuple(map(str, value.index))  # type: ignore[attr-defined]
+        if labels != columns and sorted(labels) == sorted(columns):
+            raise ValueError(
+                f"{name} has the columns of X in another order; pass {name}[X.columns]"
+            )
 
 
 def _read_weights(value: object, n: int) -> Floats:

@@ -1,4 +1,4 @@
-"""Choose one fit from a path, or from several."""
+"""Choose one fit from a path."""
 
 from __future__ import annotations
 
@@ -10,9 +10,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sparsepath._arguments import Floats
+from sparsepath._core.evidence import Scorer
 from sparsepath._core.prior import is_proper
 from sparsepath._criteria import CRITERIA, Criteria
 from sparsepath._fit import Fit
+from sparsepath._fitting import advise, warn
 from sparsepath._penalties import ContinuousLog, ElasticNet, Lasso, Power
 
 if TYPE_CHECKING:
@@ -20,6 +22,7 @@ if TYPE_CHECKING:
     from sparsepath._path import Path
 
 _LARGEST_SHARE = 0.5  # of n; larger models come close to interpolating, and score well by it
+_CROWDED = 0.75  # a support with this share of the columns on offer may have wanted more
 _COARSE = 3  # of a dense path, one stored point in this many is scored first
 _CLOSE = 0.02  # in log(rho): a step this short changes no prediction that matters
 _REFINEMENTS = 2  # of rho between stored points, each by a parabola through the best three
@@ -39,14 +42,43 @@ def choose(path: Path, name: str, model_prior: str, refit: bool) -> Fit:
         ends = {path._problem_at(end).penalty._is_smooth for end in path._positions[[0, -1]]}
         ways = [_best_dense if smooth else _best_support for smooth in sorted(ends)]
         fit = least([way(path, criteria, model_prior) for way in ways])
+        on_path = all(ends)
     else:
-        fit = _best_point(path, criteria, name, model_prior)
+        fit, on_path = _best_point(path, criteria, name, model_prior), True
     if fit.criterion == math.inf:
         raise ValueError(
             f"{CRITERIA[name]} is infinite at every point of this path: the prior is improper or "
             "the Hessian singular there, as when unpenalized columns all but separate y"
         )
+    _warn_if_cut_short(path, fit, on_path, _is_separated(criteria))
     return fit
+
+
+def _is_separated(criteria: Criteria) -> bool:
+    """Whether the support that the search returned separates y."""
+    return isinstance(criteria.scorer, Scorer) and criteria.scorer.separated
+
+
+def _warn_if_cut_short(path: Path, fit: Fit, on_path: bool, separated: bool) -> None:
+    """Tell if an early end of the path may have decided the choice."""
+    is_early = {
+        "max_active": True,
+        "complete": path.rho[-1] > 0 and not path._in_eta,
+        # A bounded penalty lets a jump run off, and the path never stores the columns that did it.
+        "separation": not separated and not (on_path and fit.active.size),
+    }
+    if not is_early.get(path.status):
+        return
+    if on_path:
+        at_end = (fit.eta if path._in_eta else fit.rho) == path._positions[-1]
+        finding = "the best point is the last one"
+    else:
+        offered = np.count_nonzero(path._training.problem.factors)
+        at_end = offered < path._training.n_penalized and len(fit.active) >= _CROWDED * offered
+        finding = f"the best model keeps {len(fit.active)} of the path's {offered} features"
+    if at_end:
+        advice = advise(path.status, "a smaller rho_min")
+        warn(f"{finding}, so a better model may lie beyond the path's end; {advice}")
 
 
 def least(fits: Iterable[Fit]) -> Fit:
@@ -91,6 +123,8 @@ def _best_support(path: Path, criteria: Criteria, model_prior: str) -> Fit:
     )
     cost = criteria.size_cost(np.arange(largest + 1), model_prior)
     score, rho, eta, coef, intercept = criteria.scorer.search(problem.penalty._name, etas, cost)
+    if _is_separated(criteria):
+        how += ", then shrunk by a weakly informative prior since its features separate y"
     if path._in_eta and not borrowed:
         problem = problem.at_eta(eta)
     if not coef[problem.factors > 0].any():
