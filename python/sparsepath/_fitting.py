@@ -38,7 +38,7 @@ class PathWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `PathWarning` from the nearest caller outside this package."""
     frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("sparsepath."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, PathWarning, stacklevel=level)
 
