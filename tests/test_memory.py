@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import os
 import subprocess
 import sys
 from functools import partial
@@ -99,7 +100,9 @@ def test_an_impossible_allocation_is_a_memory_error(size):
 @pytest.mark.parametrize(("penalty", "rho_min"), [("mcp", 0.8), ("ridge", 1e6)])
 def test_a_fit_survives_running_out_of_memory_at_any_stage(penalty, rho_min):
     command = [sys.executable, STARVED, penalty, str(rho_min)]
-    *failures, outcome = subprocess.check_output(command, text=True).splitlines()
+    # Or the free space that imports leave in the heap may be enough for the whole fit.
+    env = {**os.environ, "MALLOC_MMAP_THRESHOLD_": "16384"}
+    *failures, outcome = subprocess.check_output(command, env=env, text=True).splitlines()
     assert sum("for the path" in message for message in failures) >= 3
     assert outcome == "the same path"
 
