@@ -14,6 +14,7 @@ from sparsepath._core.ode cimport (
     SP_EVENTS_WORK, SP_ODE_OK, SP_ODE_OUTSIDE, SP_ODE_WORK, sp_event, sp_events, sp_events_first,
     sp_ode_advance, sp_ode_dense, sp_ode_start,
 )
+from sparsepath._core.screening cimport FEW_COLUMNS
 
 # The integrator only predicts, and Newton corrects. It must show where the margins dip.
 cdef double STEP_TOLERANCE = 1e-5  # of the coefficients' size
@@ -23,7 +24,6 @@ cdef double FIRST_STEP = 0.1, SHORTEST_STEP = 1e-13, LONGEST_STEP = 4
 cdef double PAST_EVENT = 1.3  # a step is this much longer than the tangent's time to an event
 cdef double TOWARDS_FOLD = 0.9  # share of the way, in s
 cdef double FIRST_STRIDE = 0.15
-cdef Py_ssize_t FEW_UNWATCHED = 24
 cdef double LEAD = 0.02  # columns this near their barriers are watched before they force a redo
 cdef double CHORD_SAFETY = 1.5  # the residual's curve is not exactly a parabola
 cdef double NEARLY_STILL = 1e-4  # a speed at which the rest of the path is a straight line
@@ -118,7 +118,7 @@ cdef class Curved(Stepper):
 
     cdef double trusted(self) noexcept nogil:
         """The longest step. Screening one that is too long would watch thousands of columns."""
-        if self.screening.enabled and self.screening.p - self.state.size > FEW_UNWATCHED:
+        if self.screening.enabled and self.screening.p - self.state.size > FEW_COLUMNS:
             return self.stride
         return LONGEST_STEP
 

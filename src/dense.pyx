@@ -6,7 +6,7 @@ from libc.string cimport memset
 from sparsepath._core.design cimport INTERCEPT, Column
 from sparsepath._core.kernels cimport (
     SP_SWEEP_CURVATURE, SP_SWEEP_MOMENTS, SP_SWEEP_PRODUCT, SP_WIDEST_PANEL, simd, sp_matrix,
-    sp_columns, sp_sweep,
+    sp_columns, sp_sweep, sp_trip,
 )
 from sparsepath._core.memory cimport address
 from sparsepath._core.sketch cimport Sketch, is_worth_sketching
@@ -143,10 +143,10 @@ cdef class Dense(Design):
         cdef bint strided = self.matrix.row_stride != 1 and self.sketch is None
         return (STRIDED_COST if strided else CONTIGUOUS_COST) * count / self.p
 
-    cdef void sandwich(
-        self, Py_ssize_t k, sp_columns columns, const double* x, const double* v, double* out
+    cdef void round_trip(
+        self, Py_ssize_t k, sp_columns columns, const sp_trip* trip, double* out
     ) noexcept nogil:
-        simd.sandwich(self.n, k, columns, x, v, out)
+        simd.round_trip(self.n, k, columns, trip, out)
 
     cdef double gram_speed(self, Py_ssize_t k) noexcept nogil:
         return Design.gram_speed(self, k) * (UNCACHED_COST if self.n * k > CACHED_ENTRIES else 1)

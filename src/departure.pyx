@@ -100,9 +100,7 @@ cdef class Departure:
         self.size = larger(self.size, self.pressure / stiffness)  # for the first to enter
         if not self.state.loss.quadratic:
             self.size = smaller(self.size, sqrt(self.state.loss.total_weight) * unit)
-            for i in range(self.state.n):
-                if self.state.loss.w[i] > 0:
-                    self.link_speed = larger(self.link_speed, fabs(self.link_rate[i]))
+            self.link_speed = simd.peak(self.state.n, self.link_rate, self.state.loss.counted)
             self.link_speed /= unit
         self.speed = rate / self.size if rate > 0 and self.size > 0 else 0
         self.probe_time = 0.5 if self.linear else PROBE / larger(1, self.speed)

@@ -1,4 +1,4 @@
-from sparsepath._core.kernels cimport sp_columns
+from sparsepath._core.kernels cimport sp_columns, sp_trip
 from sparsepath._core.memory cimport Arena
 
 # A column of the working set, in whatever form its design likes.
@@ -61,6 +61,9 @@ cdef class Design:
     ) noexcept nogil
     cdef void squares(
         self, Py_ssize_t k, sp_columns columns, const double* v, double* out
+    ) noexcept nogil
+    cdef void round_trip(
+        self, Py_ssize_t k, sp_columns columns, const sp_trip* trip, double* out
     ) noexcept nogil
     cdef void sandwich(
         self, Py_ssize_t k, sp_columns columns, const double* x, const double* v, double* out

@@ -21,6 +21,18 @@ cdef int refuse(const char* kind, Py_ssize_t j) except -1 nogil:
         raise ColumnError(kind.decode(), [j])
 
 
+cdef struct Weighing:
+    double* rows
+    const double* v
+
+
+cdef void weigh_rows(void* context, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    cdef Weighing weighing = (<Weighing*>context)[0]
+    cdef Py_ssize_t i
+    for i in range(first, last):
+        weighing.rows[i] *= weighing.v[i]
+
+
 cdef class Design:
     cdef int setup(
         self, object owner, Py_ssize_t p, object weights, bint fit_intercept, bint standardize
@@ -137,16 +149,21 @@ cdef class Design:
         """out = diag(Z'VZ)"""
         simd.squares(self.n, k, columns, v, out)
 
+    cdef void round_trip(
+        self, Py_ssize_t k, sp_columns columns, const sp_trip* trip, double* out
+    ) noexcept nogil:
+        """`combine`, the trip's turn, and `products`."""
+        self.combine(k, columns, trip.coef, trip.base, trip.link)
+        trip.turn(trip.context, 0, self.n)
+        self.products(k, columns, trip.r, out)
+
     cdef void sandwich(
         self, Py_ssize_t k, sp_columns columns, const double* x, const double* v, double* out
     ) noexcept nogil:
         """out = Z'VZ x"""
-        cdef Py_ssize_t i
-        cdef double* rows = self.work
-        self.combine(k, columns, x, NULL, rows)
-        for i in range(self.n):
-            rows[i] *= v[i]
-        self.products(k, columns, rows, out)
+        cdef Weighing weighing = Weighing(self.work, v)
+        cdef sp_trip trip = sp_trip(x, NULL, self.work, self.work, weigh_rows, &weighing)
+        self.round_trip(k, columns, &trip, out)
 
     cdef double gram_speed(self, Py_ssize_t k) noexcept nogil:
         """The arithmetic per second of `gram`, over that of `sandwich`."""

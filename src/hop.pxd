@@ -16,6 +16,7 @@ cdef class Hop:
     cdef double* sensitivity
     cdef double* steps  # Broyden's, each of k + 1 entries
 
+    cdef double felt_speed(self) noexcept nogil
     cdef Py_ssize_t predict(self, double end, double stride) noexcept nogil
     cdef void move(self) noexcept nogil
     cdef void improve(self, Py_ssize_t index, double excess, int iteration) noexcept nogil

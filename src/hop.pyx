@@ -8,10 +8,11 @@ can have dipped on the way.
 cimport cython
 from libc.math cimport INFINITY, exp, fabs, log
 
-from sparsepath._core.kernels cimport larger, simd, smaller
+from sparsepath._core.kernels cimport clip, larger, simd, smaller
 
 cdef double LONGEST = 0.3  # in s, unless the penalty's slope is linear in it
 cdef double LARGEST_MOVE = 0.5  # of a GLM's link, and of the coefficients over their size
+cdef double OUTRUNNING = 4  # the fastest row may move this much further than that
 cdef double TOWARDS_FOLD = 0.3  # share of the way
 cdef double SHORTEST = 1e-7  # closer events are near ties, which `Stepper.land` resolves
 cdef double MOST_BENT = 0.4  # distance from the tangent, over the distance moved
@@ -27,12 +28,33 @@ cdef class Hop:
         self.state.track(&self.sensitivity, sizeof(double))
         self.state.track(&self.steps, MOST_ITERATIONS * sizeof(double))
 
+    cdef double felt_speed(self) noexcept nogil:
+        """The link's speed d as the residual feels it: |V d^3| / |V d^2|.
+
+        That bounds the third-order terms by the second-order ones. Among many rows, the fastest
+        are mostly those with no curvature left.
+        """
+        cdef Py_ssize_t i
+        cdef double* term = self.state.work
+        cdef const double* d = self.departure.link_rate
+        cdef double fastest = self.departure.link_speed
+        if self.state.loss.coupled or fastest == 0:
+            return fastest
+        for i in range(self.state.n):
+            term[i] = self.departure.r_rate[i] * d[i]
+        cdef double second = self.state.loss.norm(term) * self.state.loss.unit
+        for i in range(self.state.n):
+            term[i] *= d[i]
+        if not second > 0:
+            return fastest
+        return clip(self.state.loss.norm(term) / second, fastest / OUTRUNNING, fastest)
+
     cdef Py_ssize_t predict(self, double end, double stride) noexcept nogil:
         """The margin that the tangent takes to zero first, if that is near enough; or -1."""
         cdef Py_ssize_t i, index = -1
-        cdef double slope, speed = larger(self.departure.speed, self.departure.link_speed)
+        cdef double slope, speed = self.departure.link_speed
         self.longest = smaller(stride, 1 if self.state.penalty.linear else LONGEST)
-        self.longest = smaller(self.longest, LARGEST_MOVE / speed)
+        self.longest = smaller(self.longest, LARGEST_MOVE / self.departure.speed)
         self.longest = smaller(self.longest, TOWARDS_FOLD * self.departure.fold)
         if self.state.direction:
             self.longest = smaller(self.longest, fabs(log(end / self.departure.eta)))
@@ -44,6 +66,11 @@ cdef class Hop:
             if slope < 0 and self.departure.start[i] < -self.s * slope:
                 if self.departure.level(i) == 0:
                     self.s, index = self.departure.start[i] / -slope, i
+        if 2 * self.s * speed > LARGEST_MOVE:
+            speed = self.felt_speed()
+        self.longest = smaller(self.longest, LARGEST_MOVE / speed)
+        if self.s > self.longest:
+            self.s, index = self.longest, -1
         return index if self.s > SHORTEST else -1
 
     cdef void move(self) noexcept nogil:
@@ -92,10 +119,9 @@ cdef class Hop:
             if not SHORTEST < self.s < self.longest:
                 return False
             self.move()
-            if not self.state.evaluate():
+            worst = self.state.assess()
+            if worst == INFINITY:
                 return False
-            self.state.gradients(0, k)
-            worst = self.state.defects()
             stationary = worst <= self.state.acceptable
             if stationary or iteration == 1:
                 self.state.measure()
@@ -108,7 +134,7 @@ cdef class Hop:
             excess = stepper.excess(index)
             if stationary and fabs(excess) <= stepper.precision(index, slope):
                 return True
-            if not fabs(excess) + worst < INFINITY:
+            if not fabs(excess) < INFINITY:
                 return False
             if iteration == 0:
                 if slot >= k:

@@ -27,6 +27,7 @@ cdef extern from "simd/kernels.h" nogil:
         SP_BOUND_BLOCK
         SP_CODE_BLOCK
         SP_LARGEST_CODE
+        SP_MOST_RANK
         SP_SKETCH_BATCH
         SP_WIDEST_PANEL
 
@@ -47,24 +48,34 @@ cdef extern from "simd/kernels.h" nogil:
         Py_ssize_t count, stride, rank
         float radius, size, threshold
 
+    ctypedef struct sp_trip:
+        const double* coef
+        const double* base
+        double* link
+        double* r
+        void (*turn)(void*, Py_ssize_t, Py_ssize_t) noexcept nogil
+        void* context
+
     ctypedef struct sp_kernels:
         const char* name
         double (*dot)(Py_ssize_t, const double*, const double*) nogil
+        double (*peak)(Py_ssize_t, const double*, const double*) nogil
         void (*axpy)(Py_ssize_t, double, const double*, double*) nogil
         void (*products)(Py_ssize_t, Py_ssize_t, sp_columns, const double*, double*) nogil
         void (*squares)(Py_ssize_t, Py_ssize_t, sp_columns, const double*, double*) nogil
         void (*combine)(
             Py_ssize_t, Py_ssize_t, sp_columns, const double*, const double*, double*
         ) nogil
-        void (*sandwich)(
-            Py_ssize_t, Py_ssize_t, sp_columns, const double*, const double*, double*
-        ) nogil
+        void (*round_trip)(Py_ssize_t, Py_ssize_t, sp_columns, const sp_trip*, double*) nogil
         void (*gram)(Py_ssize_t, Py_ssize_t, sp_columns, const double*, double*, Py_ssize_t) nogil
         void (*forward)(Py_ssize_t, const double*, Py_ssize_t, double*) nogil
         void (*backward)(Py_ssize_t, const double*, Py_ssize_t, double*) nogil
         void (*exp)(Py_ssize_t, const double*, double*) nogil
         void (*exp_remainder)(Py_ssize_t, double, const double*, double*) nogil
         void (*log)(Py_ssize_t, const double*, double*) nogil
+        void (*logistic)(
+            Py_ssize_t, const double*, const double*, const double*, double*, double*
+        ) nogil
         void (*sweep)(const sp_matrix*, const sp_sweep*) nogil
         void (*encode)(const sp_matrix*, signed char*, Py_ssize_t, double*, double*) nogil
         void (*decode)(const sp_sketch*, Py_ssize_t, const int*, float[][SP_SKETCH_BATCH]) nogil

@@ -11,6 +11,7 @@ cdef class Loss:
     cdef Arena arena
     cdef Py_ssize_t n
     cdef bint quadratic
+    cdef bint blockwise  # `derivatives_of` takes any range of rows
     cdef bint dispersed  # the deviance has no natural size
     cdef bint floored  # the deviance is never negative
     # A coupled loss is no sum over rows. Its v has `width` entries: a diagonal that stands for
@@ -20,6 +21,7 @@ cdef class Loss:
     cdef double unit  # a change of the link over which the curvature may change altogether
     cdef const double* w
     cdef double* inverse_w  # 0 where w is 0
+    cdef double* counted  # 0 where w is 0, and else 1
     cdef double* y
     cdef double* offset
     cdef double* work
@@ -34,6 +36,9 @@ cdef class Loss:
     cdef int check(self) except -1 nogil
     cdef double first_intercept(self) noexcept nogil
     cdef void derivatives(self, const double* link, double* r, double* v) noexcept nogil
+    cdef void derivatives_of(
+        self, Py_ssize_t first, Py_ssize_t last, const double* link, double* r, double* v
+    ) noexcept nogil
     cdef void weigh(self, const double* v, double* x) noexcept nogil
     cdef double energy(self, const double* v, const double* x) noexcept nogil
     cdef double retained(self, const double* before, const double* v) noexcept nogil

@@ -31,6 +31,12 @@ cdef class Loss:
 
     cdef void derivatives(self, const double* link, double* r, double* v) noexcept nogil:
         """r = w loss', v = w loss''. A quadratic loss leaves v alone: it is w."""
+        self.derivatives_of(0, self.n, link, r, v)
+
+    cdef void derivatives_of(
+        self, Py_ssize_t first, Py_ssize_t last, const double* link, double* r, double* v
+    ) noexcept nogil:
+        """The same for some rows. A loss that is not blockwise overrides `derivatives`."""
 
     cdef void weigh(self, const double* v, double* x) noexcept nogil:
         """x <- V x, for the Hessian V in the link."""
@@ -126,7 +132,7 @@ cdef class Gaussian(Loss):
         """Fold the offset and the mean into y, so that neither costs the residual any digits."""
         cdef Py_ssize_t i, heaviest = 0
         cdef double mean
-        self.quadratic = self.dispersed = True
+        self.quadratic = self.dispersed = self.blockwise = True
         for i in range(self.n):
             self.y[i] -= self.offset[i]
             self.offset[i] = 0
@@ -142,9 +148,11 @@ cdef class Gaussian(Loss):
                 self.y[i] -= mean
         return 0
 
-    cdef void derivatives(self, const double* link, double* r, double* v) noexcept nogil:
+    cdef void derivatives_of(
+        self, Py_ssize_t first, Py_ssize_t last, const double* link, double* r, double* v
+    ) noexcept nogil:
         cdef Py_ssize_t i
-        for i in range(self.n):
+        for i in range(first, last):
             r[i] = self.w[i] * (link[i] - self.y[i])
 
     cdef double remainder(
@@ -166,6 +174,7 @@ cdef class Logistic(Loss):
     cdef int prepare(self, bint fit_intercept) except -1:
         cdef Py_ssize_t i
         cdef double y
+        self.blockwise = True
         for i in range(self.n):
             y = self.y[i]
             if 0 < y < 1:
@@ -193,18 +202,12 @@ cdef class Logistic(Loss):
         simd.log(self.n, rounded, rounded)
         return simd.dot(self.n, self.w, rounded) + simd.dot(self.n, self.w, x)
 
-    cdef void derivatives(self, const double* link, double* r, double* v) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef double likely, unlikely, positive
-        cdef const double* w = self.w
-        cdef const double* y = self.y
-        self.odds(link, v)
-        for i in range(self.n):
-            likely = 1 / (1 + v[i])
-            unlikely = v[i] * likely
-            positive = 1.0 if link[i] > 0 else 0.0
-            r[i] = w[i] * ((positive - y[i]) + (1 - 2 * positive) * unlikely)
-            v[i] = w[i] * likely * unlikely
+    cdef void derivatives_of(
+        self, Py_ssize_t first, Py_ssize_t last, const double* link, double* r, double* v
+    ) noexcept nogil:
+        simd.logistic(
+            last - first, link + first, self.y + first, self.w + first, r + first, v + first
+        )
 
     cdef double remainder(
         self, const double* link, const double* v, const double* direction, double step
@@ -248,7 +251,7 @@ cdef class Poisson(Loss):
 
     cdef int prepare(self, bint fit_intercept) except -1:
         cdef Py_ssize_t i
-        self.log_y = self.arena.doubles(self.n)
+        self.log_y, self.blockwise = self.arena.doubles(self.n), True
         for i in range(self.n):
             if self.y[i] > 0:
                 self.log_y[i] = log(self.y[i])
@@ -265,10 +268,12 @@ cdef class Poisson(Loss):
                 exposure += self.w[i] * exp(self.offset[i] - top)
         return log(simd.dot(self.n, self.w, self.y) / exposure) - top
 
-    cdef void derivatives(self, const double* link, double* r, double* v) noexcept nogil:
+    cdef void derivatives_of(
+        self, Py_ssize_t first, Py_ssize_t last, const double* link, double* r, double* v
+    ) noexcept nogil:
         cdef Py_ssize_t i
-        simd.exp(self.n, link, v)
-        for i in range(self.n):
+        simd.exp(last - first, link + first, v + first)
+        for i in range(first, last):
             r[i] = self.w[i] * (v[i] - self.y[i])
             v[i] *= self.w[i]
 
@@ -305,13 +310,13 @@ cdef Loss make_loss(object kind, object y, object weights, object offset, bint f
     loss.width, loss.unit, loss.floored, loss.y = n, 1, True, loss.arena.doubles(n)
     loss.read(y)
     loss.offset = <double*>memcpy(loss.arena.doubles(n), address(offset), n * sizeof(double))
-    loss.inverse_w = loss.arena.doubles(n)
+    loss.inverse_w, loss.counted = loss.arena.doubles(n), loss.arena.doubles(n)
     loss.work = loss.arena.doubles(n)
     loss.spare = loss.arena.doubles(n)
     for i in range(n):
         loss.total_weight += loss.w[i]
         if loss.w[i] > 0:
-            loss.inverse_w[i] = 1 / loss.w[i]
+            loss.inverse_w[i], loss.counted[i] = 1 / loss.w[i], 1
         else:
             loss.y[i] = loss.offset[i] = 0
     loss.given_y_norm = weighted_norm(loss, loss.y)

@@ -171,6 +171,7 @@ cdef class Kernels:
         return {
             "products": products, "squares": squares, "combined": combined, "shifted": shifted,
             "gram": np.tril(gram[:, :k]), "axpy": axpy, "dot": self.table.dot(n, at(r), at(v)),
+            "peak": self.table.peak(n, at(r), at(v)),
         }
 
     def substitute(self, stored, b):
@@ -184,6 +185,11 @@ cdef class Kernels:
         out = np.empty(len(x))
         self.table.exp(len(x), at(x), at(out))
         return out
+
+    def logistic(self, link, y, w):
+        r, v = np.empty(len(y)), np.empty(len(y))
+        self.table.logistic(len(y), at(link), at(y), at(w), at(r), at(v))
+        return r, v
 
     def log(self, x):
         out = np.empty(len(x))
@@ -252,11 +258,14 @@ cdef class Columns:
         d.combine(k, columns, at(coef), at(r), at(shifted))
         d.gram(k, columns, at(v), at(gram), k + 8)
         d.cross(k, columns, columns[k - 1], at(v), at(cross))
+        sandwich = np.full(k, NAN)
+        d.sandwich(k, columns, at(coef), at(v), at(sandwich))
         for i in range(k):
             d.release(<Column>columns[i])
         return {
             "products": products, "squares": squares, "combined": combined, "shifted": shifted,
             "gram": np.tril(gram[:, :k]), "cross": cross, "expanded": expanded,
+            "sandwich": sandwich,
         }
 
 

@@ -1,9 +1,10 @@
 from sparsepath._core.barriers cimport Barriers
 from sparsepath._core.cholesky cimport Cholesky
+from sparsepath._core.kernels cimport SP_MOST_RANK
 from sparsepath._core.state cimport State
 
 cdef enum:
-    MOST_RESIDUALS = 8
+    FEW_COLUMNS = 24  # watching this many costs less than screening them
 
 
 cdef class Screening:
@@ -15,8 +16,8 @@ cdef class Screening:
     cdef double near, far  # shares of the barrier at which a column is watched, and dropped
 
     # Residuals of the last passes, each of norm 1, and Z' times each, over the column norms.
-    cdef double* residuals[MOST_RESIDUALS]
-    cdef double overlap[MOST_RESIDUALS][MOST_RESIDUALS]
+    cdef double* residuals[SP_MOST_RANK]
+    cdef double overlap[SP_MOST_RANK][SP_MOST_RANK]
     cdef Cholesky factor
     cdef float* table
     cdef Py_ssize_t rank, stored

@@ -16,7 +16,6 @@ from libc.string cimport memcpy, memset
 from sparsepath._core.kernels cimport SP_BOUND_BLOCK, larger, simd, smaller, sp_bounds
 from sparsepath._core.state cimport Member
 
-cdef Py_ssize_t FEW_COLUMNS = 24  # watching this many costs less than screening them
 cdef double RIDGE = 1e-11  # keeps c small where residuals are nearly dependent
 cdef double FLOAT_ROUNDING = 8 * FLT_EPSILON  # of a bound, per unit of |c|
 # The share of the blur, per row, that is rounding and so adds up over the rows of the table.
@@ -37,10 +36,10 @@ cdef class Screening:
             return
         self.stride = (self.p + SP_BOUND_BLOCK - 1) // SP_BOUND_BLOCK * SP_BOUND_BLOCK
         cdef size_t row = self.stride * sizeof(float)
-        self.table = <float*>state.arena.take(MOST_RESIDUALS * row)
+        self.table = <float*>state.arena.take(SP_MOST_RANK * row)
         self.barriers.allocate(self.stride)
         self.candidates = <int*>state.arena.take(self.p * sizeof(int))
-        self.factor.reserve(MOST_RESIDUALS)
+        self.factor.reserve(SP_MOST_RANK)
         self.root_inverse_w = state.arena.doubles(state.n)
         self.scaled = state.arena.doubles(state.n)
         self.rest = state.arena.doubles(state.n)
@@ -95,7 +94,7 @@ cdef class Screening:
 
     cdef int remember(self, const double* r) except -1 nogil:
         """Add the pass that the design has just made, in place of the oldest."""
-        cdef Py_ssize_t i, j, row = self.stored % MOST_RESIDUALS, n = self.state.n
+        cdef Py_ssize_t i, j, row = self.stored % SP_MOST_RANK, n = self.state.n
         cdef double size = self.state.loss.norm(r)
         cdef double inverse = 1 / size if size > 0 else 0
         cdef const double* norm = self.state.design.norm
@@ -129,8 +128,8 @@ cdef class Screening:
     ) noexcept nogil:
         """List the columns whose bound plus `doubt` reaches `share` of their barrier."""
         cdef Py_ssize_t i, n = self.state.n
-        cdef double c[MOST_RESIDUALS]
-        cdef float narrow[MOST_RESIDUALS]
+        cdef double c[SP_MOST_RANK]
+        cdef float narrow[SP_MOST_RANK]
         cdef const double** residuals = <const double**>self.residuals
         cdef double length = 0, size
         share *= self.barriers.share_at(rho, eta)
@@ -225,7 +224,7 @@ cdef class Screening:
         if not self.enabled:
             return True
         cdef Py_ssize_t count = self.flag(self.state.r, 0, self.state.eta, doubt, 1)
-        count = min(count, FEW_COLUMNS)
+        count = min(count, <Py_ssize_t>FEW_COLUMNS)
         self.state.design.sample(count, self.candidates, self.state.r, NULL)
         for i in range(count):
             j = self.candidates[i]

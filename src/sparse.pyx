@@ -1,13 +1,19 @@
 """A sparse X by compressed columns, read in place, and centred and scaled implicitly."""
 
+cimport cython
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from sparsepath._core.design cimport INTERCEPT, Column
-from sparsepath._core.kernels cimport sp_columns
+from sparsepath._core.kernels cimport simd, sp_columns
 from sparsepath._core.memory cimport address
 from sparsepath._core.threads cimport share_out
 
+
+cdef extern from "simd/vector.h" nogil:
+    void prefetch(const void* base, Py_ssize_t bytes)
+
+cdef Py_ssize_t AHEAD = 4  # columns
 cdef double SAMPLE_COST = 3  # a column out of turn, over the same column in a sweep
 cdef double BYTES_PER_ENTRY = 24  # of a dense pass that takes as long
 
@@ -34,22 +40,15 @@ cdef void sweep_range(void* context, Py_ssize_t first, Py_ssize_t last) noexcept
         (<Sparse>job.design).examine(j, job.r, job.v, job.r_sum, job.v_sum)
 
 
-cdef inline double total(Py_ssize_t n, const double* x) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double a = 0, b = 0, c = 0, d = 0
-    for i in range(0, n - 3, 4):
-        a, b, c, d = a + x[i], b + x[i + 1], c + x[i + 2], d + x[i + 3]
-    for i in range(n - n % 4, n):
-        a += x[i]
-    return (a + b) + (c + d)
-
-
+@cython.final
 cdef class Sparse(Design):
     cdef const void* data
     cdef const void* indices
     cdef const void* indptr
     cdef bint single, long_indices
     cdef Py_ssize_t weighted_rows
+    cdef double share  # 1 / total_weight
+    cdef double* ones
     # Columns stored in every weighted row are centred entry by entry: their mean may be huge.
     cdef char* full
 
@@ -62,36 +61,63 @@ cdef class Sparse(Design):
     cdef inline double entry(self, Py_ssize_t at) noexcept nogil:
         return (<const float*>self.data)[at] if self.single else (<const double*>self.data)[at]
 
+    cdef inline double total(self, const double* x) noexcept nogil:
+        return simd.dot(self.n, self.ones, x)
+
+    cdef inline void fetch(self, Py_ssize_t later, Py_ssize_t next) noexcept nogil:
+        """Scattered columns wait on memory, so ask for them ahead: first where they lie."""
+        prefetch(self.indptr, later * (8 if self.long_indices else 4))
+        prefetch(self.center, later * sizeof(double))
+        prefetch(self.scale, later * sizeof(double))
+        prefetch(self.gradient, later * sizeof(double))
+        prefetch(self.norm, later * sizeof(double))
+        prefetch(self.indices, self.start(next) * (8 if self.long_indices else 4))
+        prefetch(self.data, self.start(next) * (4 if self.single else 8))
+        prefetch(self.data, self.start(next + 1) * (4 if self.single else 8) - 1)
+
     cdef void read(self, Py_ssize_t j, double* out) noexcept nogil:
         cdef Py_ssize_t at
         memset(out, 0, self.n * sizeof(double))
         for at in range(self.start(j), self.start(j + 1)):
             out[self.index(self.indices, at)] = self.entry(at)
 
-    cdef int measure(self, Py_ssize_t j) except -1 nogil:
+    cdef inline int summarize(self, Py_ssize_t j, const double* r, double r_sum) except -1 nogil:
+        """A column's statistics and gradient. Most need one read of their entries."""
+        cdef Py_ssize_t at, i
+        cdef double x, stored = 0, mean = 0, second = 0, product = 0
+        for at in range(self.start(j), self.start(j + 1)):
+            i, x = self.index(self.indices, at), self.entry(at)
+            stored += self.w[i]
+            mean += self.w[i] * x
+            second += self.w[i] * (x * x)
+            product += r[i] * x
+        mean *= self.share if self.fit_intercept else 0
+        # mean^2 <= second * stored, as shares: with half of the weight on zeros, nothing cancels.
+        if stored * self.share <= 0.5:
+            if not self.describe(j, mean, second * self.share - mean * mean):
+                self.full[j] = False
+                self.gradient[j] = (product - mean * r_sum) * self.scale[j]
+                return 0
+        self.measure_with_care(j)
+        self.examine(j, r, NULL, r_sum, 0)
+        return 0
+
+    cdef int measure_with_care(self, Py_ssize_t j) except -1 nogil:
         cdef Py_ssize_t at, count = 0
-        cdef double w, d, mean = 0, stored = 0, second = 0
+        cdef double w
         cdef bint empty = True
         for at in range(self.start(j), self.start(j + 1)):
             w = self.w[self.index(self.indices, at)]
-            mean += w * self.entry(at)
-            stored += w
             count += w > 0
             empty = empty and (self.entry(at) == 0 or w * self.entry(at) == 0 == w)
         self.full[j] = count == self.weighted_rows
-        if empty:
-            self.center[j] = self.scale[j] = self.norm[j] = 0
-            return 0
-        mean = mean / self.total_weight if self.fit_intercept else 0
-        for at in range(self.start(j), self.start(j + 1)):
-            w, d = self.w[self.index(self.indices, at)], self.entry(at) - mean
-            second += w * (d * d)
-        if self.full[j] or stored > self.total_weight / 2:  # the difference below would cancel
+        if not empty:
             return Design.measure(self, j)
-        second += (self.total_weight - stored) * mean * mean
-        if self.describe(j, mean, second / self.total_weight):
-            Design.measure(self, j)
+        self.center[j] = self.scale[j] = self.norm[j] = 0
         return 0
+
+    cdef int measure(self, Py_ssize_t j) except -1 nogil:
+        return self.summarize(j, self.w, self.total_weight)  # `survey` will redo the gradient
 
     cdef inline void examine(
         self, Py_ssize_t j, const double* r, const double* v, double r_sum, double v_sum
@@ -114,14 +140,13 @@ cdef class Sparse(Design):
 
     cdef int survey(self, const double* r) except -1 nogil:
         cdef Py_ssize_t j
-        cdef double r_sum = total(self.n, r)
+        cdef double r_sum = self.total(r)
         for j in range(self.p):
-            self.measure(j)
-            self.examine(j, r, NULL, r_sum, 0)
+            self.summarize(j, r, r_sum)
         return 0
 
     cdef int sweep(self, const double* r, const double* v) except -1 nogil:
-        cdef Pass job = Pass(<void*>self, r, v, total(self.n, r), total(self.n, v) if v else 0)
+        cdef Pass job = Pass(<void*>self, r, v, self.total(r), self.total(v) if v else 0)
         share_out(sweep_range, &job, self.p, BYTES_PER_ENTRY * self.start(self.p), self.threads)
         return 0
 
@@ -129,8 +154,10 @@ cdef class Sparse(Design):
         self, Py_ssize_t count, const int* features, const double* r, const double* v
     ) except -1 nogil:
         cdef Py_ssize_t i
-        cdef double r_sum = total(self.n, r), v_sum = total(self.n, v) if v != NULL else 0
+        cdef double r_sum = self.total(r), v_sum = self.total(v) if v != NULL else 0
         for i in range(count):
+            if i + 2 * AHEAD < count:
+                self.fetch(features[i + 2 * AHEAD], features[i + AHEAD])
             self.examine(features[i], r, v, r_sum, v_sum)
         return 0
 
@@ -180,7 +207,7 @@ cdef class Sparse(Design):
     ) noexcept nogil:
         cdef Py_ssize_t i, j
         cdef const Held* z
-        cdef double product, r_sum = total(self.n, r)
+        cdef double product, r_sum = self.total(r)
         for j in range(k):
             z = <const Held*>columns[j]
             product = z.fill * r_sum
@@ -193,7 +220,7 @@ cdef class Sparse(Design):
     ) noexcept nogil:
         cdef Py_ssize_t i, j
         cdef const Held* z
-        cdef double square, v_sum = total(self.n, v)
+        cdef double square, v_sum = self.total(v)
         for j in range(k):
             z = <const Held*>columns[j]
             square = z.fill * z.fill * v_sum
@@ -218,6 +245,8 @@ cdef Design make_sparse(tuple parts, object weights, bint fit_intercept, bint st
     design.data, design.indices, design.indptr = address(data), address(indices), address(indptr)
     design.single, design.long_indices = data.itemsize == 4, indices.itemsize == 8
     design.full = <char*>design.arena.take(design.p)
+    design.share, design.ones = 1 / design.total_weight, design.arena.doubles(design.n)
     for i in range(design.n):
+        design.ones[i] = 1
         design.weighted_rows += design.w[i] > 0
     return design

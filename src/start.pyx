@@ -79,12 +79,13 @@ cdef double first_event(State state, Screening screening) noexcept nogil:
     cdef double a, g, norm, factor, ratio, rho = 0
     cdef double power = 1 / state.penalty.elasticity(state.eta)
     for j in range(state.design.p):
-        g, norm = state.design.gradient[j], state.design.norm[j]
+        g, norm = fabs(state.design.gradient[j]), state.design.norm[j]
         a = state.design.curvature[j] if screening.curved else norm * norm
-        g, factor = fabs(g), (state.up if g < 0 else state.down)[j]
+        factor = smaller(state.up[j], state.down[j])  # first without a branch on the sign
         if factor == INFINITY or a == 0 or g < screening.barriers.exact(a, factor * rho, state.eta):
             continue
-        if factor_against(state, j) == INFINITY:
+        factor = factor_against(state, j)
+        if factor == INFINITY or g < screening.barriers.exact(a, factor * rho, state.eta):
             continue
         rho = rho if rho > 0 else g / factor
         for _ in range(MOST_SEARCH_STEPS):  # monotone, by the bound on the elasticity

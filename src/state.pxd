@@ -73,6 +73,7 @@ cdef class State:
     cdef bint is_free(self, Py_ssize_t feature) noexcept nogil
     cdef Py_ssize_t penalized(self) noexcept nogil
     cdef bint evaluate(self) noexcept nogil
+    cdef double assess(self) noexcept nogil
     cdef void differentiate(self) noexcept nogil
     cdef bint penalize(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
     cdef void gradients(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil

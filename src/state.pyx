@@ -7,7 +7,7 @@ from libc.string cimport memmove, memset
 from libc.time cimport timespec
 
 from sparsepath._core.design cimport INTERCEPT
-from sparsepath._core.kernels cimport clip, larger, smaller
+from sparsepath._core.kernels cimport clip, larger, simd, smaller, sp_trip
 from sparsepath._core.penalty cimport Terms
 
 
@@ -26,6 +26,12 @@ cdef double SLACK = 0.4  # a zero coefficient's excess gradient
 cdef double LOOSEST_TOL = 1e-8
 cdef double TARGET_OF_SLACK = 1e-2, TARGET_OF_PRESSURE = 1e-10
 cdef double LARGEST_BEND = 1e30  # over the loss's curvature; stands for infinity
+
+
+cdef void differentiate_rows(void* state, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    (<State>state).loss.derivatives_of(
+        first, last, (<State>state).link, (<State>state).r, (<State>state).v
+    )
 
 
 cdef class State:
@@ -136,6 +142,22 @@ cdef class State:
         self.differentiate()
         return self.penalize(0, self.k) and isfinite(self.r[0])
 
+    cdef double assess(self) noexcept nogil:
+        """Evaluate, with the active gradients. Returns the largest defect: infinite outside."""
+        cdef sp_trip trip = sp_trip(
+            self.theta, self.loss.offset, self.link, self.r, differentiate_rows, <void*>self
+        )
+        if self.loss.blockwise:  # tall columns are then read once, not twice
+            self.design.round_trip(self.k, self.columns, &trip, self.g)
+            self.version += not self.loss.quadratic
+            if not (self.penalize(0, self.k) and isfinite(self.r[0])):
+                return INFINITY
+        elif self.evaluate():
+            self.gradients(0, self.k)
+        else:
+            return INFINITY
+        return self.defects()
+
     cdef void differentiate(self) noexcept nogil:
         self.loss.derivatives(self.link, self.r, self.v)
         self.version += not self.loss.quadratic
@@ -204,14 +226,12 @@ cdef class State:
         gradient, and `target` the defect that Newton aims for.
         """
         cdef Py_ssize_t i
-        cdef double top = 0
         self.r_norm = self.loss.norm(self.r)
         self.stiffness, self.noise = 1, DBL_EPSILON * self.loss.y_norm
         if not self.loss.quadratic:
             for i in range(self.n):
                 self.work[i] = self.v[i] * self.link[i]
-                top = larger(top, self.v[i] * self.loss.inverse_w[i])
-            self.stiffness = top
+            self.stiffness = simd.peak(self.n, self.v, self.loss.inverse_w)
             self.noise = DBL_EPSILON * (self.loss.y_norm + self.loss.norm(self.work))
         self.pressure = 0
         for i in range(self.k):
@@ -232,11 +252,10 @@ cdef class State:
         return DBL_EPSILON * sqrt(size) * self.loss.norm(self.v) / sqrt(self.loss.total_weight)
 
     cdef double refresh(self) noexcept nogil:
-        """Evaluate, measure, and return the largest defect: infinite outside the domain."""
-        if not self.evaluate():
+        """Assess and measure."""
+        cdef double worst = self.assess()
+        if worst == INFINITY:
             return INFINITY
-        self.gradients(0, self.k)
-        cdef double worst = self.defects()
         self.measure()
         return worst if isfinite(self.r_norm) else INFINITY
 

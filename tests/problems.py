@@ -117,4 +117,5 @@ def column_operations(Z, coef, r, v):
         "combined": Z @ coef,
         "shifted": r + Z @ coef,
         "gram": np.tril((Z.T * v) @ Z),
+        "sandwich": (v * (Z @ coef)) @ Z,
     }

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_max_ulp
-from scipy import linalg, sparse
+from scipy import linalg, sparse, special
 
 import sparsepath as sp
 from checker import Checker
@@ -38,6 +38,7 @@ def test_operations_on_columns(variant):
         Z, coef = rng.standard_normal((k, n)), rng.standard_normal(k)
         r, v = rng.standard_normal(n), rng.random(n)
         expected = column_operations(Z.T, coef, r, v) | {"axpy": v + 3 * r, "dot": r @ v}
+        expected["peak"] = np.abs(r * v).max()
         for name, found in variant.on_columns(Z, coef, r, v).items():
             assert_allclose(found, expected[name], atol=1e-14 * (n + k), rtol=0, err_msg=name)
 
@@ -65,6 +66,14 @@ def test_log(variant):
     near_one = 1 + np.outer([-1, 1], np.geomspace(1e-16, 0.9, 2001)).ravel()
     x = np.r_[np.geomspace(1e-307, 1e308, 20_001), near_one, 1]
     assert_array_max_ulp(variant.log(x), np.log(x), 4)
+
+
+def test_logistic(variant):
+    link = np.r_[np.linspace(-690, 690, 2001), np.linspace(-3, 3, 2002)]
+    y, w = np.arange(len(link)) % 2.0, np.linspace(1, 2, len(link))
+    up, down = special.expit(link), special.expit(-link)
+    expected = w * np.where(y, -down, up), w * up * down
+    assert_allclose(variant.logistic(link, y, w), expected, rtol=2e-15)
 
 
 def run_under(name, problems):

@@ -73,15 +73,25 @@ def _read_sparse(X: Any) -> Matrix:
     matrix = sparse.csc_array(X.tocsc())
     try:
         matrix.check_format(full_check=True)
+        if matrix.nnz == 0 and matrix.indptr.any():  # SciPy skips its checks without entries
+            raise ValueError("indptr must be a non-decreasing sequence")
     except ValueError as error:
         raise ValueError(f"X is not a well-formed sparse matrix: {error}") from None
-    if not matrix.has_canonical_format:
+    if not _rows_increase(matrix):
         matrix = matrix.copy()
         matrix.sum_duplicates()
     matrix.data = np.require(matrix.data, _float_type(matrix.dtype), ["C", "A"])
     matrix.indices = np.require(matrix.indices, None, ["C", "A"])
     matrix.indptr = np.require(matrix.indptr, matrix.indices.dtype, ["C", "A"])
     return matrix
+
+
+def _rows_increase(matrix: Any) -> bool:
+    """Within each column. SciPy's own test loops over columns, and is slow where they are short."""
+    rises = np.ones(len(matrix.indices) + 1, dtype=bool)
+    np.greater(matrix.indices[1:], matrix.indices[:-1], out=rises[1:-1])
+    rises[matrix.indptr] = True
+    return bool(rises.all())
 
 
 def _is_numeric(dtype: Any) -> bool:

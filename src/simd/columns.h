@@ -22,6 +22,19 @@ static void axpy(ptrdiff_t n, double alpha, const double *restrict x, double *re
     for (ptrdiff_t i = 0; i < n; i++) y[i] += alpha * x[i];
 }
 
+static double peak(ptrdiff_t n, const double *a, const double *b)
+{
+    vec high = zero(), low = zero();
+    ptrdiff_t i = 0;
+    for (; i + LANES <= n; i += LANES) {
+        vec x = load(a + i) * load(b + i);
+        high = most(x, high), low = most(-x, low);
+    }
+    double top = largest(most(high, low));
+    for (; i < n; i++) top = fabs(a[i] * b[i]) > top ? fabs(a[i] * b[i]) : top;
+    return top;
+}
+
 /* out_c = sum_i r_i cols_ic^power for `width` columns; width and power are constants. */
 INLINE void reduce_block(ptrdiff_t n, int width, int power, sp_columns cols, const double *r,
                          double *out)
@@ -96,32 +109,31 @@ static void combine(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *coe
 }
 
 /* Entries of a block of rows, which stays in the second-level cache between its two uses. */
-#define SANDWICH_ENTRIES 40000
-#define SANDWICH_ROWS 1024
+#define TRIP_ENTRIES 40000
+#define TRIP_ROWS 1024
 
-static void sandwich(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *x, const double *v,
-                     double *out)
+static void round_trip(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const sp_trip *trip, double *out)
 {
-    ptrdiff_t height = (SANDWICH_ENTRIES / (k + 1) + 64) / 64 * 64;
-    height = height < SANDWICH_ROWS ? height : SANDWICH_ROWS;
+    ptrdiff_t height = (TRIP_ENTRIES / (k + 1) + 64) / 64 * 64;
+    height = height < TRIP_ROWS ? height : TRIP_ROWS;
     memset(out, 0, (size_t)k * sizeof *out);
     for (ptrdiff_t top = 0; top < n; top += height) {
         const ptrdiff_t m = top + height < n ? height : n - top;
         const double *part[8];
-        double rows[SANDWICH_ROWS], sums[8];
-        memset(rows, 0, (size_t)m * sizeof *rows);
+        double sums[8];
+        combine(m, 0, NULL, NULL, trip->base ? trip->base + top : NULL, trip->link + top);
         for (int back = 0; back < 2; back++) {
+            if (back) trip->turn(trip->context, top, top + m);
             for (ptrdiff_t j = 0; j < k; j += 8) {
                 const ptrdiff_t width = j + 8 < k ? 8 : k - j;
                 for (int c = 0; c < width; c++) part[c] = cols[j + c] + top;
                 if (back) {
-                    products(m, width, part, rows, sums);
+                    products(m, width, part, trip->r + top, sums);
                     for (int c = 0; c < width; c++) out[j + c] += sums[c];
                 } else {
-                    add_columns(m, width, part, x + j, rows);
+                    add_columns(m, width, part, trip->coef + j, trip->link + top);
                 }
             }
-            for (ptrdiff_t i = 0; i < m && !back; i++) rows[i] *= v[top + i];
         }
     }
 }

@@ -1,4 +1,5 @@
-/* exp and log as branch-free loops that the compiler vectorizes. Part of kernels.c. */
+/* exp, log and the logistic function as branch-free loops that the compiler vectorizes.
+ * Part of kernels.c. */
 
 /* log 2 in two parts: the first times any exponent is exact. */
 #define LN2_HIGH 0x1.62e42fee00000p-1
@@ -45,6 +46,18 @@ static void exp_remainder(ptrdiff_t n, double scale, const double *x, double *ou
         double d = scale * x[i], difference = plain_exp(d) - 1 - d;
         double series = d * d * (1.0 / 2 + d * (1.0 / 6 + d * (1.0 / 24 + d * (1.0 / 120))));
         out[i] = fabs(d) < SP_SERIES_RANGE ? series : difference;
+    }
+}
+
+/* From the odds of the less likely class, exp(-|link|), which never overflow. */
+static void logistic(ptrdiff_t n, const double *link, const double *y, const double *w,
+                     double *restrict r, double *restrict v)
+{
+    for (ptrdiff_t i = 0; i < n; i++) {
+        double odds = plain_exp(-fabs(link[i])), likely = 1 / (1 + odds), unlikely = odds * likely;
+        double positive = link[i] > 0 ? 1.0 : 0.0;
+        r[i] = w[i] * ((positive - y[i]) + (1 - 2 * positive) * unlikely);
+        v[i] = w[i] * likely * unlikely;
     }
 }
 

@@ -53,12 +53,23 @@ typedef struct {
     float radius, size, threshold;
 } sp_bounds;
 
+/* link = base + Z coef, where base may be NULL; `turn` makes rows [first, last) of r from those of
+ * link; and the result is Z'r. r may be link. */
+typedef struct {
+    const double *coef, *base;
+    double *link, *r;
+    void (*turn)(void *context, ptrdiff_t first, ptrdiff_t last);
+    void *context;
+} sp_trip;
+
 /* `cols` holds k pointers to columns of length n. A triangle L has row i at L + i * ld, and its
  * diagonal is stored as reciprocals. */
 typedef const double *const *sp_columns;
 typedef struct {
     const char *name;
     double (*dot)(ptrdiff_t n, const double *a, const double *b);
+    /* max |a_i b_i|, and 0 if n is 0 */
+    double (*peak)(ptrdiff_t n, const double *a, const double *b);
     /* y += alpha x */
     void (*axpy)(ptrdiff_t n, double alpha, const double *x, double *y);
     /* out_j = cols_j' r */
@@ -68,9 +79,8 @@ typedef struct {
     /* out = base + sum_j coef_j cols_j; base may be NULL for zero */
     void (*combine)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *coef,
                     const double *base, double *out);
-    /* out = Z' diag(v) Z x, in one read of the columns */
-    void (*sandwich)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *x, const double *v,
-                     double *out);
+    /* A trip in one read of the columns, a block of rows at a time */
+    void (*round_trip)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const sp_trip *trip, double *out);
     /* out[i * ld + j] = sum v cols_i cols_j for j <= i; may write above the diagonal */
     void (*gram)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *v, double *out,
                  ptrdiff_t ld);
@@ -83,6 +93,9 @@ typedef struct {
     void (*exp_remainder)(ptrdiff_t n, double scale, const double *x, double *out);
     /* out = log(x) for normal positive x; out may be x */
     void (*log)(ptrdiff_t n, const double *x, double *out);
+    /* With q = 1 / (1 + exp(-link)): r = w (q - y) and v = w q (1 - q) */
+    void (*logistic)(ptrdiff_t n, const double *link, const double *y, const double *w, double *r,
+                     double *v);
     void (*sweep)(const sp_matrix *matrix, const sp_sweep *sweep);
     /* Rounds column j to middle_j + step_j * code. A row-major panel has from 8 to
      * SP_WIDEST_PANEL columns. */
