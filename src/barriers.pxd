@@ -11,6 +11,7 @@ cdef struct Chord:
 
 cdef class Barriers:
     cdef State state
+    cdef long version  # counts the calls of `set_all`
     cdef bint curved  # they depend on the loss's changing curvature
     cdef Py_ssize_t p
     cdef double known_a, known_rho, known_eta, known_barrier

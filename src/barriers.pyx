@@ -102,7 +102,7 @@ cdef class Barriers:
             self.levels[j] = <float>smaller(level * per_level, LARGEST_LEVEL)
 
     cdef void set_all(self, double rho, double eta) noexcept nogil:
-        self.rho, self.eta = rho, eta
+        self.rho, self.eta, self.version = rho, eta, self.version + 1
         self.unit = self.state.r_norm + self.state.slack if self.state.slack > 0 else 1
         self.set_range(0, self.p)
 

@@ -14,7 +14,6 @@ from sparsepath._core.ode cimport (
     SP_EVENTS_WORK, SP_ODE_OK, SP_ODE_OUTSIDE, SP_ODE_WORK, sp_event, sp_events, sp_events_first,
     sp_ode_advance, sp_ode_dense, sp_ode_start,
 )
-from sparsepath._core.screening cimport FEW_COLUMNS
 
 # The integrator only predicts, and Newton corrects. It must show where the margins dip.
 cdef double STEP_TOLERANCE = 1e-5  # of the coefficients' size
@@ -118,9 +117,7 @@ cdef class Curved(Stepper):
 
     cdef double trusted(self) noexcept nogil:
         """The longest step. Screening one that is too long would watch thousands of columns."""
-        if self.screening.enabled and self.screening.p - self.state.size > FEW_COLUMNS:
-            return self.stride
-        return LONGEST_STEP
+        return INFINITY if self.screening.is_idle() else self.stride
 
     cdef double plan(self) noexcept nogil:
         """Set `fold` and `span`, and return the length that is worth stepping."""
@@ -137,7 +134,7 @@ cdef class Curved(Stepper):
             if self.departure.slope[i] < 0 and start < -time * self.departure.slope[i]:
                 start -= self.departure.level(i) * self.departure.slacks[i]
                 time = smaller(time, larger(SHORTEST_STEP, start / -self.departure.slope[i]))
-        time = smaller(PAST_EVENT * time, self.trusted())
+        time = smaller(PAST_EVENT * time, smaller(self.trusted(), LONGEST_STEP))
         return smaller(smaller(time, 2 * TOWARDS_FOLD * self.fold), self.span)
 
     cdef int integrate(self, double h) except -1 nogil:
@@ -246,8 +243,6 @@ cdef class Curved(Stepper):
         cdef Py_ssize_t known
         cdef bint hopping = self.hopping and self.correcting
         if self.end == 0 and self.finish():
-            return True
-        if self.end == 0 and hopping and self.screening.is_idle() and self.hop.finish(self):
             return True
         cdef double longest = INFINITY
         while True:  # each round watches at least one more column

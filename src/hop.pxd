@@ -12,7 +12,7 @@ cdef class Hop:
     cdef Margins margins
     cdef Departure departure
     cdef double s  # rho = rho0 (1 - s), or eta = eta0 exp(+-s)
-    cdef double longest
+    cdef double wanted, longest
     cdef double* sensitivity
     cdef double* steps  # Broyden's, each of k + 1 entries
 
@@ -22,5 +22,6 @@ cdef class Hop:
     cdef void improve(self, Py_ssize_t index, double excess, int iteration) noexcept nogil
     cdef bint converge(self, Stepper stepper, Py_ssize_t index) noexcept nogil
     cdef bint is_smooth(self, Stepper stepper) noexcept nogil
-    cdef int finish(self, Stepper stepper) except -1 nogil
+    cdef int glide(self, Stepper stepper) except -1 nogil
+    cdef int solve(self, Stepper stepper, Py_ssize_t index) except -1 nogil
     cdef int attempt(self, Stepper stepper, double stride) except -1 nogil

@@ -1,12 +1,12 @@
 """A segment so short that its tangent predicts it: solves for the event without integrating.
 
 The unknowns are theta and s, and the equations are stationarity and one margin = 0. Broyden's
-method starts from the lagging factor, bordered by the tangent. A hop is kept only if no margin
-can have dipped on the way.
+method starts from the lagging factor, bordered by the tangent. Where the tangent sees no event,
+s is fixed and Newton's method does. A hop is kept only if no margin can have dipped on the way.
 """
 
 cimport cython
-from libc.math cimport INFINITY, exp, fabs, log
+from libc.math cimport INFINITY, exp, expm1, fabs, log
 
 from sparsepath._core.kernels cimport clip, larger, simd, smaller
 
@@ -50,16 +50,19 @@ cdef class Hop:
         return clip(self.state.loss.norm(term) / second, fastest / OUTRUNNING, fastest)
 
     cdef Py_ssize_t predict(self, double end, double stride) noexcept nogil:
-        """The margin that the tangent takes to zero first, if that is near enough; or -1."""
+        """The margin that the tangent takes to zero first, if that is near enough; or -1.
+
+        Sets `wanted`, the s at the end of the stride or of the path, and `longest`.
+        """
         cdef Py_ssize_t i, index = -1
         cdef double slope, speed = self.departure.link_speed
-        self.longest = smaller(stride, 1 if self.state.penalty.linear else LONGEST)
+        if self.state.direction:
+            self.wanted = smaller(stride, fabs(log(end / self.departure.eta)))
+        else:
+            self.wanted = smaller(-expm1(-stride), 1 - end / self.departure.rho)
+        self.longest = smaller(self.wanted, 1 if self.state.penalty.linear else LONGEST)
         self.longest = smaller(self.longest, LARGEST_MOVE / self.departure.speed)
         self.longest = smaller(self.longest, TOWARDS_FOLD * self.departure.fold)
-        if self.state.direction:
-            self.longest = smaller(self.longest, fabs(log(end / self.departure.eta)))
-        else:
-            self.longest = smaller(self.longest, 1 - end / self.departure.rho)
         self.s = self.longest
         for i in range(self.state.size * self.margins.stride):
             slope = self.departure.slope[i]
@@ -180,42 +183,49 @@ cdef class Hop:
                 return False
         return True
 
-    cdef int finish(self, Stepper stepper) except -1 nogil:
-        """Like `attempt`, but to rho = 0. Every column must be watched."""
-        if not self.state.penalty.linear or self.predict(0, 1) >= 0 or self.s < 1:
-            return False
-        simd.axpy(self.state.k, 1, self.departure.rate, self.state.theta)
+    cdef int glide(self, Stepper stepper) except -1 nogil:
+        """Solve at the s that was wanted, where the tangent sees no event."""
         self.move()
-        if self.departure.newton.correct():
-            self.state.gradients(self.state.k, self.state.size)
-            if stepper.is_within_margins() and self.is_smooth(stepper):
-                stepper.event = -1
-                return True
-        self.departure.restore()
-        return False
-
-    cdef int attempt(self, Stepper stepper, double stride) except -1 nogil:
-        """Land on the next event, as `Stepper.land` does; or leave the state at the departure."""
-        cdef Py_ssize_t other, index = self.predict(stepper.end, stride)
-        if index < 0 or self.state.penalty.cusped:
+        if self.s == 1 - stepper.end / self.departure.rho:
+            self.state.rho = stepper.end
+        if not self.departure.newton.correct():
             return False
-        simd.axpy(self.state.k, self.s, self.departure.rate, self.state.theta)
+        self.state.gradients(self.state.k, self.state.size)
+        self.margins.compute(0, stepper.values, stepper.slacks)
+        return stepper.overrun(-1) < 0
+
+    cdef int solve(self, Stepper stepper, Py_ssize_t index) except -1 nogil:
+        """Solve for the event of margin `index`, or of one that turns out to come first."""
+        cdef Py_ssize_t other
         for _ in range(MOST_MARGINS_TRIED):
             if not (self.departure.slope[index] < 0 and self.converge(stepper, index)):
-                break
+                return False
             self.state.gradients(self.state.k, self.state.size)
             self.margins.compute(0, stepper.values, stepper.slacks)
             other = stepper.overrun(index)
-            if other >= 0:
-                index = other
-            elif self.is_smooth(stepper) and self.departure.newton.hessian.verify():
+            if other < 0:
                 stepper.position = self.s
                 stepper.event = stepper.first_twin(index)
+                return True
+            index = other
+        return False
+
+    cdef int attempt(self, Stepper stepper, double stride) except -1 nogil:
+        """Land on the next event or the stride's end; or leave the state at the departure."""
+        cdef Py_ssize_t index = self.predict(stepper.end, stride)
+        if self.state.penalty.cusped or (
+            index < 0 and (self.s < self.wanted or self.state.direction)
+        ):
+            return False
+        simd.axpy(self.state.k, self.s, self.departure.rate, self.state.theta)
+        stepper.event = -1
+        if self.glide(stepper) if index < 0 else self.solve(stepper, index):
+            if self.is_smooth(stepper) and (  # the unpenalized fit need not be unique
+                self.state.rho == 0 or self.departure.newton.hessian.verify()
+            ):
                 stepper.time = self.s if self.state.direction else -log(1 - self.s)
                 stepper.hops += 1
                 return True
-            else:
-                break
         stepper.rejections += 1
         self.departure.restore()
         return False

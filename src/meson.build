@@ -70,6 +70,7 @@ modules = [
   'rowspace',
   'screening',
   'search',
+  'shortlist',
   'sketch',
   'sparse',
   'start',

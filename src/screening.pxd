@@ -1,10 +1,8 @@
 from sparsepath._core.barriers cimport Barriers
 from sparsepath._core.cholesky cimport Cholesky
 from sparsepath._core.kernels cimport SP_MOST_RANK
+from sparsepath._core.shortlist cimport Shortlist
 from sparsepath._core.state cimport State
-
-cdef enum:
-    FEW_COLUMNS = 24  # watching this many costs less than screening them
 
 
 cdef class Screening:
@@ -25,6 +23,8 @@ cdef class Screening:
     cdef double* scaled
     cdef double* rest
 
+    cdef Shortlist shortlist  # may be None
+    cdef long listed_version  # of the barriers
     cdef int* candidates
     cdef double spent  # in sweeps, since the last one
     cdef long checks
@@ -45,4 +45,4 @@ cdef class Screening:
     ) except -1 nogil
     cdef int is_clear(self, double doubt) except -1 nogil
     cdef bint is_idle(self) noexcept nogil
-    cdef void prune(self) noexcept nogil
+    cdef int prune(self) except -1 nogil

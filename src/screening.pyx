@@ -14,8 +14,10 @@ from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
 from sparsepath._core.kernels cimport SP_BOUND_BLOCK, larger, simd, smaller, sp_bounds
+from sparsepath._core.shortlist cimport make_shortlist
 from sparsepath._core.state cimport Member
 
+cdef Py_ssize_t FEW_COLUMNS = 24  # watching this many costs less than screening them
 cdef double RIDGE = 1e-11  # keeps c small where residuals are nearly dependent
 cdef double FLOAT_ROUNDING = 8 * FLT_EPSILON  # of a bound, per unit of |c|
 # The share of the blur, per row, that is rounding and so adds up over the rows of the table.
@@ -39,6 +41,8 @@ cdef class Screening:
         self.table = <float*>state.arena.take(SP_MOST_RANK * row)
         self.barriers.allocate(self.stride)
         self.candidates = <int*>state.arena.take(self.p * sizeof(int))
+        if not self.curved:  # otherwise the levels change at every check
+            self.shortlist = make_shortlist(state.arena, state.n, self.p)
         self.factor.reserve(SP_MOST_RANK)
         self.root_inverse_w = state.arena.doubles(state.n)
         self.scaled = state.arena.doubles(state.n)
@@ -104,7 +108,7 @@ cdef class Screening:
             self.residuals[row] = self.state.arena.doubles(n)
             self.rank += 1
         self.stored += 1
-        self.spent, self.checks = 0, 0
+        self.spent, self.checks, self.listed_version = 0, 0, -1
         for i in range(n):
             self.residuals[row][i] = r[i] * self.root_inverse_w[i] * inverse
         for j in range(self.p):
@@ -152,7 +156,14 @@ cdef class Screening:
             self.stride, self.rank, <float>radius, <float>size,
             <float>(share * (1 - FLOAT_ROUNDING)),
         )
-        return simd.reaching(&bounds, self.candidates)
+        if self.shortlist is None:
+            return simd.reaching(&bounds, self.candidates)
+        if self.listed_version != self.barriers.version:
+            self.listed_version = self.barriers.version
+            self.shortlist.clear()
+        return self.shortlist.reaching(
+            bounds, self.scaled, doubt * per_unit, self.state.pressure * per_unit, self.candidates
+        )
 
     cdef Py_ssize_t in_doubt(
         self, Py_ssize_t count, const double* r, double rho, double eta, double doubt, double share
@@ -224,7 +235,7 @@ cdef class Screening:
         if not self.enabled:
             return True
         cdef Py_ssize_t count = self.flag(self.state.r, 0, self.state.eta, doubt, 1)
-        count = min(count, <Py_ssize_t>FEW_COLUMNS)
+        count = min(count, FEW_COLUMNS)
         self.state.design.sample(count, self.candidates, self.state.r, NULL)
         for i in range(count):
             j = self.candidates[i]
@@ -242,13 +253,23 @@ cdef class Screening:
                 return False
         return True
 
-    cdef void prune(self) noexcept nogil:
-        """Stop watching columns that are far from their barriers at the state's point."""
-        cdef Py_ssize_t j, slot
+    cdef int prune(self) except -1 nogil:
+        """Stop watching columns that are far from their barriers at the state's point.
+
+        Once few columns are left at zero, watch them all for good, so that steps see every event.
+        """
+        cdef Py_ssize_t j, slot, known = self.state.size
         cdef const Member* member
         cdef double barrier, rho = self.state.rho
         if not self.enabled:
-            return
+            return 0
+        if self.p - self.state.k <= FEW_COLUMNS:
+            for j in range(self.p):
+                if self.barriers.usable(j):
+                    self.state.watch(j)
+            self.state.gradients(known, self.state.size)
+            self.enabled = False
+            return 0
         for slot in range(self.state.size - 1, self.state.k - 1, -1):
             member = &self.state.members[slot]
             j = member.feature
@@ -256,3 +277,6 @@ cdef class Screening:
             if fabs(self.state.g[slot]) < self.far * barrier:
                 self.state.forget(slot)
                 self.barriers.set_range(j, j + 1)
+                if self.shortlist is not None:
+                    self.shortlist.add(<int>j)
+        return 0

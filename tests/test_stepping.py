@@ -48,6 +48,23 @@ def test_screening_changes_only_the_work(path_without, model, design):
     assert_same_events(screened, plain, rtol=1e-6)  # the two sides of a jump may be this far apart
 
 
+@pytest.mark.parametrize(
+    ("loss", "penalty"),
+    [("gaussian", "lasso"), ("gaussian", "mcp"), ("logistic", sp.ElasticNet(1.2))],
+    ids=str,
+)
+def test_the_shortlist_misses_no_column(path_without, loss, penalty):
+    """Many rows make the residual move slowly, and many columns make a list worth keeping."""
+    rng = np.random.default_rng(0)
+    n, p = 3000, 32_000
+    places = rng.integers(n, size=8 * p), np.arange(8 * p) // 8
+    X = sparse.csc_array((rng.standard_normal(8 * p), places), shape=(n, p))
+    y = respond(loss, X[:, :3] @ np.array([4.0, -4, 2]), rng)
+    options = {"loss": loss, "penalty": penalty, "max_active": 250}
+    screened, plain = quiet_path(X, y, **options), path_without("screening", X, y, **options)
+    assert_same_events(screened, plain, rtol=2e-8)
+
+
 @pytest.mark.parametrize("penalty", [sp.Lasso(), sp.SCAD(), sp.MCP(), sp.MCP(0.5)], ids=repr)
 @pytest.mark.parametrize(("n", "p"), [(60, 8), (30, 25), (40, 300)])
 def test_closed_form_agrees_with_the_integrator(path_without, penalty, n, p):
@@ -77,8 +94,9 @@ def test_integrator_tracks_a_segment_without_correction(loss, penalty):
 
 
 @pytest.mark.parametrize("loss", ["logistic", "poisson"])
-def test_hops_agree_with_the_integrator(path_without, loss, penalty):
-    X, y = simulate(loss, n=150, p=300)
+@pytest.mark.parametrize(("n", "p"), [(150, 300), (2500, 30)])
+def test_hops_agree_with_the_integrator(path_without, loss, penalty, n, p):
+    X, y = simulate(loss, n=n, p=p)
     options = {"loss": loss, "penalty": penalty, "max_active": 20}
     hopped, stepped = quiet_path(X, y, **options), path_without("closed_form", X, y, **options)
     assert hopped.stats["hops"] > stepped.stats["hops"] == 0

@@ -16,9 +16,9 @@ COUNTS = ("passes", "products", "factorizations", "derivatives")
     [
         ("gaussian", sp.Lasso(), (12, 24_000, 0, 140)),
         ("gaussian", sp.MCP(), (95, 215_000, 32, 490)),
-        ("gaussian", sp.Power(0.5), (127, 116_000, 470, 450)),
+        ("gaussian", sp.Power(0.5), (127, 116_000, 400, 190)),
         ("logistic", sp.Lasso(), (10, 30_000, 28, 190)),
-        ("poisson", sp.Lasso(), (25, 62_000, 165, 580)),
+        ("poisson", sp.Lasso(), (25, 62_000, 150, 490)),
     ],
     ids=str,
 )
@@ -29,6 +29,13 @@ def test_work_on_the_papers_design(loss, penalty, limits, order):
     assert path.status == "max_active"
     for name, limit in zip(COUNTS, limits, strict=True):
         assert path.stats[name] <= limit, name
+
+
+def test_tall_logistic_regression_hops_to_the_end():
+    path = sp.fit_path(*simulate("logistic", n=10_000, p=60), loss="logistic")
+    assert path.status == "complete"
+    assert path.stats["steps"] == 0
+    assert path.stats["factorizations"] <= 36
 
 
 def test_tall_least_squares_reads_the_data_twice():
