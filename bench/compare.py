@@ -41,6 +41,22 @@ class Comparison:
     solvers: dict[str, list[Measurement]] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
 
+    def seconds(self) -> dict[str, float]:
+        """Of each solver that never failed: the median over data sets of its median time."""
+        return {
+            name: median(median(run.seconds) for run in runs)
+            for name, runs in self.solvers.items()
+            if name not in self.failures
+        }
+
+    def fastest_peer(self) -> str | None:
+        peers = {name: seconds for name, seconds in self.seconds().items() if name != OURS}
+        return min(peers, key=peers.__getitem__, default=None)
+
+    def speed_up(self) -> float | None:
+        seconds, peer = self.seconds(), self.fastest_peer()
+        return seconds[peer] / seconds[OURS] if peer and OURS in seconds else None
+
 
 class _Trial:
     """The solvers on one data set."""

@@ -6,7 +6,7 @@ from statistics import median
 
 import numpy as np
 
-from compare import Comparison, Measurement
+from compare import Comparison
 from paper import PaperCase
 from peers import OURS
 from scaling import Figure
@@ -26,38 +26,48 @@ def _tally(statuses: Iterable[str]) -> str:
     return ", ".join(name if len(counts) == 1 else f"{n} {name}" for name, n in counts.items())
 
 
-def _seconds(runs: list[Measurement]) -> float:
-    return median(median(run.seconds) for run in runs)
-
-
 def _cell(result: Comparison, name: str) -> str:
     if name in result.failures:
         return "failed"
     if not (runs := result.solvers.get(name)):
         return "-"
     error, active = np.max([run.error for run in runs]), median(run.last_active for run in runs)
-    return f"{_milliseconds(_seconds(runs))} ({error:.0e}, {active:.0f})"
+    return f"{_milliseconds(result.seconds()[name])} ({error:.0e}, {active:.0f})"
 
 
-def _comparison_row(result: Comparison, names: list[str]) -> list[str]:
-    times = {n: _seconds(runs) for n, runs in result.solvers.items() if n not in result.failures}
-    ours = times.pop(OURS, None)
-    return [
-        result.title,
-        *(_cell(result, name) for name in names),
-        f"{min(times.values()) / ours:.1f}x" if ours and times else "-",
-        f"{result.target:g}x",
-        f"{ours / median(result.product_seconds):.0f}" if ours else "-",
-        _tally(run.status for run in result.solvers[OURS]) if ours else "-",
-    ]
-
-
-def comparison_table(results: list[Comparison], peers: list[str]) -> str:
+def solver_table(results: list[Comparison], peers: list[str]) -> str:
     names = [OURS, *peers]
     legend = "Each solver: median ms (worst stationarity error / rho, predictors at the end)."
-    header = ["case", *names, "against the fastest", "target", "in products X'r", "status"]
+    rows = (
+        [
+            result.title,
+            *(_cell(result, name) for name in names),
+            _tally(run.status for run in result.solvers.get(OURS, [])),
+        ]
+        for result in results
+    )
     notes = [f"{r.title}: {name}: {why}" for r in results for name, why in r.failures.items()]
-    return f"{legend}\n\n" + _table(header, (_comparison_row(r, names) for r in results), notes)
+    return f"{legend}\n\n" + _table(["case", *names, "our status"], rows, notes)
+
+
+def speed_up_text(result: Comparison) -> str:
+    return f"{ratio:.1f}x" if (ratio := result.speed_up()) else "-"
+
+
+def speed_up_table(results: list[Comparison]) -> str:
+    def row(result: Comparison) -> list[str]:
+        peer, ours = result.fastest_peer(), result.seconds().get(OURS)
+        return [
+            result.title,
+            _cell(result, OURS),
+            f"{peer} {_cell(result, peer)}" if peer else "-",
+            speed_up_text(result),
+            f"{result.target:g}x",
+            f"{ours / median(result.product_seconds):.0f}" if ours else "-",
+        ]
+
+    header = ["case", OURS, "fastest peer", "speed-up", "target", "in products X'r"]
+    return _table(header, map(row, results))
 
 
 def paper_table(cases: list[PaperCase]) -> str:
@@ -84,4 +94,4 @@ def scaling_table(figures: list[Figure]) -> str:
         return "-" if value is None else f"{value:.3g}"
 
     rows = ([f.title, number(f.value), number(f.limit), f.detail] for f in figures)
-    return _table(["Gaussian lasso, n = 200", "measured", "at most", "from"], rows)
+    return _table(["least squares", "measured", "at most", "from"], rows)

@@ -16,18 +16,10 @@ from cases import CASES
 from compare import Comparison, compare
 from paper import run_paper
 from peers import OURS, PEERS, Worker, WorkerError
-from scaling import FIGURES
+from scaling import FIGURES, THREAD_VARIABLES
 
 NAMES = [*CASES, "paper", *FIGURES]
 DEFAULT = ["gaussian", "logistic", "poisson", "paper"]
-THREAD_VARIABLES = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMBA_NUM_THREADS",
-)
 
 
 def use_one_thread() -> None:
@@ -75,11 +67,14 @@ def run_case(name: str, workers: list[Worker], options: argparse.Namespace) -> C
     for seed in range(1 if case.file else options.seeds):
         data = designs.read(options.data / case.file) if case.file else case.design(case.loss, seed)
         compare(case, data, workers, result)
+    print(f"  {report.speed_up_text(result)}", file=sys.stderr)
     return result
 
 
-def run_comparisons(names: list[str], options: argparse.Namespace) -> dict[str, Any]:
-    workers, versions = [], {}
+def run_comparisons(names: list[str], options: argparse.Namespace, results: dict[str, Any]) -> None:
+    """Fill `results` case by case, so that an interrupted run keeps what it has measured."""
+    workers, versions, done = [], {}, {}
+    results.update(versions=versions, comparisons=done)
     with ExitStack() as stack:
         for name in OURS, *options.peers:
             try:
@@ -88,10 +83,14 @@ def run_comparisons(names: list[str], options: argparse.Namespace) -> dict[str, 
             except WorkerError as error:
                 versions[name] = f"is missing ({error})"
         print("; ".join(f"{name} {version}" for name, version in versions.items()) + ".")
-        results = {name: result for name in names if (result := run_case(name, workers, options))}
-    peers = [worker.name for worker in workers if worker.name != OURS]
-    print("\n" + report.comparison_table(list(results.values()), peers), flush=True)
-    return {"versions": versions, "comparisons": results}
+        try:
+            for name in names:
+                if result := run_case(name, workers, options):
+                    done[name] = result
+        finally:
+            peers = [worker.name for worker in workers if worker.name != OURS]
+            print("\n" + report.solver_table(list(done.values()), peers))
+            print("\n" + report.speed_up_table(list(done.values())), flush=True)
 
 
 def main() -> None:
@@ -101,7 +100,7 @@ def main() -> None:
     print(f"{results['processor']}, one thread, seeds per case: {options.seeds}.")
     try:
         if names := [name for name in options.cases if name in CASES]:
-            results |= run_comparisons(names, options)
+            run_comparisons(names, options, results)
         if "paper" in options.cases:
             results["paper"] = run_paper(options.seeds)
             print("\n" + report.paper_table(results["paper"]), flush=True)

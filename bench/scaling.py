@@ -1,14 +1,17 @@
-"""How the Gaussian lasso path's cost depends on the layout and the width of X, at n = 200."""
+"""How the cost of least squares depends on layout, width and threads. By default n = 200."""
 
 import multiprocessing
+import os
 import tempfile
 import time
+import timeit
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
@@ -17,6 +20,14 @@ from compare import REPEATS, product_seconds
 from designs import Data, simulate, simulate_on_disk
 
 PROCESS_STATUS = Path("/proc/self/status")
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "NUMBA_NUM_THREADS",
+)
 
 
 @dataclass
@@ -69,6 +80,43 @@ def threads(seeds: int) -> Figure:
     return Figure("time on one thread / on two, p = 500,000", one / two, None, detail)
 
 
+def _in_new_process(job: Callable[[], Any]) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(job).result()
+
+
+def _small_seconds() -> dict[str, float]:
+    """The main job, and the two kinds of fit that call BLAS or LAPACK on blocks."""
+    import sparsepath as sp
+
+    wide, ridge, tall = (
+        simulate("gaussian", 0, n=n, p=p) for n, p in ((200, 10_000), (100, 500), (5_000, 40))
+    )
+    jobs = {
+        "lasso and select()": lambda: sp.fit_path(*wide, max_active=MAX_ACTIVE).select(),
+        "ridge at 100 x 500": lambda: sp.fit_path(*ridge, penalty="ridge"),
+        "lasso at 5,000 x 40": lambda: sp.fit_path(*tall),
+    }
+    return {
+        name: median(timeit.repeat(job, number=1, repeat=3 * REPEATS)) for name, job in jobs.items()
+    }
+
+
+def blas(seeds: int) -> Figure:
+    """BLAS reads its thread count on import, so the two settings take turns in new processes."""
+    unlimited = {key: value for key, value in os.environ.items() if key not in THREAD_VARIABLES}
+    rounds = []
+    for _ in range(REPEATS):
+        with mock.patch.dict(os.environ, unlimited, clear=True):
+            default = _in_new_process(_small_seconds)
+        rounds.append(
+            {name: default[name] / s for name, s in _in_new_process(_small_seconds).items()}
+        )
+    ratios = {name: median(each[name] for each in rounds) for name in rounds[0]}
+    detail = "; ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items())
+    return Figure("time with BLAS's default threads / with one", max(ratios.values()), None, detail)
+
+
 def _status_bytes(key: str) -> int:
     entries = dict(line.split(":", 1) for line in PROCESS_STATUS.read_text().splitlines())
     return 1024 * int(entries[key].split()[0])
@@ -86,9 +134,7 @@ def memory(seeds: int) -> Figure:
     title, limit = "extra resident memory / size of X, p = 500,000", 0.25
     if not PROCESS_STATUS.exists():
         return Figure(title, None, limit, "measured on Linux only")
-    # A new process, whose peak is not that of an earlier case.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        extra, size = pool.submit(_peak_growth).result()
+    extra, size = _in_new_process(_peak_growth)  # whose peak is not that of an earlier case
     return Figure(title, extra / size, limit, f"{extra / 1e6:.0f} MB, {size / 1e6:.0f} MB")
 
 
@@ -105,6 +151,7 @@ FIGURES = {
     "order": order,
     "columns": columns,
     "threads": threads,
+    "blas": blas,
     "memory": memory,
     "memmap": memmap,
 }

@@ -41,7 +41,7 @@ cdef class Driver:
 
     cdef double parameter(self) noexcept nogil
     cdef int stop(self, Status status, const char* cause) noexcept nogil
-    cdef bint interpolates(self) noexcept nogil
+    cdef bint is_all_but_exact(self) noexcept nogil
     cdef bint is_exhausted(self) noexcept nogil
     cdef int give_up(self, const char* cause) noexcept nogil
     cdef int record(self) except -1 nogil

@@ -54,7 +54,8 @@ cdef class Driver:
         self.cause = cause
         return status
 
-    cdef bint interpolates(self) noexcept nogil:
+    cdef bint is_all_but_exact(self) noexcept nogil:
+        """Like the saturation in `verdict`, but for any p. It counts only once rounding does."""
         if not (self.saturate and self.recorder.count and self.least_deviance >= 0):
             return False
         cdef double least = larger(self.least_deviance, GAUSSIAN_SATURATION * self.null_deviance)
@@ -62,12 +63,12 @@ cdef class Driver:
 
     cdef bint is_exhausted(self) noexcept nogil:
         """Whether the fit interpolates with coefficients too large to be held to the tolerance."""
-        return self.state.cancellation() > self.state.acceptable and self.interpolates()
+        return self.state.cancellation() > self.state.acceptable and self.is_all_but_exact()
 
     cdef int give_up(self, const char* cause) noexcept nogil:
         """Rounding has won: as it must once all cases are fitted exactly, or some."""
         cdef Py_ssize_t i
-        if self.interpolates():
+        if self.is_all_but_exact():
             return SATURATED
         for i in range(self.state.n):
             if self.state.v[i] < OUT_OF_SIGHT * self.state.loss.w[i]:

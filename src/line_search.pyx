@@ -25,15 +25,12 @@ cdef class LineSearch:
 
     cdef void aim(self, const double* direction, Py_ssize_t length) noexcept nogil:
         """Search along `direction`, which covers the first `length` slots."""
-        cdef Py_ssize_t i
         self.direction, self.length, self.largest_link_change = direction, length, 0
         self.state.design.combine(length, self.state.columns, direction, NULL, self.link_direction)
-        for i in range(0 if self.state.loss.quadratic else self.state.n):
-            if self.state.loss.w[i] > 0:
-                self.largest_link_change = larger(
-                    self.largest_link_change, fabs(self.link_direction[i])
-                )
-        self.largest_link_change /= self.state.loss.unit
+        if not self.state.loss.quadratic:
+            self.largest_link_change = simd.peak(
+                self.state.n, self.link_direction, self.state.loss.counted
+            ) / self.state.loss.unit
 
     cdef double change(self, double step) noexcept nogil:
         """The objective's change. Sets `rounding`."""
