@@ -1,5 +1,6 @@
 """The core's entry points. Their arguments are already validated, contiguous and of float64."""
 
+from libc.limits cimport INT_MAX
 from libc.math cimport NAN, copysign, fabs
 
 from sparsepath._core.anchored cimport BandedHessian, make_anchored
@@ -77,7 +78,7 @@ def solve(
     X, y, weights, offset, up, down, *, loss, penalty, double eta, bint fit_intercept,
     bint standardize, double tol, double rho_min=0.0, Py_ssize_t max_active=-1, start=None,
     eta_end=None, bint saturate=True, bint jumps=True, bint screening=True, progress=None,
-    bint closed_form=True, int threads=1,
+    bint closed_form=True, threads=1,
 ):
     """Follow a path in rho, or in eta if `eta_end` is given. api.pyi describes the result."""
     cdef Design design
@@ -88,7 +89,7 @@ def solve(
         design = make_sparse(X, weights, fit_intercept, standardize)
     else:
         design = make_dense(X, weights, fit_intercept, standardize)
-    design.threads = threads
+    design.threads = min(threads, INT_MAX)
     cdef Loss objective = make_loss(loss, y, weights, offset, fit_intercept)
     design = couple(design, objective)
     cdef Recorder recorder = Recorder()

@@ -13,6 +13,7 @@ from sparsepath._core.design import ColumnError
 
 cdef double ABOVE_TOP = 1.001  # the path starts this far above its first event
 cdef double PRACTICALLY_NULL = 1e-3  # share of the null deviance that a first fit may explain
+cdef double LEAST_CURVATURE = 1e-3  # share that correlation is taken to leave of a column's
 cdef int MOST_SEARCH_STEPS = 200
 cdef double INVOLVED = 1e-6  # a column's share in a linear dependence
 
@@ -96,29 +97,31 @@ cdef double first_event(State state, Screening screening) noexcept nogil:
     return rho
 
 
-cdef bint is_quiet(State state, double rho, double allowed) noexcept nogil:
-    """Whether the coefficients, each fitted alone, would gain less than `allowed` together."""
+cdef double gain(State state, double rho, double enough) noexcept nogil:
+    """What the coefficients, each fitted alone, would gain together; or more than `enough`."""
     cdef Py_ssize_t j
-    cdef double a, g, factor
+    cdef double a, g, factor, total = 0
     for j in range(state.design.p):
         g, factor = fabs(state.design.gradient[j]), factor_against(state, j)
-        a = state.stiffness * state.design.norm[j] ** 2
+        a = LEAST_CURVATURE * state.stiffness * state.design.norm[j] ** 2
         if factor < INFINITY:
-            allowed -= g * state.penalty.shrink(a / 1e3, g, factor * rho, state.eta)
-            if allowed < 0:
-                return False
-    return True
+            total += g * state.penalty.shrink(a, g, factor * rho, state.eta)
+            if total > enough:
+                break
+    return total
 
 
 cdef double quiet_rho(State state) noexcept nogil:
     """For a penalty without a null model: about the least rho whose fit is practically null."""
     cdef Py_ssize_t j
     cdef double rho = 0, low = 0, high = INFINITY, stride = 4
-    cdef double allowed = PRACTICALLY_NULL * state.loss.deviance(state.link) / 2
+    cdef double whole = state.loss.deviance(state.link) / 2
+    # Where even the unpenalized fit seems to gain little, the path must still start above 0.
+    cdef double allowed = PRACTICALLY_NULL * smaller(whole, gain(state, 0, whole))
     for j in range(state.design.p):
         rho = larger(rho, fabs(state.design.gradient[j]) / factor_against(state, j))
     for _ in range(MOST_SEARCH_STEPS if rho > 0 else 0):
-        low, high = (low, rho) if is_quiet(state, rho, allowed) else (rho, high)
+        low, high = (low, rho) if gain(state, rho, allowed) <= allowed else (rho, high)
         if high < 1.1 * low:
             return high
         rho = high / stride if low == 0 else low * stride if high == INFINITY else (

@@ -220,6 +220,17 @@ def test_penalty_factors(model):
     assert_same_path(path, sp.fit_path(X[:, :6], y, penalty_factor=factors[:6], **model), slice(6))
 
 
+@pytest.mark.parametrize("penalty", ["ridge", sp.Power(1.5), "lasso"], ids=str)
+@pytest.mark.parametrize("signal", [1e-4, 1e-6])
+def test_columns_that_explain_next_to_nothing_are_still_fitted(penalty, signal):
+    X, y = simulate()
+    with_ones = np.c_[np.ones(len(y)), X]
+    coef = np.linalg.lstsq(with_ones, y, rcond=None)[0]
+    path = valid_path(X, y - (1 - signal) * with_ones @ coef, penalty=penalty)
+    assert path.rho[0] > 0
+    assert_allclose(path.at(0).coef, signal * coef[1:], atol=1e-4 * signal)
+
+
 def test_nothing_penalized(model):
     X, y = simulate(model["loss"])
     path = valid_path(X, y, penalty_factor=np.zeros(8), **model)

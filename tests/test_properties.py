@@ -30,6 +30,7 @@ REGRESSIONS = {
     "flat valley of unpenalized columns": [2681, 10425, 10615],
     "tie between unlike margins": [27008, 29031],
     "cusped copy of an unpenalized column": [23121],
+    "next to nothing to gain": [53306],
 }
 
 

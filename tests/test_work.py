@@ -57,6 +57,10 @@ def test_threads_change_no_digit(storage):
     assert (one.coef != three.coef).nnz == 0
 
 
+def test_any_number_of_threads_may_be_offered():
+    assert sp.fit_path(*simulate(), n_threads=2**70).status == "complete"
+
+
 @pytest.mark.parametrize(("value", "error"), [(0, ValueError), (-1, ValueError), (1.5, TypeError)])
 def test_bad_thread_counts(value, error):
     with pytest.raises(error, match="n_threads"):
