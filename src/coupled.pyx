@@ -102,13 +102,6 @@ cdef class Coupled(Design):
         self.loss.weigh(v, self.work)
         self.inner.products(k, columns, self.work, out)
 
-    cdef void gram(
-        self, Py_ssize_t k, sp_columns columns, const double* v, double* out, Py_ssize_t ld
-    ) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(k):
-            self.cross(i + 1, columns, columns[i], v, out + i * ld)
-
     cdef void cross(
         self, Py_ssize_t k, sp_columns columns, Column other, const double* v, double* out
     ) noexcept nogil:

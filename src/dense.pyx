@@ -148,6 +148,11 @@ cdef class Dense(Design):
     ) noexcept nogil:
         simd.round_trip(self.n, k, columns, trip, out)
 
+    cdef void gram(
+        self, Py_ssize_t k, sp_columns columns, const double* v, double* out, Py_ssize_t ld
+    ) noexcept nogil:
+        simd.gram(self.n, k, columns, v, out, ld)
+
     cdef double gram_speed(self, Py_ssize_t k) noexcept nogil:
         return Design.gram_speed(self, k) * (UNCACHED_COST if self.n * k > CACHED_ENTRIES else 1)
 

@@ -173,7 +173,9 @@ cdef class Design:
         self, Py_ssize_t k, sp_columns columns, const double* v, double* out, Py_ssize_t ld
     ) noexcept nogil:
         """The lower triangle of Z'VZ."""
-        simd.gram(self.n, k, columns, v, out, ld)
+        cdef Py_ssize_t i
+        for i in range(k):
+            self.cross(i + 1, columns, columns[i], v, out + i * ld)
 
     cdef void cross(
         self, Py_ssize_t k, sp_columns columns, Column other, const double* v, double* out

@@ -228,13 +228,6 @@ cdef class Sparse(Design):
                 square += v[z.rows[i]] * z.values[i] * (z.values[i] + 2 * z.fill)
             out[j] = square
 
-    cdef void gram(
-        self, Py_ssize_t k, sp_columns columns, const double* v, double* out, Py_ssize_t ld
-    ) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(k):
-            self.cross(i + 1, columns, columns[i], v, out + i * ld)
-
 
 cdef Design make_sparse(tuple parts, object weights, bint fit_intercept, bint standardize):
     """`parts` is (data, indices, indptr, rows), without duplicate entries."""
