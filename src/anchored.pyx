@@ -14,14 +14,21 @@ in the active span. So a member's norm is that of the part outside the span.
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-from sparsepath._core.kernels cimport larger, simd, smaller
+from sparsepath._core.kernels cimport clip, larger, simd, smaller
 from sparsepath._core.state cimport Member, prepare_state
 from sparsepath._core.trend cimport index_of
 
 cdef double LINK_ROUNDING = 4 * DBL_EPSILON  # of the link's norm, per unit of |theta_j| |h_j|
 cdef double LARGEST_LINK_ERROR = 1e-4  # over |y|; more is not put down to rounding
+cdef double CONSTANT_BEND = 0.1  # share of a coefficient over which its bend is roughly that
+cdef double BEND_DOUBT = 1e-6  # a curvature below this share of the bend is lost beside it
+cdef double RIGID = 1e3  # a bend, over the largest curvature that its column can have
+cdef double BARRIER_SHARE = 1e-6  # the most that a watched column may pass its barrier by
+cdef double NEGLIGIBLE = 0.1  # a step, over the defect that Newton aims for
+cdef double STRETCH = 0.03  # a relative change of rho or eta,
+cdef long MOST_EVALUATIONS = 5000  # and what it may take without an event; a few dozen is usual
 cdef double NOISE_SLACKS = 30  # the slack is at least this many times the slopes' rounding,
 cdef double LARGEST_WIDENING = 1e3  # but grows by no more than this factor
 
@@ -29,96 +36,242 @@ cdef double LARGEST_WIDENING = 1e3  # but grows by no more than this factor
 @cython.final
 cdef class AnchoredState(State):
     cdef double isolation(self, Py_ssize_t slot) noexcept nogil:
-        return self.system.isolation[index_of(self.trend, self.columns[slot])]
+        return self.system.isolation(index_of(self.trend, self.columns[slot]))
 
     cdef void gauge(self) noexcept nogil:
-        """Set the members' norms for the current active set.
+        """Set the active members' norms.
 
         Where all columns are active it is the penalty that keeps neighbours from cancelling.
         """
         cdef Py_ssize_t slot
         cdef Member* member
-        cdef bint smooth = self.penalty.smooth
-        if not smooth and self.gauged == self.system.changes and self.anchored == self.size:
-            return
-        for slot in range(self.system.splines.degree + 1, self.size):
+        for slot in range(self.system.splines.degree + 1, self.k):
             member = &self.members[slot]
             member.norm = self.isolation(slot)
-            if smooth and slot < self.k:
+            if self.penalty.smooth:
                 member.norm = smaller(
                     member.norm + sqrt(self.bend[slot]), self.design.norm[member.feature]
                 )
-        self.gauged = self.system.changes
 
-    cdef double anchor(self, const double* mismatch, double* gradient) noexcept nogil:
-        """The watched entries of `gradient`: `raw`, after the step that cancels `mismatch`.
+    cdef void displace(self, Py_ssize_t slot) noexcept nogil:
+        """Account for a coefficient that appears in theta, or vanishes from it."""
+        cdef double norm = self.trend.reach[index_of(self.trend, self.columns[slot])]
+        self.leeway -= fabs(self.theta[slot]) * norm * self.stiffness
 
-        Returns the norm of the change in the residual.
-        """
-        cdef Py_ssize_t i, slot
-        cdef double* change = self.trend.values
+    cdef Py_ssize_t activate(self, Py_ssize_t slot, int sign) noexcept nogil:
+        self.displace(slot)
+        return State.activate(self, slot, sign)
+
+    cdef void deactivate(self, Py_ssize_t slot) noexcept nogil:
+        self.displace(slot)
+        State.deactivate(self, slot)
+
+    cdef void differentiate(self) noexcept nogil:
+        self.leeway = -INFINITY
+        State.differentiate(self)
+
+    cdef void solve(self, const double* mismatch) noexcept nogil:
+        """Put in the system's c the step that cancels `mismatch`, with its sign reversed."""
         self.system.localize(mismatch)
         self.factor.solve(self.system.c)
-        self.system.splines.evaluate(self.system.c, self.shift)
-        self.trend.scatter(self.shift, NULL, self.work)
+
+    cdef bint find_step(self) noexcept nogil:
+        """From `sums`: the active gradients, the tolerances, and Newton's step as in `solve`."""
+        self.trend.project(self.k, self.columns, self.sums, self.g)
+        if State.defects(self) == INFINITY or not self.system.factor(self, self.factor, True):
+            return False
+        self.gauge()
+        self.measure()
+        self.solve(self.defect)
+        return True
+
+    cdef double step_size(self) noexcept nogil:
+        """At least the norm of the change in the residual under c; exact for a quadratic loss."""
+        return sqrt(self.stiffness * fabs(self.system.energy()))
+
+    cdef bint matters(self, double size) noexcept nogil:
+        """Whether a step is worth two passes. Below degree 2 it seldom is."""
+        if self.lookout is None or self.system.splines.degree > 1:
+            return True
+        return not size <= NEGLIGIBLE * self.target
+
+    cdef double shift_size(self) noexcept nogil:
+        """The norm of the change in the residual under `shift`."""
+        cdef Py_ssize_t i
+        memset(self.work, 0, self.n * sizeof(double))
+        self.trend.spread(1, self.shift, self.work)
         for i in range(self.n):
             self.work[i] *= self.v[i]
-        if self.k < self.size:
-            self.trend.analyze(self.work, change)
-        for slot in range(self.k, self.size):
-            i = index_of(self.trend, self.columns[slot])
-            gradient[slot] = self.raw[i] - change[i]
         return self.loss.norm(self.work)
 
     cdef double defects(self) noexcept nogil:
-        """Set all gradients, and return the size of Newton's step, less what theta cannot show."""
-        cdef Py_ssize_t i, slot
+        """Set the active gradients, and return the size of Newton's step; see `judge`."""
+        cdef bint evaluated = self.leeway == -INFINITY and self.system.is_current(self)
+        self.rated = False
+        cdef double worst = self.carry() if self.leeway >= 0 else INFINITY
+        if worst == INFINITY:
+            if not (evaluated or self.evaluate()):
+                return INFINITY
+            worst = INFINITY if self.is_crawling() else self.judge()
+        if worst < INFINITY and self.followed != self.system.changes:
+            self.followed = self.system.changes
+            self.limit_norms()
+            if self.lookout is not None:
+                self.anchor()
+                self.lookout.prune(self, self.sums)
+            self.gradients(self.k, self.size)
+        return worst
+
+    cdef bint is_crawling(self) noexcept nogil:
+        """Whether rounding lets only minute steps succeed. It is better to end the path then."""
+        cdef double position = self.eta if self.direction else self.rho
+        if self.followed != self.system.changes or (
+            fabs(position - self.milestone) > STRETCH * self.milestone
+        ):
+            self.milestone, self.evaluations = position, 0
+        self.evaluations += 1
+        return self.evaluations > MOST_EVALUATIONS
+
+    cdef double judge(self) noexcept nogil:
+        """The size of Newton's step at a point just evaluated, less what theta cannot show."""
+        cdef Py_ssize_t slot
         cdef double rounding = 0, largest = 0
-        if self.system.k != self.k and not self.evaluate():
+        self.trend.accumulate(self.r, self.sums)
+        self.pending = self.caught = False
+        if not self.find_step():
             return INFINITY
-        self.trend.analyze(self.r, self.raw)
-        for slot in range(self.k):
-            i = index_of(self.trend, self.columns[slot])
-            self.g[slot] = self.raw[i]
-            rounding += LINK_ROUNDING * fabs(self.theta[slot]) * self.trend.reach[i]
-        if State.defects(self) == INFINITY or not self.system.factor(self.factor, True):
-            return INFINITY
-        self.gauge()
-        cdef double size = self.anchor(self.defect, self.g)
-        self.anchored = self.size
+        cdef double size = self.step_size()
+        self.pending = self.matters(size)
+        if self.pending:
+            self.system.splines.evaluate(self.system.c, self.shift)
+            size = size if self.loss.quadratic else self.shift_size()
         self.system.export(self.step)
+        for slot in range(self.k):
+            rounding += fabs(self.theta[slot]) * self.trend.reach[
+                index_of(self.trend, self.columns[slot])
+            ]
         for slot in range(self.system.splines.degree + 1, self.k):
             largest = larger(largest, fabs(self.step[slot]) * self.isolation(slot))
-        self.measure()
-        rounding = smaller(rounding * self.stiffness, LARGEST_LINK_ERROR * self.loss.y_norm)
+        rounding = smaller(
+            LINK_ROUNDING * rounding * self.stiffness, LARGEST_LINK_ERROR * self.loss.y_norm
+        )
         self.theta_error = largest * self.stiffness
         if not isfinite(size):
             return INFINITY
-        cdef double worst = larger(size - rounding, smaller(size, self.theta_error))
-        if worst <= self.acceptable and size > self.target:  # the link can hold what theta cannot
-            self.trend.scatter(self.shift, NULL, self.work)
-            simd.axpy(self.n, -1, self.work, self.link)
-            self.loss.derivatives(self.link, self.r, self.v)
-            self.measure()
+        self.worst = larger(size - rounding, smaller(size, self.theta_error))
+        if self.penalty.cusped:
+            self.worst = larger(self.worst, self.cusp_defect())
+        if self.worst > self.target:  # a step will follow, and needs digits that the sums lose
+            self.trend.gather(self.r, self.trend.values)
+            self.system.gradient(self.trend.values, self.g)
+            State.defects(self)
+        if self.worst <= self.acceptable:
+            self.leeway = larger(self.target, rounding - size)
+            if size > self.target:  # the link can hold what theta cannot
+                self.trend.spread(-1, self.shift, self.link)
+                self.loss.derivatives(self.link, self.r, self.v)
+                self.measure()
+        return self.worst
+
+    cdef double cusp_defect(self) noexcept nogil:
+        """Near a cusp the bend falls so fast that a short step says nothing: the defect decides."""
+        cdef Py_ssize_t slot
+        cdef double defect, worst = 0
+        self.anchor()
+        self.trend.project(self.k, self.columns, self.sums, self.mismatch)
+        for slot in range(self.system.splines.degree + 1, self.k):
+            if fabs(self.step[slot]) > CONSTANT_BEND * fabs(self.theta[slot]):
+                defect = self.mismatch[slot] + self.slope[slot]
+                worst = larger(worst, fabs(defect) / self.members[slot].norm)
         return worst
 
+    cdef double carry(self) noexcept nogil:
+        """Keep the last evaluation over an event that has not moved the point, or return inf."""
+        self.anchor()
+        return self.worst if self.find_step() and self.step_size() <= self.target else INFINITY
+
+    cdef void anchor(self) noexcept nogil:
+        if self.pending:
+            self.trend.basis.deduct(self.system.v, self.shift, self.sums)
+            self.pending = False
+
+    cdef bint evaluate(self) noexcept nogil:
+        self.system.follow(self)
+        return State.evaluate(self)
+
     cdef double refresh(self) noexcept nogil:
-        self.system.follow()
         return self.defects() if self.evaluate() else INFINITY
 
+    cdef void expose(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        """Set the gradients and norms of some watched slots."""
+        cdef Py_ssize_t slot
+        cdef double norm
+        for slot in range(first, last):
+            self.g[slot] = self.sums[index_of(self.trend, self.columns[slot])]
+            norm = self.isolation(slot)
+            self.members[slot].norm = clip(self.ceiling, self.least_share * norm, norm)
+
+    cdef void limit_norms(self) noexcept nogil:
+        """Beside a gap in the positions, `isolation` can be too large by many orders.
+
+        So a watched column's slack is also kept to a small share of its barrier, as far as rounding
+        allows.
+        """
+        self.ceiling, self.least_share = INFINITY, 1
+        if self.slack > 0 and self.system.splines.count:  # or rho may not be known yet
+            self.ceiling = BARRIER_SHARE * self.penalty.kink(self.rho, self.eta) / self.slack
+            self.least_share = NOISE_SLACKS * self.noise / self.slack
+
     cdef void gradients(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
-        if last > self.anchored:
-            self.defects()
+        """Also watches the columns that are past their barriers, if asked for all watched ones."""
+        if self.lookout is not None and first <= self.k and last == self.size and not self.caught:
+            self.anchor()
+            self.lookout.catch(self, self.sums)
+            last, self.caught = self.size, True
+        if max(first, self.k) < last:
+            self.anchor()
+            self.expose(max(first, self.k), last)
 
     cdef void gradient_rates(
         self, Py_ssize_t first, const double* r_rate, double* g_rate
     ) noexcept nogil:
-        cdef Py_ssize_t slot
-        self.trend.analyze(r_rate, self.raw)
-        for slot in range(self.k):
-            self.mismatch[slot] = self.raw[index_of(self.trend, self.columns[slot])] - g_rate[slot]
-        self.system.factor(self.factor, True)
-        self.anchor(self.mismatch, g_rate)
+        """Also watches the columns that will be the first to reach their barriers."""
+        cdef Py_ssize_t slot, known = self.size
+        cdef bint new = self.lookout is None or not self.rated
+        if new:
+            self.trend.accumulate(r_rate, self.rates)
+            self.trend.project(self.k, self.columns, self.rates, self.mismatch)
+            simd.axpy(self.k, -1, g_rate, self.mismatch)
+            self.system.factor(self, self.factor, True)
+            self.solve(self.mismatch)
+            self.anchor()
+            if self.matters(self.step_size()):
+                self.system.splines.evaluate(self.system.c, self.trend.values)
+                self.trend.basis.deduct(self.system.v, self.trend.values, self.rates)
+        for slot in range(first, known):
+            g_rate[slot] = self.rates[index_of(self.trend, self.columns[slot])]
+        if new and self.lookout is not None:
+            self.lookout.anticipate(self, self.sums, self.rates)
+            self.expose(known, self.size)
+        self.rated = True
+
+    cdef void curvatures(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        """A cusped penalty's chart needs the curvature that is left once the others have moved."""
+        cdef Py_ssize_t p, slot
+        cdef int order = self.system.splines.degree + 1
+        cdef double whole
+        State.curvatures(self, first, last)
+        if not (self.penalty.cusped and self.system.factor(self, self.factor, True)):
+            return
+        self.factor.variances(self.system.splines.rows, self.mismatch)
+        for p in range(self.system.splines.count):
+            slot = self.system.slots[order + p]
+            whole = self.a[slot]
+            if self.loss.quadratic:
+                whole = self.design.norm[self.members[slot].feature] ** 2
+            self.a[slot] = smaller(
+                whole, larger(1 / self.mismatch[p] - self.bend[slot], BEND_DOUBT * self.bend[slot])
+            )
 
     cdef double slack_at(self, double r_norm) noexcept nogil:
         cdef double slack = State.slack_at(self, r_norm)
@@ -149,7 +302,7 @@ cdef class BandedHessian(Hessian):
         if k <= self.system.splines.degree:  # the polynomials are orthogonal, and still joining
             return True
         self.factorizations += 1
-        cdef bint definite = self.system.factor(self.band, False)
+        cdef bint definite = self.system.factor(self.state, self.band, False)
         self.version, self.changes = self.state.version, self.system.changes
         self.size = k if definite else k - 1
         memcpy(self.bend, self.state.bend, k * sizeof(double))
@@ -182,26 +335,55 @@ cdef class BandedHessian(Hessian):
         self.system.export(x)
 
     cdef void precondition(self, double* x) noexcept nogil:
-        """Large bends leave differences of c that cancel, and one refinement restores them."""
+        """Large bends leave differences of c that cancel, and one refinement restores them.
+
+        Where a bend exceeds all the loss's curvature, that rounding times the bend would swamp the
+        refinement. There the entry is taken from its own equation.
+        """
         cdef Py_ssize_t i, k = self.state.k
         cdef double* residual = self.spare
         memcpy(residual, x, k * sizeof(double))
         self.solve(x)
-        if self.band.stiff:
-            self.multiply(x, self.weak)
-            for i in range(k):
-                residual[i] -= self.weak[i] + self.bend[i] * x[i]
-            self.solve(residual)
-            simd.axpy(k, 1, residual, x)
+        if not self.band.stiff:
+            return
+        self.multiply(x, self.weak)
+        for i in range(k):
+            residual[i] -= self.weak[i]
+            if self.is_rigid(i):
+                x[i], residual[i] = residual[i] / self.bend[i], 0
+            else:
+                residual[i] -= self.bend[i] * x[i]
+        self.solve(residual)
+        for i in range(k):
+            x[i] += 0 if self.is_rigid(i) else residual[i]
+
+    cdef bint is_rigid(self, Py_ssize_t slot) noexcept nogil:
+        cdef double reach = self.system.design.reach[
+            index_of(self.system.design, self.state.columns[slot])
+        ]
+        return self.bend[slot] > RIGID * self.state.stiffness * reach * reach
+
+
+cdef AnchoredState make_still(
+    Trend design, Loss loss, Penalty penalty, const double* up, const double* down, double tol
+):
+    """A state for single points."""
+    cdef AnchoredState state = AnchoredState()
+    prepare_state(state, design, loss, penalty, up, down, tol)
+    state.trend, state.system, state.factor = design, LocalSystem(state), Banded()
+    state.sums, state.shift = state.arena.doubles(design.m), state.arena.doubles(design.m)
+    state.leeway = -INFINITY
+    state.track(&state.step, sizeof(double))
+    state.track(&state.mismatch, sizeof(double))
+    return state
 
 
 cdef AnchoredState make_anchored(
     Trend design, Loss loss, Penalty penalty, const double* up, const double* down, double tol
 ):
-    cdef AnchoredState state = AnchoredState()
-    prepare_state(state, design, loss, penalty, up, down, tol)
-    state.trend, state.system, state.factor = design, LocalSystem(state), Banded()
-    state.raw, state.shift = state.arena.doubles(design.m), state.arena.doubles(design.m)
-    state.track(&state.step, sizeof(double))
-    state.track(&state.mismatch, sizeof(double))
+    """A state for a path."""
+    cdef AnchoredState state = make_still(design, loss, penalty, up, down, tol)
+    state.rates = state.arena.doubles(design.m)
+    if loss.quadratic and penalty.linear:
+        state.lookout = Lookout(state)
     return state

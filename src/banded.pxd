@@ -18,6 +18,7 @@ cdef class Banded:
     cdef bint factor(
         self, const double* gram, const double* rows, const double* bend
     ) noexcept nogil
+    cdef void copy(self, Banded other) noexcept nogil
     cdef void merge(self, const double* rows, const double* bend) noexcept nogil
     cdef void rotate(self, Py_ssize_t first, const double* row, double scale) noexcept nogil
     cdef void backward(self, Py_ssize_t size, double* x) noexcept nogil

@@ -58,6 +58,11 @@ cdef class Banded:
         self.failure = -1
         return True
 
+    cdef void copy(self, Banded other) noexcept nogil:
+        """Take over a definite factor of the same size."""
+        memcpy(self.R, other.R, (self.size + BAND) * BAND * sizeof(double))
+        self.stiff, self.failure = other.stiff, -1
+
     cdef void merge(self, const double* rows, const double* bend) noexcept nogil:
         """Take the rows of R and of T in order of their first column, so that none fills in."""
         cdef Py_ssize_t i

@@ -84,7 +84,9 @@ cdef class Departure:
             for i in range(k):
                 self.g_rate[i] = -self.state.drift[i] - self.state.bend[i] * self.rate[i]
         self.measure_motion()
+        cdef Py_ssize_t known = self.state.size
         self.probe(0)
+        self.extend(known)  # the state may watch more columns once it has their rates
         return True
 
     cdef void measure_motion(self) noexcept nogil:
@@ -161,10 +163,13 @@ cdef class Departure:
 
     cdef void extend(self, Py_ssize_t first) noexcept nogil:
         """Take in the watched slots from `first`. The state must be at the point."""
-        if first < self.state.size:
+        cdef Py_ssize_t known
+        while first < self.state.size:
             self.state.gradients(first, self.state.size)
             self.margins.compute(first, self.start, self.slacks)
+            known = self.state.size
             self.probe(first)
+            first = known
 
     cdef double level(self, Py_ssize_t index) noexcept nogil:
         """Where a margin fires, in slacks."""

@@ -2,27 +2,39 @@ from sparsepath._core.banded cimport Banded
 from sparsepath._core.bspline cimport Splines
 from sparsepath._core.design cimport Column
 from sparsepath._core.state cimport State
-from sparsepath._core.trend cimport Trend
+from sparsepath._core.trend cimport LocalBasis, Trend
+from sparsepath._core.wide cimport Wide
 
 
-cdef class LocalSystem:
-    cdef State state
+cdef class LocalSystem(LocalBasis):
     cdef Trend design
     cdef Splines splines
     # The active set that the splines are for.
     cdef Py_ssize_t k
     cdef Column* columns
     cdef Py_ssize_t* slots  # of each coordinate: the polynomials, and then the knots in order
-    cdef Py_ssize_t* earlier  # the knots before the last change
-    cdef double* isolation  # by basis index; see `Splines.isolation`
     cdef long changes
+    # By basis index.
+    cdef int* marks  # zero between calls of `sort`
+    cdef double* distances  # what is known of `isolation`; otherwise 0
+    cdef Py_ssize_t piece  # of the last one that was computed
+    cdef double* v  # by position
+    cdef long version  # of the state's v there; -1 if there is none
     cdef double* gram
-    cdef long version  # of the state's v in `gram`; -1 if there is none
+    cdef bint assembled  # `gram` is up to date
+    cdef Banded plain  # the factor of `gram` alone
+    cdef bint factored  # `plain` is up to date
     cdef double* bend
     cdef double* c  # coefficients of the B-splines
+    cdef Wide* wide  # the same, on their way to or from theta
 
-    cdef int follow(self) except -1 nogil
-    cdef void isolate(self, Py_ssize_t earlier_count) noexcept nogil
-    cdef int factor(self, Banded factor, bint convex_part) except -1 nogil
+    cdef bint is_current(self, State state) noexcept nogil
+    cdef int follow(self, State state) except -1 nogil
+    cdef void sort(self) noexcept nogil
+    cdef double isolation(self, Py_ssize_t i) noexcept nogil
+    cdef int factor(self, State state, Banded factor, bint convex_part) except -1 nogil
+    cdef int factor_bends(self, Banded factor) except -1 nogil
+    cdef double energy(self) noexcept nogil
+    cdef void gradient(self, const double* r, double* out) noexcept nogil
     cdef void localize(self, const double* gradient) noexcept nogil
     cdef void export(self, double* theta) noexcept nogil

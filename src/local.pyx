@@ -2,100 +2,222 @@
 
 If Z theta = B c, then H becomes B'VB + T' diag(bend) T. In theta its condition number grows as
 (n / knot spacing)^(2 degree + 2); in c, without the bends, it is bounded.
+
+The sums that lead from one basis to the other cancel by up to (range of x / spacing)^degree. They
+have only a few terms for each knot, and are carried in twice the precision.
 """
 
 cimport cython
-from libc.stdlib cimport qsort
-from libc.string cimport memcmp, memcpy
+from libc.string cimport memcmp, memcpy, memset
 
 from sparsepath._core.banded cimport BAND
-from sparsepath._core.kernels cimport larger
+from sparsepath._core.kernels cimport larger, sp_columns
 from sparsepath._core.trend cimport index_of
-
-
-cdef int ascending(const void* a, const void* b) noexcept nogil:
-    cdef Py_ssize_t first = (<const Py_ssize_t*>a)[0], second = (<const Py_ssize_t*>b)[0]
-    return (first > second) - (first < second)
+from sparsepath._core.wide cimport add, negative, over, rounded, times
 
 
 @cython.final
-cdef class LocalSystem:
+cdef class LocalSystem(LocalBasis):
     def __cinit__(self, State state):
-        self.state, self.design, self.k = state, state.design, -1
-        self.splines = Splines(self.design.basis)
-        self.isolation = state.arena.doubles(self.design.m)
+        self.design, self.k, self.version = state.design, -1, -1
+        self.design.local = <void*>self
+        self.splines, self.plain = Splines(self.design.basis), Banded()
+        self.distances = state.arena.doubles(self.design.m)
+        self.v = state.arena.doubles(self.design.m)
+        cdef size_t size = self.design.m * sizeof(int)
+        self.marks = <int*>memset(state.arena.take(size), 0, size)
         state.track(&self.columns, sizeof(Column))
         state.track(&self.slots, sizeof(Py_ssize_t))
-        state.track(&self.earlier, sizeof(Py_ssize_t))
         state.track(&self.gram, BAND * sizeof(double))
         state.track(&self.bend, sizeof(double))
+        state.track(&self.wide, sizeof(Wide))
         state.track(&self.c, sizeof(double))
 
-    cdef int follow(self) except -1 nogil:
+    cdef bint is_current(self, State state) noexcept nogil:
+        return self.spans(state.k, state.columns)
+
+    cdef bint spans(self, Py_ssize_t k, sp_columns columns) noexcept nogil:
+        return k == self.k and not memcmp(self.columns, columns, k * sizeof(Column))
+
+    cdef void synthesize(self, const double* theta, double* out) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef int power, level, order = self.splines.degree + 1
+        cdef const double* share
+        cdef Wide total
+        cdef Wide* wide = self.wide
+        for i in range(self.k):
+            wide[i] = Wide(theta[self.slots[i]] if i >= order else 0, 0)
+        for power in range(order):
+            total, share = Wide(theta[self.slots[power]], 0), self.design.basis.share[power]
+            for i in range(order, self.k):
+                total = add(total, times(wide[i], -share[self.splines.knots[i - order]]))
+            for i in range(power + 1):
+                wide[i] = add(wide[i], times(total, self.design.basis.newton[power][i]))
+        for i in range(order, self.k):
+            wide[i] = add(wide[i - 1], wide[i])
+        for level in range(order - 1, 0, -1):
+            for i in range(level, self.k):
+                wide[i] = add(wide[i - 1], times(wide[i], self.splines.area[level][i]))
+        for i in range(self.k):
+            self.c[i] = rounded(wide[i])
+        self.splines.evaluate(self.c, out)
+
+    cdef int follow(self, State state) except -1 nogil:
         """Bring the splines up to date with the active set, which has all the polynomials."""
-        cdef Py_ssize_t i, k = self.state.k, earlier_count = self.splines.count
         cdef int order = self.splines.degree + 1
-        if k == self.k and not memcmp(self.columns, self.state.columns, k * sizeof(Column)):
+        if self.is_current(state):
             return 0
-        memcpy(self.columns, self.state.columns, k * sizeof(Column))
-        for i in range(earlier_count):
-            self.earlier[i] = self.splines.knots[i]
-        for i in range(k):  # one key for the index and the slot
-            self.slots[i] = index_of(self.design, self.columns[i]) * k + i
-        qsort(self.slots, k, sizeof(Py_ssize_t), ascending)
-        self.splines.reserve(k - order)
-        for i in range(k):
-            self.splines.knots[i - order], self.slots[i] = self.slots[i] // k, self.slots[i] % k
+        self.splines.reserve(state.k - order)
+        self.k, self.assembled, self.piece = state.k, False, 0
+        memcpy(self.columns, state.columns, self.k * sizeof(Column))
+        self.sort()
         self.splines.build()
-        self.isolate(earlier_count)
-        self.k, self.version = k, -1
+        cdef Py_ssize_t count = self.splines.count
+        cdef Py_ssize_t first = self.splines.start(max(0, self.splines.head - order))
+        cdef Py_ssize_t last = self.splines.knots[min(count, count - self.splines.tail + order)]
+        last = min(last + 1, self.design.m)
+        memset(self.distances + first, 0, (last - first) * sizeof(double))
         self.changes += 1
         return 0
 
-    cdef void isolate(self, Py_ssize_t earlier_count) noexcept nogil:
-        """Update `isolation` within degree + 1 knots of those that have changed."""
-        cdef Py_ssize_t i, p, count = self.splines.count, head = 0, tail = 0
-        cdef Py_ssize_t common = min(count, earlier_count)
-        cdef const Py_ssize_t* knots = self.splines.knots
+    cdef void sort(self) noexcept nogil:
+        """Write the knots and `slots`: the earlier knots that remain, with the others inserted."""
+        cdef Py_ssize_t i, p, index, count = 0
         cdef int order = self.splines.degree + 1
-        while head < common and knots[head] == self.earlier[head]:
-            head += 1
-        while head + tail < common and (
-            knots[count - 1 - tail] == self.earlier[earlier_count - 1 - tail]
-        ):
-            tail += 1
-        for p in range(max(0, head - order), min(count, count - tail + order) + 1):
-            for i in range(knots[p - 1] + 1, knots[p]):
-                self.isolation[i] = self.splines.isolation(i, p - 1, p)
-            if p < count:
-                self.isolation[knots[p]] = self.splines.isolation(knots[p], p - 1, p + 1)
+        cdef Py_ssize_t* knots = self.splines.knots
+        cdef Py_ssize_t* slots = self.slots + order
+        for i in range(self.k):
+            index = index_of(self.design, self.columns[i])
+            if index < order:
+                self.slots[index] = i
+            else:
+                self.marks[index] = <int>i + 1
+        for i in range(self.splines.built_count):
+            index = self.splines.built[i]
+            if self.marks[index]:
+                knots[count], slots[count], self.marks[index] = index, self.marks[index] - 1, 0
+                count += 1
+        for i in range(self.k):
+            index, p = index_of(self.design, self.columns[i]), count
+            if self.marks[index]:
+                while knots[p - 1] > index:
+                    knots[p], slots[p] = knots[p - 1], slots[p - 1]
+                    p -= 1
+                knots[p], slots[p], self.marks[index] = index, i, 0
+                count += 1
 
-    cdef int factor(self, Banded factor, bint convex_part) except -1 nogil:
+    cdef double isolation(self, Py_ssize_t i) noexcept nogil:
+        """`Splines.isolation` of a basis index, which holds until a knot near it changes."""
+        cdef const Py_ssize_t* knots = self.splines.knots
+        cdef Py_ssize_t middle, low = 0, high = self.splines.count
+        if self.distances[i] > 0:
+            return self.distances[i]
+        if not knots[self.piece - 1] < i <= knots[self.piece]:
+            while low < high:
+                middle = (low + high) // 2
+                low, high = (middle + 1, high) if knots[middle] < i else (low, middle)
+            self.piece = low
+        self.distances[i] = self.splines.isolation(
+            i, self.piece - 1, self.piece + (knots[self.piece] == i)
+        )
+        return self.distances[i]
+
+    cdef int factor(self, State state, Banded factor, bint convex_part) except -1 nogil:
         """Factor H at the state's point, or H without its negative bends. False if indefinite."""
         cdef Py_ssize_t p
         cdef int order = self.splines.degree + 1
-        self.follow()
-        if self.version != self.state.version:
-            self.design.gather(self.state.v, self.design.spare)
-            self.splines.gram(self.design.spare, self.gram)
-            self.version = self.state.version
+        self.follow(state)
+        if self.version != state.version:
+            self.design.gather(state.v, self.v)
+            self.splines.forget_gram()
+            self.version, self.assembled = state.version, False
+        if not self.assembled:
+            self.splines.gram(self.v, self.gram)
+            self.assembled, self.factored = True, False
         for p in range(self.splines.count):
-            self.bend[p] = self.state.bend[self.slots[order + p]]
+            self.bend[p] = state.bend[self.slots[order + p]]
             if convex_part:
                 self.bend[p] = larger(0, self.bend[p])
-        factor.reserve(self.k, order + 1)
-        return factor.factor(self.gram, self.splines.rows, self.bend)
+        return self.factor_bends(factor)
+
+    cdef int factor_bends(self, Banded factor) except -1 nogil:
+        """As `factor`, with `bend` as it stands. Without any bends, the work is done once."""
+        cdef Py_ssize_t p
+        cdef bint bent = False
+        for p in range(self.splines.count):
+            bent = bent or self.bend[p] != 0
+        factor.reserve(self.k, self.splines.degree + 2)
+        if not bent and not self.factored:
+            self.plain.reserve(self.k, self.splines.degree + 2)
+            self.factored = self.plain.factor(self.gram, self.splines.rows, NULL)
+        if bent or not self.factored:
+            return factor.factor(self.gram, self.splines.rows, self.bend)
+        factor.copy(self.plain)
+        return True
+
+    cdef double energy(self) noexcept nogil:
+        """c'B'VB c"""
+        cdef Py_ssize_t i, j
+        cdef double row, total = 0
+        for i in range(self.k):
+            row = self.gram[i * BAND] * self.c[i]
+            for j in range(1, min(self.splines.degree + 1, self.k - i)):
+                row += 2 * self.gram[i * BAND + j] * self.c[i + j]
+            total += self.c[i] * row
+        return total
+
+    cdef void gradient(self, const double* r, double* out) noexcept nogil:
+        """out = Z'r by slot, for r by position: the transpose of `synthesize`."""
+        cdef Py_ssize_t i
+        cdef int power, level, order = self.splines.degree + 1
+        cdef const double* share
+        cdef Wide total
+        cdef Wide* wide = self.wide
+        self.splines.products(r, self.c)
+        for i in range(self.k):
+            wide[i] = Wide(self.c[i], 0)
+        for level in range(1, order):
+            for i in range(self.k - 1, level - 1, -1):
+                wide[i - 1] = add(wide[i - 1], wide[i])
+                wide[i] = times(wide[i], self.splines.area[level][i])
+        for i in range(self.k - 1, order - 1, -1):
+            wide[i - 1] = add(wide[i - 1], wide[i])
+        for power in range(order):
+            total, share = Wide(0, 0), self.design.basis.share[power]
+            for i in range(power + 1):
+                total = add(total, times(wide[i], self.design.basis.newton[power][i]))
+            for i in range(order, self.k):
+                wide[i] = add(wide[i], times(total, -share[self.splines.knots[i - order]]))
+            out[self.slots[power]] = rounded(total)
+        for i in range(order, self.k):
+            out[self.slots[i]] = rounded(wide[i])
 
     cdef void localize(self, const double* gradient) noexcept nogil:
-        """c = B'r, from gradient = Z'r by slot."""
-        cdef Py_ssize_t i, index
-        cdef int power, order = self.splines.degree + 1
+        """c = B'r, from Z'r by slot: the inverse of `gradient`."""
+        cdef Py_ssize_t i
+        cdef int power, level, order = self.splines.degree + 1
+        cdef const double* share
+        cdef const double* newton
+        cdef Wide moment
+        cdef Wide* wide = self.wide
         for i in range(self.k):
-            index = self.splines.knots[i - order]
-            self.c[i] = gradient[self.slots[i]] if i >= order else 0
-            for power in range(order):
-                self.c[i] += self.design.basis.share[power][index] * gradient[self.slots[power]]
-        self.splines.transposed(self.c)
+            wide[i] = Wide(gradient[self.slots[i]], 0)
+        for power in range(order):
+            share, newton = self.design.basis.share[power], self.design.basis.newton[power]
+            moment = wide[power]
+            for i in range(order, self.k if moment.high != 0 else 0):
+                wide[i] = add(wide[i], times(moment, share[self.splines.knots[i - order]]))
+            for i in range(power):
+                moment = add(moment, times(wide[i], -newton[i]))
+            wide[power] = over(moment, newton[power])
+        for i in range(order, self.k):
+            wide[i - 1] = add(wide[i - 1], negative(wide[i]))
+        for level in range(order - 1, 0, -1):
+            for i in range(level, self.k):
+                wide[i] = over(wide[i], self.splines.area[level][i])
+                wide[i - 1] = add(wide[i - 1], negative(wide[i]))
+        for i in range(self.k):
+            self.c[i] = rounded(wide[i])
 
     cdef void export(self, double* theta) noexcept nogil:
         """The theta, by slot, with Z theta = B c. Destroys c."""

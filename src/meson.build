@@ -57,6 +57,7 @@ modules = [
   'laplace',
   'line_search',
   'local',
+  'lookout',
   'loss',
   'margins',
   'memory',
@@ -114,7 +115,7 @@ directives = [
 # Generated code has unused helpers and parameters.
 generated_args = cc.get_supported_arguments('-Wno-unused-parameter', '-Wno-unused-function')
 
-sources = files('ode.pxd')
+sources = files('ode.pxd', 'wide.pxd')
 outputs = []
 foreach name : modules
   sources += files(name + '.pxd')

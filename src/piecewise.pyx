@@ -4,7 +4,7 @@ from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, M_PI, fabs, isfinite, log
 from libc.stdint cimport int32_t
 
-from sparsepath._core.anchored cimport AnchoredState, BandedHessian, make_anchored
+from sparsepath._core.anchored cimport AnchoredState, BandedHessian, make_still
 from sparsepath._core.descent cimport Descent
 from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.line_search cimport SETTLED
@@ -53,7 +53,7 @@ cdef class Piecewise:
         self.factors, self.strength, self.order = factors, strength, columns.degree + 1
         self.prior = make_prior("lasso", 1)
         cdef const double* f = <const double*>address(factors)
-        self.state = make_anchored(self.design, self.loss, self.prior.penalty, f, f, TOL)
+        self.state = make_still(self.design, self.loss, self.prior.penalty, f, f, TOL)
         self.system, self.hessian = self.state.system, BandedHessian(self.state)
         self.descent = Descent(
             Newton(self.hessian), Margins(self.state, False), Screening(self.state, False)
@@ -71,12 +71,11 @@ cdef class Piecewise:
 
     cdef void clear(self) noexcept nogil:
         cdef Py_ssize_t slot
-        self.state.k, self.hessian.size = self.order, 0
+        self.state.k, self.hessian.size, self.state.evaluations = self.order, 0, 0
         while self.state.size > self.order:
             self.state.forget(self.state.size - 1)
         for slot in range(self.order):
             self.state.theta[slot] = 0
-        self.state.anchored = 0
 
     cdef int add(self, Py_ssize_t feature, double theta) except -1 nogil:
         cdef Py_ssize_t slot = self.design.indices[feature]
@@ -110,8 +109,8 @@ cdef class Piecewise:
 
     cdef double* trend(self) noexcept nogil:
         """Z theta, by position."""
-        self.design.combine(
-            self.state.k, self.state.columns, self.state.theta, NULL, self.state.work
+        self.design.synthesize(
+            self.state.k, self.state.columns, self.state.theta, self.design.values
         )
         return self.design.values
 
@@ -147,9 +146,7 @@ cdef class Piecewise:
         if not self.prior.penalty.convex:
             for p in range(c.count):
                 self.system.bend[p] *= 1 + FOLD
-            if not self.state.factor.factor(
-                self.system.gram, self.system.splines.rows, self.system.bend
-            ):
+            if not self.system.factor_bends(self.state.factor):
                 return INFINITY, phi
         cdef double objective = self.deviance() / 2 + strength * self.prior.total_penalty(c, rho)
         if self.dispersed:
@@ -162,7 +159,7 @@ cdef class Piecewise:
     def freedom(self):
         cdef Py_ssize_t p
         cdef double total = self.state.k
-        if not self.system.factor(self.state.factor, True):
+        if not self.system.factor(self.state, self.state.factor, True):
             return INFINITY
         self.state.factor.variances(self.system.splines.rows, self.state.step)
         for p in range(self.system.splines.count):

@@ -7,9 +7,9 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t
-from libc.string cimport memcpy
 
 from sparsepath._core.banded cimport BAND
+from sparsepath._core.factorial cimport MOST_ORDER
 from sparsepath._core.kernels cimport larger
 from sparsepath._core.memory cimport address
 
@@ -39,6 +39,7 @@ cdef class Projection:
                 self.v[i] = larger(self.v[i], least + DBL_EPSILON * self.design.basis.w[i])
             self.target[i] = trend[i] - self.residual[i] / self.v[i]
         self.splines.weigh(self.v)
+        self.splines.forget_gram()
 
     cdef double solve(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -95,14 +96,16 @@ cdef class Projection:
             raise IndexError("the range must lie within the rows of the difference matrix")
         result = np.zeros(last - first)
         cdef double* out = <double*>address(result)
-        cdef double* gradient = self.design.values
-        memcpy(gradient, self.residual, self.design.m * sizeof(double))
-        self.design.basis.analyze(gradient)
+        cdef double* sums = self.design.values
+        cdef double moments[MOST_ORDER]
+        self.design.basis.accumulate(self.residual, sums)
+        self.design.basis.moments(sums, moments)
         for i in range(first + order, last + order):
             while self.splines.knots[piece] < i:
                 piece += 1
             if self.splines.knots[piece] > i:
                 out[i - first - order] = (
-                    gradient[i] / self.splines.isolation(i, piece - 1, piece)
+                    self.design.basis.project(sums, moments, i)
+                    / self.splines.isolation(i, piece - 1, piece)
                 ) ** 2
         return result

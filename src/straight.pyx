@@ -23,6 +23,16 @@ cdef class Straight(Stepper):
         for i in range(self.state.k):
             self.state.theta[i] = self.departure.theta[i] + s * self.departure.rate[i]
 
+    cdef int visit(self, double s) except -1 nogil:
+        """A state that watches more columns once it has their gradients needs their slopes."""
+        cdef Py_ssize_t known = self.state.size
+        cdef bint solved = Stepper.visit(self, s)
+        if self.state.size == known:
+            return solved
+        self.departure.restore()
+        self.departure.extend(known)
+        return solved and self.visit(s)
+
     cdef double extrapolate(self, double s) noexcept nogil:
         """Put the residual at s in `rows`, and return the slack there."""
         cdef Py_ssize_t i
@@ -57,6 +67,8 @@ cdef class Straight(Stepper):
             last = 1 - (1 - last) * (1 - stretch) if self.screening.enabled else 1
             last = smaller(last, smaller(self.span, self.nearest + OVERSHOOT * (1 - self.nearest)
                                          if self.event >= 0 else 1))
+            if not self.screening.enabled:
+                break
             known, slack = self.state.size, self.extrapolate(last)
             if self.screening.screen(
                 self.rows, self.departure.rho * (1 - last), self.state.eta, -slack / 2, 1, 0

@@ -9,10 +9,19 @@ from libc.string cimport memcpy, memset
 
 from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.factorial cimport MOST_ORDER
-from sparsepath._core.kernels cimport larger, sp_columns
+from sparsepath._core.kernels cimport simd
 from sparsepath._core.memory cimport address
 
 import numpy as np
+
+
+cdef class LocalBasis:
+    cdef bint spans(self, Py_ssize_t k, sp_columns columns) noexcept nogil:
+        """Whether it is for just these columns, in this order."""
+        return False
+
+    cdef void synthesize(self, const double* theta, double* out) noexcept nogil:
+        """out = Z theta over those columns, by position."""
 
 
 @cython.final
@@ -27,18 +36,49 @@ cdef class Trend(Design):
         for i in range(self.n):
             out[self.position[i]] += rows[i]
 
-    cdef void scatter(self, const double* values, const double* base, double* out) noexcept nogil:
-        """out = base + the value at each row's position; base may be NULL."""
+    cdef void spread(self, double scale, const double* values, double* rows) noexcept nogil:
+        """rows += scale * the value at each row's position."""
         cdef Py_ssize_t i
+        if self.position == NULL:
+            simd.axpy(self.n, scale, values, rows)
+            return
         for i in range(self.n):
-            out[i] = values[i if self.position == NULL else self.position[i]] + (
-                0 if base == NULL else base[i]
-            )
+            rows[i] += scale * values[self.position[i]]
 
-    cdef void analyze(self, const double* r, double* out) noexcept nogil:
-        """out = Z'r, over the whole basis."""
-        self.gather(r, out)
-        self.basis.analyze(out)
+    cdef void accumulate(self, const double* r, double* sums) noexcept nogil:
+        """sums = H'r, over the whole basis."""
+        if self.position != NULL:
+            self.gather(r, sums)
+        self.basis.accumulate(r if self.position == NULL else sums, sums)
+
+    cdef void project(
+        self, Py_ssize_t k, sp_columns columns, const double* sums, double* out
+    ) noexcept nogil:
+        """out = Z'r, from sums = H'r."""
+        cdef Py_ssize_t slot
+        cdef double moments[MOST_ORDER]
+        self.basis.moments(sums, moments)
+        for slot in range(k):
+            out[slot] = self.basis.project(sums, moments, index_of(self, columns[slot]))
+
+    cdef void synthesize(
+        self, Py_ssize_t k, sp_columns columns, const double* coef, double* out
+    ) noexcept nogil:
+        """out = Z coef, by position."""
+        cdef Py_ssize_t i, slot
+        cdef int power, order = self.basis.degree + 1
+        cdef double polynomial[MOST_ORDER]
+        if self.local != NULL and (<LocalBasis>self.local).spans(k, columns):
+            (<LocalBasis>self.local).synthesize(coef, out)
+            return
+        memset(polynomial, 0, sizeof(polynomial))
+        memset(out, 0, self.m * sizeof(double))
+        for slot in range(k):
+            i = index_of(self, columns[slot])
+            out[i] = coef[slot]
+            for power in range(order if i >= order else 0):
+                polynomial[power] += coef[slot] * self.basis.share[power][i]
+        self.basis.synthesize(out, polynomial)
 
     cdef void reverse(self, const double* values) noexcept nogil:
         cdef Py_ssize_t i
@@ -66,9 +106,11 @@ cdef class Trend(Design):
 
     cdef int sweep(self, const double* r, const double* v) except -1 nogil:
         cdef Py_ssize_t j
-        self.analyze(r, self.values)
+        cdef double moments[MOST_ORDER]
+        self.accumulate(r, self.values)
+        self.basis.moments(self.values, moments)
         for j in range(self.p):
-            self.gradient[j] = self.values[self.indices[j]]
+            self.gradient[j] = self.basis.project(self.values, moments, self.indices[j])
         if v != NULL:
             self.all_squares(v)
             for j in range(self.p):
@@ -89,26 +131,22 @@ cdef class Trend(Design):
     cdef void combine(
         self, Py_ssize_t k, sp_columns columns, const double* coef, const double* base, double* out
     ) noexcept nogil:
-        cdef Py_ssize_t i, slot
-        cdef int power, order = self.basis.degree + 1
-        cdef double polynomial[MOST_ORDER]
-        memset(polynomial, 0, sizeof(polynomial))
-        memset(self.values, 0, self.m * sizeof(double))
-        for slot in range(k):
-            i = index_of(self, columns[slot])
-            self.values[i] = coef[slot]
-            for power in range(order if i >= order else 0):
-                polynomial[power] += coef[slot] * self.basis.share[power][i]
-        self.basis.synthesize(self.values, polynomial)
-        self.scatter(self.values, base, out)
+        cdef Py_ssize_t i
+        if self.position == NULL and out != base:
+            self.synthesize(k, columns, coef, out)
+            if base != NULL:
+                simd.axpy(self.n, 1, base, out)
+            return
+        self.synthesize(k, columns, coef, self.values)
+        for i in range(self.n):
+            out[i] = 0 if base == NULL else base[i]
+        self.spread(1, self.values, out)
 
     cdef void products(
         self, Py_ssize_t k, sp_columns columns, const double* r, double* out
     ) noexcept nogil:
-        cdef Py_ssize_t slot
-        self.analyze(r, self.values)
-        for slot in range(k):
-            out[slot] = self.values[index_of(self, columns[slot])]
+        self.accumulate(r, self.values)
+        self.project(k, columns, self.values, out)
 
     cdef void squares(
         self, Py_ssize_t k, sp_columns columns, const double* v, double* out
@@ -147,5 +185,5 @@ cdef Trend make_trend(object columns, object weights):
     design.all_squares(design.w)
     for j in range(design.p):
         design.center[j], design.scale[j] = 0, 1
-        design.norm[j] = sqrt(larger(0, design.values[design.indices[j]]))
+        design.norm[j] = sqrt(design.values[design.indices[j]])
     return design

@@ -188,6 +188,25 @@ def test_nearly_dependent_rows_warn():
         sp.fit_generalized_path(None, y, D(400, 4), max_active=1)
 
 
+def test_a_column_that_swamps_the_others_warns():
+    X, y = regression("gaussian")
+    X[:, 0] *= 1e13
+    with pytest.warns(sp.PathWarning, match="rescale X"):
+        sp.fit_generalized_path(X, y, D(9, 1))
+
+
+def test_the_cox_loss_does_not_determine_a_shift():
+    X, y = regression("gaussian")
+    shares = X - X.mean(axis=1, keepdims=True) + 1
+    with pytest.raises(ValueError, match="only shifts X beta; add rows"):
+        sp.fit_generalized_path(shares, np.c_[np.exp(y), np.ones(60)], D(9, 1), loss="cox")
+
+
+def test_a_monotone_fit_that_would_begin_at_minus_infinity_is_explained():
+    with pytest.raises(ValueError, match="cannot begin with a 0"):
+        sp.fit_generalized_path(None, [0, 2, 1, 3], W=-D(4, 1), loss="poisson")
+
+
 def test_selection_finds_blocks_of_equal_coefficients():
     rng = np.random.default_rng(0)
     X, beta = rng.standard_normal((150, 30)), np.repeat([1.0, -0.5, 0.5], 10)

@@ -1,5 +1,6 @@
 """Trend filtering, against a convex solver, duality, and the same model with dense columns."""
 
+import gc
 import pickle
 import tracemalloc
 
@@ -7,7 +8,7 @@ import numpy as np
 import pytest
 
 import sparsepath as sp
-from trends import certificate, respond, solve_convex, stationarity_error
+from trends import certificate, exact_lasso, respond, solve_convex, stationarity_error
 
 DEGREES = pytest.mark.parametrize("degree", range(4))
 
@@ -184,6 +185,82 @@ def test_a_path_in_eta():
     assert len(path.at(0.5).knots) < len(path.at(1).knots)
 
 
+@pytest.mark.parametrize("degree", [1, 3])
+@pytest.mark.parametrize(("eta", "eta_end"), [(1, 1.5), (2, 1)])
+def test_a_power_crosses_from_sparse_to_smooth_as_with_dense_columns(degree, eta, eta_end):
+    _, y = signal("gaussian", 60)
+    options = {"penalty": sp.Power(eta), "rho": 0.05, "eta_end": eta_end}
+    path = sp.trend_filter(y, degree=degree, **options)
+    dense = sp.fit_generalized_path(None, y, sp.difference_matrix(60, degree + 1), **options)
+    assert path.status == "complete"
+    etas = [1.001, 1.05, 1.4]
+    np.testing.assert_allclose(path.predict(rho=etas), dense.predict(rho=etas), atol=1e-7)
+
+
+def test_a_path_towards_ridge_has_no_limit_on_its_knots():
+    _, y = signal("gaussian", 520)
+    path = sp.trend_filter(y, degree=0, penalty=sp.Power(1), rho=0.01, eta_end=1.5)
+    assert (path.status, len(path.at(1.5).knots)) == ("complete", 519)
+
+
+@DEGREES
+def test_a_power_above_one_is_stationary_from_its_first_point(degree):
+    x, y = signal("gaussian", 8)
+    path = sp.trend_filter(y, degree=degree, penalty=sp.Power(1.5), scale="sum")
+    assert stationarity_error(path.at(path.rho[0]), y, x, sp.Power(1.5)) < 1e-7
+
+
+def gapped(gap):
+    x = np.arange(200.0) + gap * (np.arange(200) >= 100)
+    return x, np.random.default_rng(2).normal(np.sin(np.arange(200) / 15), 0.5)
+
+
+@pytest.mark.parametrize(("degree", "gap"), [(2, 1e6), (3, 1e4), (3, 3e4)])
+def test_a_wide_gap_agrees_with_exact_arithmetic(degree, gap):
+    x, y = gapped(gap)
+    path = sp.trend_filter(y, x, degree=degree, scale="sum", max_active=40)
+    assert path.status == "max_active"
+    for rho in [*spread(path, 3), (path.rho[-1] + path.rho[-2]) / 2]:
+        fit = path.at(rho)
+        values, excess = exact_lasso(fit, y, x)
+        np.testing.assert_allclose(fit.coef, values, atol=1e-8)
+        assert excess < 1e-8
+
+
+def test_a_gap_that_exhausts_the_digits_warns_and_leaves_a_valid_path():
+    x, y = gapped(1e7)
+    with pytest.warns(sp.PathWarning, match="numerical"):
+        path = sp.trend_filter(y, x, degree=3, scale="sum", max_active=40)
+    fit = path.at(spread(path, 1)[0])
+    values, excess = exact_lasso(fit, y, x)
+    np.testing.assert_allclose(fit.coef, values, atol=1e-7)
+    assert excess < 1e-8
+
+
+@pytest.mark.parametrize("penalty", [sp.Lasso(), sp.MCP(), sp.SCAD()], ids=repr)
+@pytest.mark.parametrize("degree", range(3))
+def test_ties_among_columns_that_are_not_watched(penalty, degree):
+    x, y = np.arange(90.0), np.tile([0.0, 1, 3, 3, 1, 0], 15)
+    path = sp.trend_filter(y, degree=degree, penalty=penalty, scale="sum")
+    assert path.status == "complete"
+    for rho in spread(path, 12):
+        fit = path.at(rho)
+        if np.abs(fit.coef - y).max() > 1e-9:  # or all dual variables are rounding
+            assert stationarity_error(fit, y, x, penalty) < 1e-7
+    np.testing.assert_allclose(path.at(0).coef, y, atol=1e-9)
+
+
+def test_the_solver_is_freed_without_the_garbage_collector():
+    _, y = signal("gaussian", 50)
+    gc.collect()
+    gc.disable()
+    try:
+        sp.trend_filter(y, max_active=3).select()
+        assert not any(type(found).__name__ == "AnchoredState" for found in gc.get_objects())
+    finally:
+        gc.enable()
+
+
 def test_a_long_signal_needs_memory_in_proportion():
     _, y = signal("gaussian", 20_000)
     tracemalloc.start()
@@ -211,6 +288,7 @@ def test_results_survive_pickling_and_describe_themselves():
         ({"x": [1, 2, np.nan, 4]}, r"x\[2\] is nan"),
         ({"x": [1, 1, 1, 1]}, "at least 2 distinct positions"),
         ({"x": [0, 1e-40, 1, 2]}, "rescale x"),
+        ({"x": 2**60 + np.arange(4)}, "subtract the smallest"),
         ({"y": np.ones((4, 2))}, "y must be a non-empty vector"),
         ({"penalty": "ridge", "max_active": 2}, "max_active has no meaning"),
     ],
@@ -218,3 +296,8 @@ def test_results_survive_pickling_and_describe_themselves():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         sp.trend_filter(**{"y": [1, 3, 2, 5], **arguments})
+
+
+def test_a_response_that_the_polynomial_separates_is_explained():
+    with pytest.raises(ValueError, match="Lower the degree"):
+        sp.trend_filter(np.arange(10) > 4, loss="logistic")

@@ -1,5 +1,7 @@
 """References for generalized penalties that share no code with the library."""
 
+from decimal import Decimal, localcontext
+
 import numpy as np
 import pytest
 from scipy.special import expit
@@ -72,6 +74,32 @@ def certificate(fit, y, x):
     dual = image @ y - image @ image / 2
     stray = np.abs(np.delete(jumps, fit.active)).max(initial=0) / np.abs(fit.coef).max()
     return float(excess), float((primal - dual) / primal), float(stray)
+
+
+def exact_lasso(fit, y, x):
+    """The Gaussian lasso on a fit's knots and signs, to 80 digits, and max |u| / rho - 1."""
+    degree = fit.degree
+    signs = np.sign(differences(fit.coef, x, degree))[fit.active]
+    with localcontext(prec=80):
+        x, y = (np.array([Decimal(value) for value in array]) for array in (x, y))
+        hinges = np.array(
+            [(np.arange(len(x)) > j + degree) * 1 for j in range(len(x) - degree - 1)]
+        )
+        hinges = hinges.astype(object)
+        basis = [x * 0 + 1]
+        for level in range(1, degree + 1):
+            hinges = hinges * (x - x[level : level + len(hinges), None]) / level
+            basis.append(basis[-1] * x)
+        basis = np.vstack([basis, hinges[fit.active]])
+        slopes = [0] * (degree + 1) + [Decimal(float(fit.rho * sign)) for sign in signs]
+        system = np.column_stack([basis @ basis.T, basis @ y - slopes])
+        for i in range(len(system)):
+            pivot = system[i] / system[i, i]
+            system -= np.outer(system[:, i], pivot)
+            system[i] = pivot
+        values = system[:, -1] @ basis
+        assert (np.sign(system[degree + 1 :, -1].astype(float)) == signs).all()
+        return values.astype(float), float(np.abs(hinges @ (y - values)).max()) / fit.rho - 1
 
 
 def stationarity_error(fit, y, x, penalty):

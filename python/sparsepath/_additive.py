@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -182,10 +182,9 @@ def additive_trend_filter(
             f"the fit is not unique: the unpenalized trends of {named} of X are linearly "
             "dependent once binned; drop a column, or lower the degree"
         ) from None
-    inherited = {field.name: getattr(transformed, field.name) for field in fields(transformed)}
     return trace(
         GeneralizedPath,
-        _Binned(**inherited, edges=edges),
+        _Binned.extending(transformed, edges=edges),
         max_active=max_active,
         rho_min=rho_min,
         rho=rho,

@@ -94,11 +94,13 @@ def fit_generalized_path(
     try:
         transformed = reparametrize(problem, inverse, free, factors, one_sided, identity=identity)
     except DependenceError:
-        intercept = problem.model.has_intercept
+        if problem.model.has_intercept:
+            effect = "only shifts X beta; pass fit_intercept=False, or"
+        else:
+            effect = "only shifts X beta;" if problem.is_centred else "X beta too;"
         raise ValueError(
             "the fit is not unique: some change of the coefficients leaves V and W at 0 and "
-            + ("only shifts X beta; pass fit_intercept=False, or" if intercept else "X beta too;")
-            + " add rows that penalize it"
+            f"{effect} add rows that penalize it"
         ) from None
     return trace(
         GeneralizedPath,

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Generic, Literal, TypeVar, cast
+from typing import Any, Generic, Literal, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,6 +93,12 @@ class MappedProblem(Problem):
 
     outer: Model  # in terms of the user's coefficients
     rows: int
+
+    @classmethod
+    def extending(cls, problem: Problem, **changes: Any) -> Self:
+        """With the fields of a problem of a base class, but for `changes`."""
+        inherited = {field.name: getattr(problem, field.name) for field in fields(problem)}
+        return cls(**inherited | changes)
 
     def fit_fields(self, coef: Floats, rho: float, **choice: Any) -> dict[str, Any]:
         """What every kind of fit holds, but for the coefficients."""
@@ -246,13 +252,22 @@ def trace(
             "rho and eta_end go together: they ask for a path in eta at a fixed rho. "
             "For the fit at one rho, pass rho_min=rho and call at(rho)"
         )
-    if rho is None:
-        limit = _read_max_active(max_active, problem)
-        solution = _follow(problem, show, max_active=limit, rho_min=end, saturate=saturate)
-    elif end > 0:
+    if rho is not None and end > 0:
         raise ValueError("rho_min has no meaning for a path in eta")
-    else:
-        level, eta = read_nonnegative("rho", rho), read_number("eta_end", eta_end)
-        solution = _follow_eta(problem, level, eta, max_active, show)
+    try:
+        if rho is None:
+            limit = _read_max_active(max_active, problem)
+            solution = _follow(problem, show, max_active=limit, rho_min=end, saturate=saturate)
+        else:
+            level, eta = read_nonnegative("rho", rho), read_number("eta_end", eta_end)
+            solution = _follow_eta(problem, level, eta, max_active, show)
+    except ValueError as error:
+        if not str(error).startswith("separation: the unpenalized"):
+            raise
+        raise ValueError(
+            "separation: a fit that the penalty leaves free (a polynomial, or a shape that W "
+            "allows) separates y, so there is no finite solution at any rho. Lower the degree, or "
+            "move y slightly off its bounds: a monotone fit cannot begin with a 0"
+        ) from None
     _warn_of_end(solution, "rho" if rho is None else "eta", depth=4)
     return kind(problem, solution, in_eta=rho is not None)

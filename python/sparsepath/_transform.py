@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from scipy import linalg
 
 from sparsepath._arguments import Flags, Floats, Indices
-from sparsepath._fitting import PathWarning
+from sparsepath._fitting import warn
 from sparsepath._mapped import GeneralizedFit, MappedProblem
 from sparsepath._matrix import require_finite
 from sparsepath._problem import Problem
@@ -21,6 +20,7 @@ DEPENDENT = 1e-11
 _INVOLVED = 1e-6  # a vector's share in a linear dependence
 # Past this condition number of A, the default tolerance admits errors of 1% in a dual variable.
 _ILL_CONDITIONED = 1e6
+_UNBALANCED = 1e-9  # one column of X over another: their mixtures may then seem to be dependent
 
 
 class DependenceError(ValueError):
@@ -58,12 +58,10 @@ def invert(A: Floats, name_rows: Callable[[list[int]], str]) -> tuple[Floats, Fl
     inverse = linalg.solve_triangular(R, Q[:, :count].T).T
     condition = np.hypot.reduce(inverse, axis=0).max()
     if condition > _ILL_CONDITIONED:
-        warnings.warn(
+        warn(
             f"the rows of V and W are nearly dependent (one is within {1 / condition:.1g} of the "
             "span of the others), so the path may hold the wrong rows active; for differences "
-            "of a signal, trend_filter has no such limit",
-            PathWarning,
-            stacklevel=3,
+            "of a signal, trend_filter has no such limit"
         )
     return inverse / sizes, Q[:, count:]
 
@@ -124,7 +122,7 @@ def reparametrize(
     transform = np.hstack([inverse, free])
     design = np.asarray(X @ transform)
     rows, root = inverse.shape[1], np.sqrt(share)[:, None]
-    centred = root * (design - model.has_intercept * (share @ design))
+    centred = root * (design - problem.is_centred * (share @ design))
     # What a column's norm would be without cancellation, and so the scale of its rounding.
     sizes = np.hypot.reduce(root * np.asarray(abs(X) @ np.abs(transform)), axis=0, initial=0)
 
@@ -138,18 +136,23 @@ def reparametrize(
             matrix[:, :rows] -= matrix[:, rows:] @ overlap
     spent = np.hypot.reduce(centred[:, :rows], axis=0, initial=0) <= DEPENDENT * sizes[:rows]
     design[:, np.flatnonzero(spent)] = 0
+    if spent.any():
+        magnitudes = np.asarray(share @ abs(X))
+        magnitudes = magnitudes[magnitudes > 0]
+        if magnitudes.min(initial=np.inf) < _UNBALANCED * magnitudes.max(initial=0):
+            warn(
+                "the sizes of the columns of X differ so much that rounding hides some rows of V "
+                "and W, which stay at 0; rescale X"
+            )
 
     size = transform.shape[1]
-    inherited = {field.name: getattr(problem, field.name) for field in fields(Problem)}
-    inherited.update(
+    return Transformed.extending(
+        problem,
         model=replace(model, n_features=size, feature_names=None),
         X=np.asfortranarray(design),
         features=np.arange(size, dtype=np.int32),
         factors=np.pad(factors, (0, size - rows)),
         positive=np.zeros(size, np.bool_),
-    )
-    return Transformed(
-        **inherited,
         outer=model,
         rows=rows,
         transform=transform,

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparsepath._arguments import Floats, Indices, read_count, read_floats
+from sparsepath._arguments import Floats, Indices, as_array, read_count, read_floats, read_number
 from sparsepath._core.piecewise import Piecewise
 from sparsepath._generalized import identity_for
 from sparsepath._knot_search import TrendScorer
 from sparsepath._losses import LossLike
 from sparsepath._mapped import GeneralizedPath, MappedProblem, trace
-from sparsepath._penalties import Penalty
+from sparsepath._penalties import Penalty, with_eta
 from sparsepath._problem import Problem, read_problem
 from sparsepath._trend_fit import TrendFit, extend
 
@@ -127,7 +128,8 @@ def trend_filter(
     degree : {0, 1, 2, 3}
         0 is the fused lasso.
     max_active : int, "auto" or None
-        The most knots. "auto" is 500, or no limit under a penalty that makes nothing zero.
+        The most knots. "auto" is 500, or no limit if the penalty makes nothing zero, at
+        either end of a path in eta.
     rho, eta_end : float, optional
         Give both to follow eta at a fixed rho instead, as `fit_eta_path` does.
 
@@ -157,7 +159,7 @@ def trend_filter(
         tol=tol,
     )
     if isinstance(max_active, str) and max_active == "auto":
-        max_active = None if problem.penalty._is_smooth else _AUTOMATIC_KNOTS
+        max_active = _AUTOMATIC_KNOTS if _stays_sparse(problem.penalty, eta_end) else None
     return trace(
         _TrendPath,
         _arrange(problem, _read_positions(x, len(problem.y)), degree),
@@ -169,6 +171,15 @@ def trend_filter(
     )
 
 
+def _stays_sparse(penalty: Penalty, eta_end: object) -> bool:
+    """Whether the penalty makes differences zero at both ends of the path."""
+    ends = [penalty]
+    if eta_end is not None:
+        with suppress(ValueError):  # `trace` explains
+            ends.append(with_eta(penalty, read_number("eta_end", eta_end)))
+    return not any(end._is_smooth for end in ends)
+
+
 def _read_positions(x: object, n: int) -> Floats:
     if x is None:
         return np.arange(n, dtype=np.float64)
@@ -176,6 +187,12 @@ def _read_positions(x: object, n: int) -> Floats:
     if positions.shape not in ((n,), (n, 1)):
         raise ValueError(
             f"x must have one position per value of y ({n}), but has shape {positions.shape}"
+        )
+    given = as_array("x", x)
+    if given.dtype.kind in "iu" and len(np.unique(given)) > len(np.unique(positions)):
+        raise ValueError(
+            "x holds integers so large that different ones become equal as floats; "
+            "subtract the smallest"
         )
     return positions.ravel()
 
@@ -191,16 +208,15 @@ def _arrange(problem: Problem, observed: Floats, degree: int) -> TrendProblem:
             f"a trend of degree {degree} needs at least {degree + 1} distinct positions with "
             f"positive weight, but there {'is' if m == 1 else 'are'} {m}"
         )
-    if degree == 0:  # only the order matters
-        pass
-    elif x[-1] / 2 - x[0] / 2 > _SPACING_RANGE or np.diff(x).min() < 1 / _SPACING_RANGE:
+    # At degree 0 only the order matters.
+    if degree and (x[-1] / 2 - x[0] / 2 > _SPACING_RANGE or np.diff(x).min() < 1 / _SPACING_RANGE):
         raise ValueError(
             f"the distances between positions must lie between {1 / _SPACING_RANGE:g} and "
             f"{_SPACING_RANGE:g}; rescale x"
         )
     indices = np.roll(np.arange(1, m, dtype=np.int32), -degree)
-    inherited = {field.name: getattr(problem, field.name) for field in fields(Problem)}
-    inherited.update(
+    return TrendProblem.extending(
+        problem,
         model=replace(problem.model, n_features=m - 1, has_intercept=True),
         y=problem.y[kept],
         weights=problem.weights[kept],
@@ -209,8 +225,8 @@ def _arrange(problem: Problem, observed: Floats, degree: int) -> TrendProblem:
         features=np.arange(m - 1, dtype=np.int32),
         factors=(indices > degree).astype(np.float64),
         positive=np.zeros(m - 1, np.bool_),
-    )
-    columns = TrendColumns(x, degree, position.astype(np.int32), indices)
-    return TrendProblem(
-        **inherited, outer=problem.model, rows=rows, columns=columns, observed=observed
+        outer=problem.model,
+        rows=rows,
+        columns=TrendColumns(x, degree, position.astype(np.int32), indices),
+        observed=observed,
     )
