@@ -23,9 +23,8 @@ from sparsepath._core.trend cimport index_of
 cdef double LINK_ROUNDING = 4 * DBL_EPSILON  # of the link's norm, per unit of |theta_j| |h_j|
 cdef double LARGEST_LINK_ERROR = 1e-4  # over |y|; more is not put down to rounding
 cdef double CONSTANT_BEND = 0.1  # share of a coefficient over which its bend is roughly that
-cdef double BEND_DOUBT = 1e-6  # a curvature below this share of the bend is lost beside it
 cdef double RIGID = 1e3  # a bend, over the largest curvature that its column can have
-cdef double BARRIER_SHARE = 1e-6  # the most that a watched column may pass its barrier by
+cdef double BARRIER_SHARE = 1e-6  # the most that a gradient may miss the penalty's slope by
 cdef double NEGLIGIBLE = 0.1  # a step, over the defect that Newton aims for
 cdef double STRETCH = 0.03  # a relative change of rho or eta,
 cdef long MOST_EVALUATIONS = 5000  # and what it may take without an event; a few dozen is usual
@@ -176,13 +175,16 @@ cdef class AnchoredState(State):
     cdef double cusp_defect(self) noexcept nogil:
         """Near a cusp the bend falls so fast that a short step says nothing: the defect decides."""
         cdef Py_ssize_t slot
-        cdef double defect, worst = 0
+        cdef double defect, norm, ceiling = 0, worst = 0
+        for slot in range(self.k):
+            ceiling = larger(ceiling, BARRIER_SHARE * fabs(self.slope[slot]) / self.slack)
         self.anchor()
         self.trend.project(self.k, self.columns, self.sums, self.mismatch)
         for slot in range(self.system.splines.degree + 1, self.k):
             if fabs(self.step[slot]) > CONSTANT_BEND * fabs(self.theta[slot]):
                 defect = self.mismatch[slot] + self.slope[slot]
-                worst = larger(worst, fabs(defect) / self.members[slot].norm)
+                norm = smaller(self.members[slot].norm, larger(ceiling, self.isolation(slot)))
+                worst = larger(worst, fabs(defect) / norm)
         return worst
 
     cdef double carry(self) noexcept nogil:
@@ -254,24 +256,6 @@ cdef class AnchoredState(State):
             self.lookout.anticipate(self, self.sums, self.rates)
             self.expose(known, self.size)
         self.rated = True
-
-    cdef void curvatures(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
-        """A cusped penalty's chart needs the curvature that is left once the others have moved."""
-        cdef Py_ssize_t p, slot
-        cdef int order = self.system.splines.degree + 1
-        cdef double whole
-        State.curvatures(self, first, last)
-        if not (self.penalty.cusped and self.system.factor(self, self.factor, True)):
-            return
-        self.factor.variances(self.system.splines.rows, self.mismatch)
-        for p in range(self.system.splines.count):
-            slot = self.system.slots[order + p]
-            whole = self.a[slot]
-            if self.loss.quadratic:
-                whole = self.design.norm[self.members[slot].feature] ** 2
-            self.a[slot] = smaller(
-                whole, larger(1 / self.mismatch[p] - self.bend[slot], BEND_DOUBT * self.bend[slot])
-            )
 
     cdef double slack_at(self, double r_norm) noexcept nogil:
         cdef double slack = State.slack_at(self, r_norm)

@@ -210,6 +210,14 @@ def test_a_power_above_one_is_stationary_from_its_first_point(degree):
     assert stationarity_error(path.at(path.rho[0]), y, x, sp.Power(1.5)) < 1e-7
 
 
+def test_a_power_above_one_reaches_the_data_on_uneven_timestamps():
+    x, y = signal("gaussian", 150, uneven=True)
+    x = 1.7e9 + 3600 * x
+    path = sp.trend_filter(y, x, degree=3, penalty=sp.Power(1.5), scale="sum")
+    assert (path.status, path.rho[-1]) == ("complete", 0)
+    assert stationarity_error(path.at(1e-6 * path.rho[0]), y, x, sp.Power(1.5)) < 1e-7
+
+
 def gapped(gap):
     x = np.arange(200.0) + gap * (np.arange(200) >= 100)
     return x, np.random.default_rng(2).normal(np.sin(np.arange(200) / 15), 0.5)
