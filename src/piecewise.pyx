@@ -3,10 +3,12 @@
 from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport INFINITY, M_PI, fabs, isfinite, log
 from libc.stdint cimport int32_t
+from libc.string cimport memcpy
 
 from sparsepath._core.anchored cimport AnchoredState, BandedHessian, make_still
 from sparsepath._core.descent cimport Descent
 from sparsepath._core.design cimport INTERCEPT
+from sparsepath._core.kernels cimport larger
 from sparsepath._core.line_search cimport SETTLED
 from sparsepath._core.local cimport LocalSystem
 from sparsepath._core.loss cimport Loss, make_loss
@@ -22,6 +24,7 @@ import numpy as np
 
 cdef double TOL = 1e-8
 cdef double STATIONARY = 1e3  # slacks; only a point that is this near its solution is polished
+cdef double DRIFT = 1e-14  # of the largest value
 cdef int MOST_LEVELS = 100  # updates of rho in one refit; about four are usual
 # As for other designs: residuals below these shares of the centred and of the given response are
 # an exact fit, and a branch ends where H falls below this share of the penalty's concavity.
@@ -121,8 +124,34 @@ cdef class Piecewise:
         result = np.empty(self.design.m)
         cdef double* out = <double*>address(result)
         for i in range(self.design.m):
-            out[i] = trend[i] - (self.state.shift[i] if polish else 0) + self.loss.shift
-        return result
+            out[i] = trend[i] - (self.state.shift[i] if polish else 0)
+        self.smooth(out)
+        return result + self.loss.shift
+
+    cdef int smooth(self, double* trend) except -1:
+        """Trade the B-splines' rounding, which is rough, for that of the nested sums.
+
+        Differences of the trend then show several times less of it. The sums drift, mostly within
+        the span of the B-splines; where more is left than that, the trend stays as it is.
+        """
+        cdef Py_ssize_t i, m = self.design.m
+        cdef double* sums = self.design.values
+        cdef double* work = self.design.spare
+        if not self.system.factor(self.state, self.state.factor, True):
+            return 0
+        self.design.integrate(self.state.k, self.state.columns, self.state.theta, sums)
+        for i in range(m):
+            work[i] = self.system.v[i] * (trend[i] - sums[i])
+        self.system.splines.products(work, self.system.c)
+        self.state.factor.solve(self.system.c)
+        self.system.splines.evaluate(self.system.c, work)
+        cdef double size = 0, change = 0
+        for i in range(m):
+            work[i] += sums[i]
+            size, change = larger(size, fabs(trend[i])), larger(change, fabs(work[i] - trend[i]))
+        if change <= DRIFT * size:
+            memcpy(trend, work, m * sizeof(double))
+        return 0
 
     cdef Coefficients knots(self) noexcept nogil:
         cdef Py_ssize_t slot

@@ -33,6 +33,9 @@ cdef class Trend(Design):
     cdef void synthesize(
         self, Py_ssize_t k, sp_columns columns, const double* coef, double* out
     ) noexcept nogil
+    cdef void integrate(
+        self, Py_ssize_t k, sp_columns columns, const double* coef, double* out
+    ) noexcept nogil
     cdef void reverse(self, const double* values) noexcept nogil
     cdef void all_squares(self, const double* v) noexcept nogil
 

@@ -65,12 +65,18 @@ cdef class Trend(Design):
         self, Py_ssize_t k, sp_columns columns, const double* coef, double* out
     ) noexcept nogil:
         """out = Z coef, by position."""
+        if self.local != NULL and (<LocalBasis>self.local).spans(k, columns):
+            (<LocalBasis>self.local).synthesize(coef, out)
+        else:
+            self.integrate(k, columns, coef, out)
+
+    cdef void integrate(
+        self, Py_ssize_t k, sp_columns columns, const double* coef, double* out
+    ) noexcept nogil:
+        """The same, by the nested sums."""
         cdef Py_ssize_t i, slot
         cdef int power, order = self.basis.degree + 1
         cdef double polynomial[MOST_ORDER]
-        if self.local != NULL and (<LocalBasis>self.local).spans(k, columns):
-            (<LocalBasis>self.local).synthesize(coef, out)
-            return
         memset(polynomial, 0, sizeof(polynomial))
         memset(out, 0, self.m * sizeof(double))
         for slot in range(k):
