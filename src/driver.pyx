@@ -27,7 +27,10 @@ cdef double DISTURBED = 0.3  # a defect, in slacks, that an event may not leave 
 cdef double GAUSSIAN_SATURATION = 1e-6, GLM_SATURATION = 1e-3
 cdef double SWAMPED = 300  # rounding of the link, at its worst, over the acceptable defect
 cdef double OUT_OF_SIGHT = 1e-50  # a row's curvature: its link is beyond 115
-cdef double SPENT = 1e-6  # pressure, over |r|, below which a diverging fit has nothing to show
+# Pressure, over |r|, below which a diverging fit has nothing to show; is within a few tolerances of
+# being stationary without its penalty; and is steered by rounding.
+cdef double SPENT = 1e-6, LONG_SPENT = 3e-8, LOST = 1e-12
+cdef double RUNAWAY = 3  # a speed of the link that takes it out of sight in 16 decades of rho
 
 
 @cython.final
@@ -65,15 +68,20 @@ cdef class Driver:
         """Whether the fit interpolates with coefficients too large to be held to the tolerance."""
         return self.state.cancellation() > self.state.acceptable and self.is_all_but_exact()
 
-    cdef int give_up(self, const char* cause) noexcept nogil:
-        """Rounding has won: as it must once all cases are fitted exactly, or some."""
+    cdef bint has_exact_rows(self) noexcept nogil:
         cdef Py_ssize_t i
-        if self.is_all_but_exact():
-            return SATURATED
         for i in range(self.state.n):
             if self.state.v[i] < OUT_OF_SIGHT * self.state.loss.w[i]:
                 if self.state.loss.downhill(i) * self.state.link[i] > 0:
-                    return self.stop(SEPARATION, "some cases are fitted exactly")
+                    return True
+        return False
+
+    cdef int give_up(self, const char* cause) noexcept nogil:
+        """Rounding has won: as it must once all cases are fitted exactly, or some."""
+        if self.is_all_but_exact():
+            return SATURATED
+        if self.has_exact_rows():
+            return self.stop(SEPARATION, "some cases are fitted exactly")
         return self.stop(NUMERICAL, cause)
 
     cdef int record(self) except -1 nogil:
@@ -233,11 +241,16 @@ cdef class Driver:
 
     cdef bint is_separating(self) noexcept nogil:
         """Whether all that is left of the path is some rows' fit running off to infinity."""
-        return (
-            self.departure.link_speed > 0.1
-            and self.stepper.end == 0
-            and self.state.pressure < SPENT * self.state.r_norm
-            and self.state.loss.recession(self.departure.link_rate) == SOME_ROWS
+        cdef double speed = self.departure.link_speed
+        cdef double pressure = self.state.pressure / self.state.r_norm
+        cdef bint endless = self.stepper.end == 0
+        if self.state.direction or not (speed > 0.1 and pressure < SPENT):
+            return False
+        if endless and self.state.loss.recession(self.departure.link_rate) == SOME_ROWS:
+            return True
+        # Errors in the tangent can hide that the other rows stand still.
+        return pressure < (LONG_SPENT if endless and speed > RUNAWAY else LOST) and (
+            self.has_exact_rows()
         )
 
     cdef int proceed(self) except -1 nogil:

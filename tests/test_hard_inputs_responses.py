@@ -12,6 +12,7 @@ from problems import (
     paper_design,
     parameters,
     quiet_path,
+    respond,
     simulate,
     unpenalized,
     valid_path,
@@ -76,6 +77,19 @@ def test_quasi_separation(model):
     assert path.stats["steps"] < 2000
     with pytest.raises(ValueError, match=r"below the end.*separated"):
         path.at(0)
+
+
+@counts_and_classes
+@pytest.mark.parametrize("rho_min", [0, 1e-20])
+@pytest.mark.parametrize("seed", range(6))
+def test_quasi_separation_by_many_rare_columns_ends(loss, rho_min, seed):
+    """The separated rows run off together, and the rest are not fitted exactly."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((175, 213)) * (rng.random((175, 213)) < 0.01)
+    y = respond(loss, np.zeros(175), rng)
+    path = valid_path(X, y, loss=loss, rho_min=rho_min)
+    assert path.status == "separation"
+    assert path.stats["steps"] < 2000
 
 
 def test_separation_warns_at_the_caller():
