@@ -43,7 +43,7 @@ cdef class Driver:
     cdef int stop(self, Status status, const char* cause) noexcept nogil
     cdef bint is_all_but_exact(self) noexcept nogil
     cdef bint is_exhausted(self) noexcept nogil
-    cdef bint has_exact_rows(self) noexcept nogil
+    cdef bint has_exact_rows(self, double curvature) noexcept nogil
     cdef int give_up(self, const char* cause) noexcept nogil
     cdef int record(self) except -1 nogil
     cdef int descend(self) except -1 nogil

@@ -26,7 +26,7 @@ cdef double DISTURBED = 0.3  # a defect, in slacks, that an event may not leave 
 # Deviance, over the null's, at which the fit counts as interpolating.
 cdef double GAUSSIAN_SATURATION = 1e-6, GLM_SATURATION = 1e-3
 cdef double SWAMPED = 300  # rounding of the link, at its worst, over the acceptable defect
-cdef double OUT_OF_SIGHT = 1e-50  # a row's curvature: its link is beyond 115
+cdef double OUT_OF_SIGHT = 1e-50, FAINT = 1e-10  # a row's curvature: its link is beyond 115, or 23
 # Pressure, over |r|, below which a diverging fit has nothing to show; is within a few tolerances of
 # being stationary without its penalty; and is steered by rounding.
 cdef double SPENT = 1e-6, LONG_SPENT = 3e-8, LOST = 1e-12
@@ -68,10 +68,11 @@ cdef class Driver:
         """Whether the fit interpolates with coefficients too large to be held to the tolerance."""
         return self.state.cancellation() > self.state.acceptable and self.is_all_but_exact()
 
-    cdef bint has_exact_rows(self) noexcept nogil:
+    cdef bint has_exact_rows(self, double curvature) noexcept nogil:
+        """Whether some row has gone so far downhill that it has less curvature than this."""
         cdef Py_ssize_t i
         for i in range(self.state.n):
-            if self.state.v[i] < OUT_OF_SIGHT * self.state.loss.w[i]:
+            if self.state.v[i] < curvature * self.state.loss.w[i]:
                 if self.state.loss.downhill(i) * self.state.link[i] > 0:
                     return True
         return False
@@ -80,7 +81,7 @@ cdef class Driver:
         """Rounding has won: as it must once all cases are fitted exactly, or some."""
         if self.is_all_but_exact():
             return SATURATED
-        if self.has_exact_rows():
+        if self.has_exact_rows(OUT_OF_SIGHT):
             return self.stop(SEPARATION, "some cases are fitted exactly")
         return self.stop(NUMERICAL, cause)
 
@@ -249,9 +250,10 @@ cdef class Driver:
         if endless and self.state.loss.recession(self.departure.link_rate) == SOME_ROWS:
             return True
         # Errors in the tangent can hide that the other rows stand still.
-        return pressure < (LONG_SPENT if endless and speed > RUNAWAY else LOST) and (
-            self.has_exact_rows()
-        )
+        if endless and speed > RUNAWAY and pressure < LONG_SPENT:
+            if self.has_exact_rows(OUT_OF_SIGHT):
+                return True
+        return self.saturate and pressure < LOST and self.has_exact_rows(FAINT)
 
     cdef int proceed(self) except -1 nogil:
         """From a stored point: one event at it, or one step and the event that ends it."""

@@ -155,7 +155,7 @@ cdef class Margins:
                 out[FLOOR] = -member.sign * self.state.g[slot] * unit  # theta only touches zero
             elif member.sign:
                 t, level = member.sign * self.state.theta[slot], member.factor * rho
-                out[FLOOR] = LEAVE_WEIGHT * self.state.stiffness * member.norm * t
+                out[FLOOR] = LEAVE_WEIGHT * self.state.leverage(slot) * t
                 if self.state.penalty.knots and member.factor > 0:
                     if member.piece > 0:
                         out[FLOOR] = self.knot_unit(slot) * (
@@ -213,7 +213,7 @@ cdef class Margins:
             unit *= self.state.a[slot] + self.state.bend[slot]
             out[slot] = -unit if self.is_upward(slot) else unit
         elif self.is_leaving(index):
-            out[slot] = member.sign * LEAVE_WEIGHT * self.state.stiffness * member.norm
+            out[slot] = member.sign * LEAVE_WEIGHT * self.state.leverage(slot)
         else:
             unit = member.sign * self.knot_unit(slot)
             out[slot] = unit if index % self.stride == FLOOR else -unit

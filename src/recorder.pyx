@@ -118,7 +118,7 @@ cdef class Recorder:
                 continue
             if member.sign * theta < 0 or (
                 member.sign and not state.penalty.smooth
-                and fabs(theta) * member.norm * state.stiffness <= RESIDUE * state.slack
+                and fabs(theta) * state.leverage(i) <= RESIDUE * state.slack
             ):
                 theta = 0
             value = theta * state.design.scale[member.feature]

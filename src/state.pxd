@@ -84,6 +84,7 @@ cdef class State:
     cdef double defects(self) noexcept nogil
     cdef double slack_at(self, double r_norm) noexcept nogil
     cdef void measure(self) noexcept nogil
+    cdef double leverage(self, Py_ssize_t slot) noexcept nogil
     cdef double cancellation(self) noexcept nogil
     cdef double refresh(self) noexcept nogil
     cdef double unchart(self, Py_ssize_t slot, double y) noexcept nogil

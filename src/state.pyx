@@ -176,7 +176,9 @@ cdef class State:
             rho = member.factor * self.rho
             terms = self.penalty.terms(sign * self.theta[i], member.piece, rho, self.eta)
             self.slope[i] = sign * terms.slope
-            self.bend[i] = smaller(LARGEST_BEND * self.a[i], terms.bend)
+            self.bend[i] = terms.bend
+            if (self.penalty.cusped and self.eta != 2) or terms.bend == INFINITY:
+                self.bend[i] = smaller(LARGEST_BEND * self.a[i], terms.bend)
             if self.direction:
                 self.drift[i] = sign * self.direction * self.eta * terms.by_eta
             else:
@@ -243,13 +245,21 @@ cdef class State:
             self.target = smaller(self.target, TARGET_OF_PRESSURE * self.pressure)
         self.target = smaller(larger(self.target, self.noise), self.slack / 2)
 
+    cdef double leverage(self, Py_ssize_t slot) noexcept nogil:
+        """About the most that an active coefficient moves a defect, per unit of each."""
+        cdef double norm = self.members[slot].norm
+        return larger(self.stiffness * norm, 0 if self.penalty.cusped else self.bend[slot] / norm)
+
     cdef double cancellation(self) noexcept nogil:
         """What rounding the coefficients can do to a gradient."""
         cdef Py_ssize_t i
         cdef double size = 0
         for i in range(self.k):
             size += (self.theta[i] * self.members[i].norm) ** 2
-        return DBL_EPSILON * sqrt(size) * self.loss.norm(self.v) / sqrt(self.loss.total_weight)
+        size = DBL_EPSILON * sqrt(size)
+        if self.loss.quadratic:
+            return size
+        return size * self.loss.norm(self.v) / sqrt(self.loss.total_weight)
 
     cdef double refresh(self) noexcept nogil:
         """Assess and measure."""

@@ -220,6 +220,23 @@ def test_penalty_factors(model):
     assert_same_path(path, sp.fit_path(X[:, :6], y, penalty_factor=factors[:6], **model), slice(6))
 
 
+@pytest.mark.parametrize("unit", [1e-12, 1e-6, 1e6, 1e12])
+def test_unstandardized_columns_in_extreme_units(model, unit):
+    """A penalty's own curvature may then dwarf the loss's."""
+    X, y = simulate(model["loss"])
+    path = valid_path(unit * X, y, standardize=False, max_active=5, **model)
+    assert path.coef[[-1]].nnz >= 2
+
+
+@pytest.mark.parametrize("loss", ["gaussian", "logistic", "poisson"])
+def test_ridge_on_columns_in_very_unlike_units(loss):
+    X, y = simulate(loss)
+    path = valid_path(
+        X * np.geomspace(1e-9, 1e9, 8), y, loss=loss, penalty="ridge", standardize=False
+    )
+    assert path.status == "complete"
+
+
 @pytest.mark.parametrize("penalty", ["ridge", sp.Power(1.5), "lasso"], ids=str)
 @pytest.mark.parametrize("signal", [1e-4, 1e-6])
 def test_columns_that_explain_next_to_nothing_are_still_fitted(penalty, signal):

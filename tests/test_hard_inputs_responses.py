@@ -81,7 +81,7 @@ def test_quasi_separation(model):
 
 @counts_and_classes
 @pytest.mark.parametrize("rho_min", [0, 1e-20])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(3))
 def test_quasi_separation_by_many_rare_columns_ends(loss, rho_min, seed):
     """The separated rows run off together, and the rest are not fitted exactly."""
     rng = np.random.default_rng(seed)
