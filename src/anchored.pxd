@@ -1,5 +1,4 @@
 from sparsepath._core.banded cimport Banded
-from sparsepath._core.hessian cimport Hessian
 from sparsepath._core.local cimport LocalSystem
 from sparsepath._core.lookout cimport Lookout
 from sparsepath._core.loss cimport Loss
@@ -46,15 +45,6 @@ cdef class AnchoredState(State):
     cdef void anchor(self) noexcept nogil
     cdef void limit_norms(self) noexcept nogil
     cdef void expose(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
-
-
-cdef class BandedHessian(Hessian):
-    cdef LocalSystem system
-    cdef Banded band
-    cdef long changes  # the system's, when it was factored
-
-    cdef void solve(self, double* x) noexcept nogil
-    cdef bint is_rigid(self, Py_ssize_t slot) noexcept nogil
 
 
 cdef AnchoredState make_still(

@@ -1,4 +1,4 @@
-"""The solver's state and Hessian for a trend, whose columns are all but linearly dependent.
+"""The solver's state for a trend, whose columns are all but linearly dependent.
 
 Two things that serve other designs fail here, and both are repaired with the local basis.
 
@@ -14,7 +14,7 @@ in the active span. So a member's norm is that of the part outside the span.
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from sparsepath._core.kernels cimport clip, larger, simd, smaller
 from sparsepath._core.state cimport Member, prepare_state
@@ -23,7 +23,6 @@ from sparsepath._core.trend cimport index_of
 cdef double LINK_ROUNDING = 4 * DBL_EPSILON  # of the link's norm, per unit of |theta_j| |h_j|
 cdef double LARGEST_LINK_ERROR = 1e-4  # over |y|; more is not put down to rounding
 cdef double CONSTANT_BEND = 0.1  # share of a coefficient over which its bend is roughly that
-cdef double RIGID = 1e3  # a bend, over the largest curvature that its column can have
 cdef double BARRIER_SHARE = 1e-6  # the most that a gradient may miss the penalty's slope by
 cdef double NEGLIGIBLE = 0.01  # a step, over the defect that Newton aims for
 cdef double STRETCH = 0.03  # a relative change of rho or eta,
@@ -272,80 +271,6 @@ cdef class AnchoredState(State):
         State.measure(self)
         self.noise += self.dual_noise
         self.target = smaller(larger(self.target, self.noise), self.slack / 2)
-
-
-@cython.final
-cdef class BandedHessian(Hessian):
-    """Always factored afresh, which costs less than a product with the columns."""
-
-    def __cinit__(self, AnchoredState state):
-        self.system, self.band = state.system, Banded()
-
-    cdef int refactor(self) except -1 nogil:
-        cdef Py_ssize_t k = self.state.k
-        if k <= self.system.splines.degree:  # the polynomials are orthogonal, and still joining
-            return True
-        self.factorizations += 1
-        cdef bint definite = self.system.factor(self.state, self.band, False)
-        self.version, self.changes = self.state.version, self.system.changes
-        self.size = k if definite else k - 1
-        memcpy(self.bend, self.state.bend, k * sizeof(double))
-        if not definite:
-            self.band.weak_direction(self.system.c)
-            self.system.export(self.weak)
-        return definite
-
-    cdef int complete(self) except -1 nogil:
-        return self.is_current() or self.refactor()
-
-    cdef int verify(self) except -1 nogil:
-        return self.complete()
-
-    cdef bint is_current(self) noexcept nogil:
-        if self.size != self.state.k or self.changes != self.system.changes:
-            return False
-        return Hessian.is_current(self)
-
-    cdef void drop(self, Py_ssize_t slot) noexcept nogil:
-        self.state.deactivate(slot)
-        self.size = 0
-
-    cdef void multiply(self, const double* x, double* out) noexcept nogil:
-        self.product(self.state.k, self.state.v, x, out)
-
-    cdef void solve(self, double* x) noexcept nogil:
-        self.system.localize(x)
-        self.band.solve(self.system.c)
-        self.system.export(x)
-
-    cdef void precondition(self, double* x) noexcept nogil:
-        """Large bends leave differences of c that cancel, and one refinement restores them.
-
-        Where a bend exceeds all the loss's curvature, that rounding times the bend would swamp the
-        refinement. There the entry is taken from its own equation.
-        """
-        cdef Py_ssize_t i, k = self.state.k
-        cdef double* residual = self.spare
-        memcpy(residual, x, k * sizeof(double))
-        self.solve(x)
-        if not self.band.stiff:
-            return
-        self.multiply(x, self.weak)
-        for i in range(k):
-            residual[i] -= self.weak[i]
-            if self.is_rigid(i):
-                x[i], residual[i] = residual[i] / self.bend[i], 0
-            else:
-                residual[i] -= self.bend[i] * x[i]
-        self.solve(residual)
-        for i in range(k):
-            x[i] += 0 if self.is_rigid(i) else residual[i]
-
-    cdef bint is_rigid(self, Py_ssize_t slot) noexcept nogil:
-        cdef double reach = self.system.design.reach[
-            index_of(self.system.design, self.state.columns[slot])
-        ]
-        return self.bend[slot] > RIGID * self.state.stiffness * reach * reach
 
 
 cdef AnchoredState make_still(

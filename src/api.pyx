@@ -3,7 +3,8 @@
 from libc.limits cimport INT_MAX
 from libc.math cimport NAN, copysign, fabs
 
-from sparsepath._core.anchored cimport BandedHessian, make_anchored
+from sparsepath._core.anchored cimport make_anchored
+from sparsepath._core.banded_hessian cimport BandedHessian
 from sparsepath._core.coupled cimport couple
 from sparsepath._core.dense cimport make_dense
 from sparsepath._core.design cimport Design

@@ -39,6 +39,7 @@ ode = static_library(
 modules = [
   'anchored',
   'banded',
+  'banded_hessian',
   'barriers',
   'bspline',
   'cholesky',

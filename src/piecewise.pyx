@@ -5,7 +5,8 @@ from libc.math cimport INFINITY, M_PI, fabs, isfinite, log
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from sparsepath._core.anchored cimport AnchoredState, BandedHessian, make_still
+from sparsepath._core.anchored cimport AnchoredState, make_still
+from sparsepath._core.banded_hessian cimport BandedHessian
 from sparsepath._core.descent cimport Descent
 from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.kernels cimport larger

@@ -78,7 +78,7 @@ def test_every_penalty_is_stationary_in_beta(model):
     assert path.status == "complete"
     for rho, beta, mean in zip(path.rho, path.coef.toarray(), path.predict(X).T, strict=True):
         gradient, gamma = X.T @ (mean - y) / len(y), A @ beta
-        dual = np.linalg.lstsq(A.T, -gradient)[0]
+        dual = np.linalg.lstsq(A.T, -gradient, rcond=None)[0]
         np.testing.assert_allclose(A.T @ dual, -gradient, atol=1e-7)
         zero = np.abs(gamma) < 1e-9
         slope = penalty.derivative(np.where(zero, 0, gamma), rho)

@@ -152,7 +152,7 @@ def test_predictions_follow_the_falling_factorial_basis(degree):
         hinges = [hinge * (t > knot) for hinge, knot in zip(hinges, fit.knots, strict=True)]
         return np.column_stack([np.vander(t, degree + 1), *hinges])
 
-    expected = basis(new) @ np.linalg.lstsq(basis(x), fit.coef)[0]
+    expected = basis(new) @ np.linalg.lstsq(basis(x), fit.coef, rcond=None)[0]
     np.testing.assert_allclose(fit.predict(new), expected, atol=1e-7)
     np.testing.assert_allclose(fit.predict(x), fit.coef, atol=1e-12)
 

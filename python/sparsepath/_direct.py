@@ -111,5 +111,5 @@ def trace(
     solution = _follow(problem, show, max_active=_read_max_active(max_active, problem), rho_min=end)
     if solution["status"] == "separation":
         solution["cause"] = "the fit is all but exact, and beyond it there may be no minimum"
-    _warn_of_end(solution, "rho", depth=4)
+    _warn_of_end(solution, "rho")
     return kind(problem, solution)

@@ -35,6 +35,10 @@ class PathWarning(UserWarning):
     """A path ended early, or before the best model could be told. What it holds is valid."""
 
 
+class NoNullModelError(ValueError):
+    """What the penalty leaves free separates y."""
+
+
 def warn(message: str) -> None:
     """Issue a `PathWarning` from the nearest caller outside this package."""
     frame, level = sys._getframe(), 1
@@ -110,7 +114,7 @@ def _failure_to_start(solution: Solution, max_active: int, from_start: bool) -> 
     if status == "separation" and from_start:
         return ValueError("separation: descent from start finds no finite solution at this rho")
     if status == "separation":
-        return ValueError(
+        return NoNullModelError(
             "separation: the unpenalized columns of X separate y, so there is no finite solution "
             "at any rho; drop them, or give them a positive penalty_factor"
         )
@@ -136,12 +140,10 @@ def _cause(solution: Solution) -> str:
     return f" ({solution['cause']})" if solution["cause"] else ""
 
 
-def _warn_of_end(solution: Solution, parameter: Literal["rho", "eta"], depth: int = 3) -> None:
+def _warn_of_end(solution: Solution, parameter: Literal["rho", "eta"]) -> None:
     status = solution["status"]
     if status in _WARNED_ENDS:
-        warnings.warn(
+        warn(
             f"the path ends at {parameter} = {solution[parameter][-1]:.6g} with status {status!r}: "
-            f"{solution['cause'] or _WARNED_ENDS[status]}. It is valid up to there.",
-            PathWarning,
-            stacklevel=depth,
+            f"{solution['cause'] or _WARNED_ENDS[status]}. It is valid up to there."
         )

@@ -20,7 +20,13 @@ from sparsepath._arguments import (
 )
 from sparsepath._criteria import CriterionName, ModelPrior
 from sparsepath._fit import Fit
-from sparsepath._fitting import _follow, _follow_eta, _read_max_active, _warn_of_end
+from sparsepath._fitting import (
+    NoNullModelError,
+    _follow,
+    _follow_eta,
+    _read_max_active,
+    _warn_of_end,
+)
 from sparsepath._model import Model
 from sparsepath._path import Path
 from sparsepath._penalties import ElasticNet, Power
@@ -198,15 +204,10 @@ class GeneralizedPath(Path, Generic[FitType]):
                 "penalty; use the lasso or a non-convex one"
             )
 
-    def __repr__(self) -> str:
-        problem, (first, last) = self._mapped, self._positions[[0, -1]]
-        fixed = f" at rho={self.rho[0]:.4g}" if self._in_eta else ""
-        active = problem.fit_fields(self._point(-1)[0], 0)["active"]
-        return (
-            f"<GeneralizedPath {problem.model.loss}, {problem.penalty!r}, {len(self.rho)} points, "
-            f"{self._parameter} from {first:.4g} to {last:.4g}{fixed}, ends with {len(active)} of "
-            f"{problem.rows} rows active, status={self.status!r}>"
-        )
+    def _describe_end(self) -> tuple[str, str]:
+        problem = self._mapped
+        count = len(problem.fit_fields(self._point(-1)[0], 0)["active"])
+        return f"GeneralizedPath {problem.model.loss}", f"{count} of {problem.rows} rows active"
 
     @property
     def _model(self) -> Model:
@@ -261,13 +262,11 @@ def trace(
         else:
             level, eta = read_nonnegative("rho", rho), read_number("eta_end", eta_end)
             solution = _follow_eta(problem, level, eta, max_active, show)
-    except ValueError as error:
-        if not str(error).startswith("separation: the unpenalized"):
-            raise
+    except NoNullModelError:
         raise ValueError(
             "separation: a fit that the penalty leaves free (a polynomial, or a shape that W "
             "allows) separates y, so there is no finite solution at any rho. Lower the degree, or "
             "move y slightly off its bounds: a monotone fit cannot begin with a 0"
         ) from None
-    _warn_of_end(solution, "rho" if rho is None else "eta", depth=4)
+    _warn_of_end(solution, "rho" if rho is None else "eta")
     return kind(problem, solution, in_eta=rho is not None)

@@ -1,0 +1,12 @@
+from sparsepath._core.banded cimport Banded
+from sparsepath._core.hessian cimport Hessian
+from sparsepath._core.local cimport LocalSystem
+
+
+cdef class BandedHessian(Hessian):
+    cdef LocalSystem system
+    cdef Banded band
+    cdef long changes  # the system's, when it was factored
+
+    cdef void solve(self, double* x) noexcept nogil
+    cdef bint is_rigid(self, Py_ssize_t slot) noexcept nogil
