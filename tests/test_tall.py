@@ -6,6 +6,7 @@ from scipy import sparse
 
 import sparsepath as sp
 from problems import assert_same_path, quiet_path, simulate, valid_path
+from sparsepath._core.triangle import factor
 
 N, P = 6000, 10
 
@@ -16,6 +17,28 @@ def awkward():
     X[:, 5] = X[:, 5] > 0
     X[:, 6] = 1 - X[:, 5]
     return X, y + X[:, 5] + 1e3
+
+
+@pytest.mark.parametrize("layout", ["C", "F", "backwards"])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize(("n", "p"), [(30, 1), (329, 6), (656, 7), (1001, 40)])
+def test_the_factor_is_that_of_lapack(n, p, dtype, layout):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((n, p)).astype(dtype, order="F" if layout == "F" else "C")
+    X = X[::-1] if layout == "backwards" else X
+    y, roots, origin = rng.standard_normal(n), rng.random(n), rng.standard_normal(p + 1)
+    matrix = roots[:, None] * np.c_[np.ones(n), np.c_[X, y] - origin]
+    ours, theirs = factor(X, y, roots, origin), np.linalg.qr(matrix, mode="r")
+    signs = np.sign(np.diag(ours) * np.diag(theirs))
+    np.testing.assert_allclose(ours, signs[:, None] * theirs, atol=1e-12)
+
+
+def test_many_copies_of_a_column():
+    """What is left of each copy is the rounding of the last one's, down to underflow."""
+    X, y = simulate(n=N, p=P)
+    path = valid_path(np.c_[X, np.tile(X[:, :1], 60)], y)
+    assert path.stats["passes"] == 2
+    np.testing.assert_allclose(path.rho, sp.fit_path(X, y).rho, atol=1e-10)
 
 
 @pytest.mark.parametrize("fit_intercept", [True, False])

@@ -6,22 +6,20 @@ triangular factor of [1, X, y] has the same ones.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sparsepath._arguments import Floats
-from sparsepath._core.triangle import absorb
+from sparsepath._core.triangle import factor
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
 
 _ROWS_PER_COLUMN = 8
 _FEWEST_ENTRIES = 50_000
-_BLOCK = 2**16  # entries, which stay in the second-level cache
-_FEWEST_BLOCK_ROWS = 256
+_BLOCK = 2**16  # entries of float32 that are widened at a time
 _ROUNDING = 2 * np.finfo(float).eps  # a spread below this share of the mean is a constant's
 _SPREADS = 1e-90, 1e90  # beyond these the core has to judge the column itself
 _FAINTEST_RESPONSE = 1e-8  # its spread over its size; the same holds for a fainter one
@@ -54,24 +52,6 @@ def is_worth_reducing(X: NDArray[Any], max_active: int, *, resumed: bool) -> boo
     return is_long and n >= _ROWS_PER_COLUMN * (p + 2) and n * p >= _FEWEST_ENTRIES
 
 
-def _blocks(n: int, p: int) -> Iterator[slice]:
-    height = max(_FEWEST_BLOCK_ROWS, _BLOCK // p)
-    return (slice(top, top + height) for top in range(0, n, height))
-
-
-def _factor(X: NDArray[Any], y: Floats, shares: Floats, origin: Floats) -> Floats:
-    """R of sqrt(shares) * [1, (X, y) - origin]."""
-    n, p = X.shape
-    triangle, roots = np.zeros((p + 2, p + 2), order="F"), np.sqrt(shares)
-    for rows in _blocks(n, p):
-        block = np.empty((len(y[rows]), p + 2), order="F")
-        block[:, 0], block[:, -1] = 1, y[rows] - origin[-1]
-        np.subtract(X[rows], origin[:-1], out=block[:, 1:-1])
-        block *= roots[rows, None]
-        absorb(triangle, block)
-    return triangle
-
-
 @np.errstate(all="ignore")
 def reduce_rows(
     X: NDArray[Any], y: Floats, weights: Floats, offset: Floats, fit_intercept: bool
@@ -80,9 +60,10 @@ def reduce_rows(
     n, p = X.shape
     shares, target, origin = weights / weights.sum(), y - offset, np.zeros(p + 1)
     if fit_intercept:
-        origin[:-1] = sum(shares[rows] @ X[rows] for rows in _blocks(n, p))
+        height = _BLOCK // p + 1
+        origin[:-1] = sum(shares[i : i + height] @ X[i : i + height] for i in range(0, n, height))
         origin[-1] = shares @ target
-    triangle = _factor(X, target, shares, origin)
+    triangle = factor(X, target, np.sqrt(shares), origin)
     rows, mean = triangle[:, 1:], origin
     if fit_intercept:
         mean = origin + triangle[0, 1:] / triangle[0, 0]

@@ -101,10 +101,10 @@ static void add_columns(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double 
 static void combine(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *coef,
                     const double *base, double *out)
 {
-    if (base)
-        memcpy(out, base, (size_t)n * sizeof *out);
-    else
+    if (!base)
         memset(out, 0, (size_t)n * sizeof *out);
+    else if (base != out)
+        memcpy(out, base, (size_t)n * sizeof *out);
     add_columns(n, k, cols, coef, out);
 }
 

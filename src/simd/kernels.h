@@ -76,7 +76,7 @@ typedef struct {
     void (*products)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *r, double *out);
     /* out_j = sum_i v_i cols_ij^2 */
     void (*squares)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *v, double *out);
-    /* out = base + sum_j coef_j cols_j; base may be NULL for zero */
+    /* out = base + sum_j coef_j cols_j; base may be out, or NULL for zero */
     void (*combine)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *coef,
                     const double *base, double *out);
     /* A trip in one read of the columns, a block of rows at a time */

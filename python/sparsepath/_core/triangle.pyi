@@ -1,4 +1,7 @@
-import numpy as np
+from typing import Any
+
 from numpy.typing import NDArray
 
-def absorb(triangle: NDArray[np.float64], rows: NDArray[np.float64]) -> None: ...
+from sparsepath._arguments import Floats
+
+def factor(X: NDArray[Any], y: Floats, roots: Floats, origin: Floats) -> Floats: ...
