@@ -38,6 +38,7 @@ cdef extern from "simd/kernels.h" nogil:
         const float* bias
         int powers
         const float* rows[3]
+        const short* whole
         float first_total
 
     ctypedef struct sp_bounds:

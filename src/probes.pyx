@@ -234,11 +234,12 @@ cdef class Columns:
     def estimate(self, features, r, v):
         """Over all columns if `features` is None. Returns the blur and the quartic."""
         cdef Design d = self.design
+        cdef const double* curvature = NULL if v is None else at(v)
         if features is None:
-            d.estimate(d.p, NULL, at(r), at(v))
+            d.estimate(d.p, NULL, at(r), curvature)
         else:
             features = np.array(features, dtype=np.intc)
-            d.estimate(len(features), <const int*>address(features), at(r), at(v))
+            d.estimate(len(features), <const int*>address(features), at(r), curvature)
         blur = [d.blur[j] if d.blur != NULL else 0 for j in range(d.p)]
         return np.array(blur), copied(d.quartic, d.p)
 

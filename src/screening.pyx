@@ -15,13 +15,12 @@ from libc.string cimport memcpy, memset
 
 from sparsepath._core.kernels cimport SP_BOUND_BLOCK, larger, simd, smaller, sp_bounds
 from sparsepath._core.shortlist cimport make_shortlist
+from sparsepath._core.sketch cimport sketch_rounding
 from sparsepath._core.state cimport Member
 
 cdef Py_ssize_t FEW_COLUMNS = 24  # watching this many costs less than screening them
 cdef double RIDGE = 1e-11  # keeps c small where residuals are nearly dependent
 cdef double FLOAT_ROUNDING = 8 * FLT_EPSILON  # of a bound, per unit of |c|
-# The share of the blur, per row, that is rounding and so adds up over the rows of the table.
-cdef double SKETCH_ROUNDING = 256 * FLT_EPSILON
 
 
 @cython.final
@@ -150,7 +149,8 @@ cdef class Screening:
         simd.combine(n, self.rank, residuals, c, self.scaled, self.rest)
         cdef double radius = sqrt(simd.dot(n, self.rest, self.rest))
         radius += FLOAT_ROUNDING * (length + radius) + doubt * per_unit
-        size += SKETCH_ROUNDING * length * (n + 16)
+        # This share of the blur is rounding, and so adds up over the rows of the table.
+        size += 256 * sketch_rounding(n) * length
         cdef sp_bounds bounds = sp_bounds(
             self.table, &narrow[0], self.barriers.current(), self.state.design.blur, self.p,
             self.stride, self.rank, <float>radius, <float>size,

@@ -9,9 +9,10 @@ cdef class Sketch:
     cdef float* bias
     cdef float* blur
     cdef float* rows[3]
-    cdef double units[3]  # what `rows` were divided by
+    cdef short* whole
+    cdef double units[3]  # what `rows` or `whole` were divided by
     cdef double totals[3]
-    cdef double rounding  # of a sum of floats, relative to the sum of the terms' sizes
+    cdef double rounding
     cdef bint has_quartic
     # Of the design, which owns the sketch.
     cdef Py_ssize_t n, p
@@ -23,10 +24,12 @@ cdef class Sketch:
 
     cdef void encode(self, Design design, const sp_matrix* panel, Py_ssize_t first) noexcept nogil
     cdef void load(self, int power, const double* x) noexcept nogil
+    cdef bint load_whole(self, const double* r) noexcept nogil
     cdef void decode(self, Py_ssize_t count, const int* features) noexcept nogil
     cdef void estimate(
         self, Py_ssize_t count, const int* features, const double* r, const double* v, int threads
     ) noexcept nogil
 
 
+cdef double sketch_rounding(Py_ssize_t n) noexcept nogil
 cdef bint is_worth_sketching(const sp_matrix* matrix) noexcept nogil

@@ -5,8 +5,9 @@ product with r is off by at most blur |z| |r|, and screening remains a proof.
 """
 
 cimport cython
-from libc.float cimport FLT_EPSILON
-from libc.math cimport fabs, sqrt
+from libc.float cimport DBL_MIN, FLT_EPSILON
+from libc.limits cimport SHRT_MAX
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 from libc.string cimport memset
 
 from sparsepath._core.kernels cimport (
@@ -20,6 +21,11 @@ cdef Py_ssize_t MOST_ROWS = 700
 cdef double LARGEST = 1e9, LARGEST_FOR_FLOATS = 64e6
 cdef double NEGLIGIBLE = 1e-25  # of a vector's largest entry; keeps floats out of the denormals
 cdef float USELESS = 1e3  # a blur or a gain with which a column is always read exactly
+
+
+cdef double sketch_rounding(Py_ssize_t n) noexcept nogil:
+    """Of a product, over max |z_i| sum |r_i|: from a sum of floats, or from 16 bits for each r_i."""
+    return (n + 400) * FLT_EPSILON
 
 
 cdef bint is_worth_sketching(const sp_matrix* matrix) noexcept nogil:
@@ -55,7 +61,8 @@ cdef class Sketch:
         for power in range(3):
             self.rows[power] = <float*>design.arena.doubles(stride)
             self.plan.rows[power] = self.rows[power]
-        self.rounding = (design.n + 16) * FLT_EPSILON
+        self.whole = <short*>design.arena.doubles(stride)
+        self.plan.whole, self.rounding = self.whole, sketch_rounding(design.n)
         self.load(2, design.w)
 
     cdef void encode(self, Design design, const sp_matrix* panel, Py_ssize_t first) noexcept nogil:
@@ -91,6 +98,25 @@ cdef class Sketch:
             share = x[i] / self.units[power]
             self.rows[power][i] = <float>(share if fabs(share) > NEGLIGIBLE else 0)
 
+    cdef bint load_whole(self, const double* r) noexcept nogil:
+        """Round r to 16 bits, which halves the work. Fails where a few entries dwarf the rest."""
+        cdef Py_ssize_t i
+        cdef double unit = 0, total = 0, size = 0, lost = 0, share, per_unit
+        for i in range(self.n):
+            unit = larger(unit, fabs(r[i]))
+        unit /= SHRT_MAX
+        if not DBL_MIN < unit < INFINITY:
+            return False
+        per_unit = 1 / unit
+        for i in range(self.n):
+            share = r[i] * per_unit
+            self.whole[i] = <short>(share + copysign(0.5, share))
+            total += share
+            size += fabs(share)
+            lost += fabs(share - self.whole[i])
+        self.units[0], self.plan.first_total = unit, <float>total
+        return lost <= (self.rounding - 16 * FLT_EPSILON) * size
+
     cdef void decode(self, Py_ssize_t count, const int* features) noexcept nogil:
         """One batch. The triangle inequality bounds the curvature and the quartic."""
         cdef float sums[3][SP_SKETCH_BATCH]
@@ -116,8 +142,10 @@ cdef class Sketch:
     ) noexcept nogil:
         """As `Design.estimate`."""
         cdef Py_ssize_t done = 0
-        self.load(0, r)
-        self.plan.first_total, self.plan.powers = <float>(self.totals[0] / self.units[0]), 1
+        self.plan.powers = 0
+        if v != NULL or not self.load_whole(r):
+            self.load(0, r)
+            self.plan.powers = 1
         if v != NULL:
             self.load(1, v)
             self.plan.powers = 2 if self.has_quartic or features != NULL else 3

@@ -104,7 +104,7 @@ def test_estimates_keep_the_bounds_that_make_screening_safe(kind, n, p, centred_
     X[0, 4], X[1, 5] = 2.0**14, 2.0**14  # outliers, in a row without weight and in one with
     Z, usable = standardized(X, weights, *options)
     design = probes.Columns(DESIGNS[kind](X), weights, *options, np.zeros(n))
-    norm = design.statistics()[2]
+    norm, root_weights = design.statistics()[2], np.sqrt(weights[weights > 0])
 
     blur, quartic = design.estimate(None, weights, weights)
     assert (quartic >= weights @ Z**4 * (1 - rounding))[usable].all()
@@ -117,4 +117,10 @@ def test_estimates_keep_the_bounds_that_make_screening_safe(kind, n, p, centred_
             allowed = (blur + rounding) * norm * np.sqrt(weights @ residual**2)
             assert (np.abs(gradient - weights * residual @ Z) <= allowed)[columns].all()
             assert (curvature <= v @ Z**2 * (1 + rounding))[columns].all()
+        # Without v the residual is rounded too. In the last, rounding would lose all but one entry.
+        spike = np.where(np.arange(n) == weights.argmax(), 1, 1e-5 * np.sign(Z[:, columns][:, 0]))
+        for r in weights * rng.standard_normal(n) * 1e-90, weights * residual, spike * (weights > 0):
+            design.estimate(features, r, None)
+            allowed = (blur + rounding) * norm * np.linalg.norm(r[weights > 0] / root_weights)
+            assert (np.abs(design.results()[0] - r @ Z) <= allowed)[columns].all()
     assert np.median(blur) < 0.05  # or the bounds would hold and be of no use

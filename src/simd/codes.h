@@ -42,9 +42,10 @@ INLINE vec least(vec a, vec b) { return _mm512_min_pd(a, b); }
 INLINE vec most(vec a, vec b) { return _mm512_max_pd(a, b); }
 INLINE double largest(vec v) { return _mm512_reduce_max_pd(v); }
 
-INLINE void store_low_bytes(signed char *out, vec v)
+INLINE void store_low_bytes(signed char *out, const vec v[2])
 {
-    _mm_storel_epi64((__m128i *)out, _mm512_cvtepi64_epi8(_mm512_castpd_si512(v)));
+    UNROLL for (int c = 0; c < 2; c++)
+        _mm_storel_epi64((__m128i *)(out + 8 * c), _mm512_cvtepi64_epi8(_mm512_castpd_si512(v[c])));
 }
 
 INLINE floats load_codes(const signed char *codes)
@@ -63,14 +64,13 @@ INLINE double largest(vec v)
     return two[0] > two[1] ? two[0] : two[1];
 }
 
-INLINE void store_low_bytes(signed char *out, vec v)
+INLINE void store_low_bytes(signed char *out, const vec v[2])
 {
-    __m256 halves = _mm256_castpd_ps(v);
-    __m128 low = _mm_shuffle_ps(_mm256_castps256_ps128(halves), _mm256_extractf128_ps(halves, 1),
-                                _MM_SHUFFLE(2, 0, 2, 0));
-    __m128i bytes = _mm_shuffle_epi8(_mm_castps_si128(low), _mm_set1_epi32(0x0c080400));
-    int four = _mm_cvtsi128_si32(bytes);
-    memcpy(out, &four, sizeof four);
+    __m256i low = _mm256_castps_si256(_mm256_shuffle_ps(
+        _mm256_castpd_ps(v[0]), _mm256_castpd_ps(v[1]), _MM_SHUFFLE(2, 0, 2, 0)));
+    __m256i bytes = _mm256_shuffle_epi8(low, _mm256_set1_epi32(0x0c080400));
+    _mm_storel_epi64((__m128i *)out, _mm_unpacklo_epi16(_mm256_castsi256_si128(bytes),
+                                                        _mm256_extracti128_si256(bytes, 1)));
 }
 
 INLINE floats load_codes(const signed char *codes)
@@ -97,11 +97,11 @@ INLINE double largest(vec v)
     return x[0] > x[LANES - 1] ? x[0] : x[LANES - 1];
 }
 
-INLINE void store_low_bytes(signed char *out, vec v)
+INLINE void store_low_bytes(signed char *out, const vec v[2])
 {
-    uint64_t lane[LANES];
-    memcpy(lane, &v, sizeof lane);
-    for (int c = 0; c < LANES; c++) out[c] = (signed char)lane[c];
+    uint64_t lane[2 * LANES];
+    memcpy(lane, v, sizeof lane);
+    for (int c = 0; c < 2 * LANES; c++) out[c] = (signed char)lane[c];
 }
 
 INLINE floats load_codes(const signed char *codes)
@@ -128,19 +128,54 @@ INLINE uint32_t reach_mask(floats x, floats room)
 #endif
 }
 
+#if LANES >= 4
+INLINE void add_across(const __m256 v[4], float *out)
+{
+    __m256 sums = _mm256_hadd_ps(_mm256_hadd_ps(v[0], v[1]), _mm256_hadd_ps(v[2], v[3]));
+    _mm_storeu_ps(out, _mm256_castps256_ps128(sums) + _mm256_extractf128_ps(sums, 1));
+}
+#endif
+
 /* out_c = the sum of the lanes of v_c */
 INLINE void four_totals(const floats v[4], float *out)
 {
 #if LANES >= 4
-    __m256 sums = _mm256_hadd_ps(_mm256_hadd_ps(fold(v[0]), fold(v[1])),
-                                 _mm256_hadd_ps(fold(v[2]), fold(v[3])));
-    _mm_storeu_ps(out, _mm256_castps256_ps128(sums) + _mm256_extractf128_ps(sums, 1));
+    add_across((const __m256[]){fold(v[0]), fold(v[1]), fold(v[2]), fold(v[3])}, out);
 #else
     float lane[4][FLOAT_LANES];
     memcpy(lane, v, sizeof lane);
     for (int c = 0; c < 4; c++) {
         out[c] = 0;
         for (int i = 0; i < FLOAT_LANES; i++) out[c] += lane[c][i];
+    }
+#endif
+}
+
+/* out_c = sum_i codes_ci whole_i. n is a multiple of 16, and at most 4096, or a lane could overflow. */
+INLINE void four_whole_products(ptrdiff_t n, const signed char *const codes[4], const short *whole,
+                                float *out)
+{
+#if LANES >= 4
+    __m256i sum[4] = {0};
+    __m256 v[4];
+    for (ptrdiff_t i = 0; i < n; i += 16) {
+        const __m256i weights = _mm256_loadu_si256((const __m256i *)(whole + i));
+        UNROLL for (int c = 0; c < 4; c++) {
+            __m256i wide = _mm256_cvtepi8_epi16(_mm_loadu_si128((const __m128i *)(codes[c] + i)));
+            sum[c] = _mm256_add_epi32(sum[c], _mm256_madd_epi16(wide, weights));
+        }
+    }
+    UNROLL for (int c = 0; c < 4; c++) v[c] = _mm256_cvtepi32_ps(sum[c]);
+    add_across(v, out);
+#else
+    for (int c = 0; c < 4; c++) {
+        out[c] = 0;
+        for (ptrdiff_t first = 0; first < n; first += 512) { /* more could overflow */
+            const ptrdiff_t last = first + 512 < n ? first + 512 : n;
+            int32_t sum = 0;
+            for (ptrdiff_t i = first; i < last; i++) sum += codes[c][i] * whole[i];
+            out[c] += (float)sum;
+        }
     }
 #endif
 }

@@ -14,7 +14,7 @@ typedef struct {
 
 typedef enum {
     SP_SWEEP_PRODUCT,  /* sum_u only */
-    SP_SWEEP_MOMENTS,  /* scale is taken as 1, and sum_c is the sum of c d */
+    SP_SWEEP_MOMENTS,  /* scale is taken as 1, and sum_c is the sum of v d */
     SP_SWEEP_CURVATURE /* sum_c is the sum of c d^4 */
 } sp_sweep_mode;
 
@@ -37,9 +37,10 @@ typedef struct {
     const signed char *codes;
     ptrdiff_t stride;
     const float *gain, *bias;
-    int powers;           /* how many of the three sums are wanted */
+    int powers;           /* how many of the three sums are wanted; 0 for the first, from `whole` */
     const float *rows[3]; /* the weights of z, z^2 and z^4 */
-    float first_total;    /* the sum of rows[0] */
+    const short *whole;   /* the weights of z, rounded */
+    float first_total;    /* their sum before rounding */
 } sp_sketch;
 
 /* Screening bounds |sum_i c_i G_ij| + radius + size * blur_j for j < count, to compare with

@@ -12,12 +12,15 @@ INLINE void encode_down(const sp_matrix *x, int single, ptrdiff_t j, signed char
                         double *middle, double *step)
 {
     const void *data = x->data;
-    const ptrdiff_t n = x->rows, at = j * x->column_stride, whole = n - n % LANES;
+    const ptrdiff_t n = x->rows, at = j * x->column_stride, whole = n - n % (2 * LANES);
+    /* Memory would idle during these loops, so each fetches half of a column of the next panel. */
+    const ptrdiff_t next = at + x->columns * x->column_stride, size = single ? 4 : 8;
     double low = entry(data, single, at), high = low;
     vec lows = zero() + low, highs = lows;
-    for (ptrdiff_t i = 0; i < whole; i += LANES) {
-        lows = least(lows, entries(data, single, at + i));
-        highs = most(highs, entries(data, single, at + i));
+    for (ptrdiff_t i = 0; i < whole; i += 2 * LANES) {
+        const vec a = entries(data, single, at + i), b = entries(data, single, at + i + LANES);
+        prefetch(data, next * size + i * (size / 2));
+        lows = least(lows, least(a, b)), highs = most(highs, most(a, b));
     }
     low = -largest(-lows), high = largest(highs);
     for (ptrdiff_t i = whole; i < n; i++) {
@@ -25,11 +28,12 @@ INLINE void encode_down(const sp_matrix *x, int single, ptrdiff_t j, signed char
         low = value < low ? value : low, high = value > high ? value : high;
     }
     const double inverse = set_range(low, high, middle, step), mid = *middle;
-    /* Memory would idle during this loop, so it fetches the next panel. */
-    const ptrdiff_t next = at + x->columns * x->column_stride;
-    for (ptrdiff_t i = 0; i < whole; i += LANES) {
-        prefetch(data, (next + i) * (single ? 4 : 8));
-        store_low_bytes(out + i, (entries(data, single, at + i) - mid) * inverse + ROUNDER);
+    for (ptrdiff_t i = 0; i < whole; i += 2 * LANES) {
+        vec rounded[2];
+        UNROLL for (int c = 0; c < 2; c++)
+            rounded[c] = (entries(data, single, at + i + c * LANES) - mid) * inverse + ROUNDER;
+        prefetch(data, next * size + (n + i) * (size / 2));
+        store_low_bytes(out + i, rounded);
     }
     for (ptrdiff_t i = whole; i < n; i++)
         out[i] = (signed char)to_bits((entry(data, single, at + i) - mid) * inverse + ROUNDER);
@@ -114,36 +118,52 @@ static void encode(const sp_matrix *x, signed char *codes, ptrdiff_t stride, dou
 #define DECODE_WIDTH 4
 #define DECODE_AHEAD 8 /* listed columns are fetched this far before their turn */
 
-/* `powers` is a constant. With one power, gain and bias are applied after the sum. */
+/* The codes of the listed columns from `first`, which stands in for those beyond the list. */
+INLINE void next_columns(const sp_sketch *s, ptrdiff_t count, const int *features, ptrdiff_t first,
+                         ptrdiff_t j[DECODE_WIDTH], const signed char *codes[DECODE_WIDTH])
+{
+    const ptrdiff_t ahead = first + DECODE_AHEAD;
+    UNROLL for (int c = 0; c < DECODE_WIDTH; c++) {
+        j[c] = features[first + c < count ? first + c : first];
+        codes[c] = s->codes + j[c] * s->stride;
+    }
+    if (ahead + DECODE_WIDTH <= count)
+        for (ptrdiff_t i = 0; i < s->stride; i += 64)
+            UNROLL for (int c = 0; c < DECODE_WIDTH; c++)
+                prefetch(s->codes, features[ahead + c] * s->stride + i);
+}
+
+static void decode_whole(const sp_sketch *s, ptrdiff_t count, const int *features, float *out)
+{
+    for (ptrdiff_t first = 0; first < count; first += DECODE_WIDTH) {
+        const signed char *codes[DECODE_WIDTH];
+        ptrdiff_t j[DECODE_WIDTH];
+        next_columns(s, count, features, first, j, codes);
+        four_whole_products(s->stride, codes, s->whole, out + first);
+    }
+    const float total = s->first_total;
+    for (ptrdiff_t i = 0; i < count; i++)
+        out[i] = out[i] * s->gain[features[i]] + s->bias[features[i]] * total;
+}
+
+/* `powers` is a constant. */
 INLINE void decode_as(const sp_sketch *s, int powers, ptrdiff_t count, const int *features,
                       float out[][SP_SKETCH_BATCH])
 {
-    const ptrdiff_t stride = s->stride;
     for (ptrdiff_t first = 0; first < count; first += DECODE_WIDTH) {
         const signed char *codes[DECODE_WIDTH];
-        ptrdiff_t ahead[DECODE_WIDTH];
-        float gain[DECODE_WIDTH], bias[DECODE_WIDTH];
-        floats sum[3][DECODE_WIDTH];
-        UNROLL for (int c = 0; c < DECODE_WIDTH; c++) {
-            ptrdiff_t at = first + c < count ? first + c : first, j = features[at];
-            codes[c] = s->codes + j * stride, gain[c] = s->gain[j], bias[c] = s->bias[j];
-            ahead[c] = (at + DECODE_AHEAD < count ? features[at + DECODE_AHEAD] : j + DECODE_AHEAD);
-            sum[0][c] = sum[1][c] = sum[2][c] = (floats){0};
-            for (ptrdiff_t i = 0; i < stride; i += 64) prefetch(s->codes, ahead[c] * stride + i);
-        }
-        for (ptrdiff_t i = 0; i < stride; i += FLOAT_LANES)
+        ptrdiff_t j[DECODE_WIDTH];
+        floats sum[3][DECODE_WIDTH] = {0};
+        next_columns(s, count, features, first, j, codes);
+        for (ptrdiff_t i = 0; i < s->stride; i += FLOAT_LANES)
             UNROLL for (int c = 0; c < DECODE_WIDTH; c++) {
-                floats z = load_codes(codes[c] + i);
-                if (powers > 1) z = z * gain[c] + bias[c];
+                floats z = load_codes(codes[c] + i) * s->gain[j[c]] + s->bias[j[c]];
                 sum[0][c] += load_floats(s->rows[0] + i) * z;
                 if (powers > 1) sum[1][c] += load_floats(s->rows[1] + i) * (z * z);
                 if (powers > 2) sum[2][c] += load_floats(s->rows[2] + i) * (z * z) * (z * z);
             }
         UNROLL for (int power = 0; power < powers; power++)
             four_totals(sum[power], out[power] + first);
-        if (powers == 1)
-            UNROLL for (int c = 0; c < DECODE_WIDTH; c++)
-                out[0][first + c] = out[0][first + c] * gain[c] + bias[c] * s->first_total;
     }
 }
 
@@ -151,6 +171,7 @@ static void decode(const sp_sketch *s, ptrdiff_t count, const int *features,
                    float out[][SP_SKETCH_BATCH])
 {
     switch (s->powers) {
+    case 0: decode_whole(s, count, features, out[0]); break;
     case 1: decode_as(s, 1, count, features, out); break;
     case 2: decode_as(s, 2, count, features, out); break;
     default: decode_as(s, 3, count, features, out);

@@ -16,8 +16,8 @@ INLINE vec entries(const void *data, int single, ptrdiff_t at)
     do {                                                                                           \
         type d = mode == SP_SWEEP_CURVATURE ? (centred) * (scale) : (centred);                     \
         sum_u += (u) * d;                                                                          \
-        if (mode != SP_SWEEP_PRODUCT) sum_v += (v) * (d * d);                                      \
-        if (mode == SP_SWEEP_MOMENTS) sum_c += (c) * d;                                            \
+        if (mode == SP_SWEEP_MOMENTS) sum_v += (v) * d * d, sum_c += (v) * d;                      \
+        if (mode == SP_SWEEP_CURVATURE) sum_v += (v) * (d * d);                                    \
         if (mode == SP_SWEEP_CURVATURE) sum_c += (c) * (d * d) * (d * d);                          \
     } while (0)
 
