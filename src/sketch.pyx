@@ -24,7 +24,7 @@ cdef float USELESS = 1e3  # a blur or a gain with which a column is always read 
 
 
 cdef double sketch_rounding(Py_ssize_t n) noexcept nogil:
-    """Of a product, over max |z_i| sum |r_i|: from a sum of floats, or from 16 bits for each r_i."""
+    """Of a product, over max |z_i| sum |r_i|: from summing floats, or from 16 bits for r_i."""
     return (n + 400) * FLT_EPSILON
 
 

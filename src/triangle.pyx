@@ -1,6 +1,7 @@
 """The triangular factor of a tall matrix, by Householder reflections on strips of its rows."""
 
 from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport copysign, sqrt
 from libc.string cimport memcpy
 from scipy.linalg.cython_lapack cimport dlarfg
 
@@ -40,11 +41,26 @@ cdef void reflect(const Panel* panel, Py_ssize_t m, double* head, double* tail) 
     simd.combine(m, panel.size, panel.tails, pull, tail, tail)
 
 
+cdef double annihilate(Py_ssize_t m, double* head, double* tail) noexcept nogil:
+    """LAPACK's dlarfg, whose careful norm is slow and needed only where squares leave the range."""
+    cdef int length = <int>m + 1, step = 1
+    cdef double tau, squares = simd.dot(m, tail, tail), old = head[0]
+    cdef Py_ssize_t i
+    if not (1e-200 < squares and squares + old * old < 1e200):
+        dlarfg(&length, head, tail, &step, &tau)
+        return tau
+    head[0] = -copysign(sqrt(squares + old * old), old)
+    cdef double scale = 1 / (old - head[0])
+    for i in range(m):
+        tail[i] *= scale
+    return 1 - old / head[0]
+
+
 cdef void absorb(double* triangle, Py_ssize_t q, double* strip, Py_ssize_t m) noexcept nogil:
     """Make the q x q `triangle` R of [R; strip], and destroy the strip's m rows."""
     cdef Panel panel
     cdef Py_ssize_t first = 0, j
-    cdef int length = <int>m + 1, step = 1, c
+    cdef int c
     cdef double* tail
     while first < q:
         panel.size = 0
@@ -52,7 +68,7 @@ cdef void absorb(double* triangle, Py_ssize_t q, double* strip, Py_ssize_t m) no
             tail, c = strip + j * HEIGHT, panel.size
             reflect(&panel, m, triangle + j * q + first, tail)
             if c < PANEL:
-                dlarfg(&length, triangle + j * q + j, tail, &step, &panel.tau[c])
+                panel.tau[c] = annihilate(m, triangle + j * q + j, tail)
                 simd.products(m, c, panel.tails, tail, panel.overlap[c])
                 panel.tails[c], panel.size = tail, c + 1
         first += PANEL

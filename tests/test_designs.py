@@ -119,7 +119,11 @@ def test_estimates_keep_the_bounds_that_make_screening_safe(kind, n, p, centred_
             assert (curvature <= v @ Z**2 * (1 + rounding))[columns].all()
         # Without v the residual is rounded too. In the last, rounding would lose all but one entry.
         spike = np.where(np.arange(n) == weights.argmax(), 1, 1e-5 * np.sign(Z[:, columns][:, 0]))
-        for r in weights * rng.standard_normal(n) * 1e-90, weights * residual, spike * (weights > 0):
+        for r in (
+            weights * rng.standard_normal(n) * 1e-90,
+            weights * residual,
+            spike * (weights > 0),
+        ):
             design.estimate(features, r, None)
             allowed = (blur + rounding) * norm * np.linalg.norm(r[weights > 0] / root_weights)
             assert (np.abs(design.results()[0] - r @ Z) <= allowed)[columns].all()

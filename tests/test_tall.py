@@ -33,6 +33,15 @@ def test_the_factor_is_that_of_lapack(n, p, dtype, layout):
     np.testing.assert_allclose(ours, signs[:, None] * theirs, atol=1e-12)
 
 
+@pytest.mark.parametrize("unit", [1e-170, 1e-101, 1e99, 1e170])
+def test_the_factor_keeps_columns_whose_squares_are_out_of_range(unit):
+    X, y = simulate(n=700, p=10)
+    units = np.where(np.arange(12) % 3 == 1, unit, 1)
+    ours = factor(X * units[1:-1], y, np.ones(700), np.zeros(11)) / units
+    theirs = np.linalg.qr(np.c_[np.ones(700), X, y], mode="r")
+    np.testing.assert_allclose(np.abs(ours), np.abs(theirs), atol=1e-11)
+
+
 def test_many_copies_of_a_column():
     """What is left of each copy is the rounding of the last one's, down to underflow."""
     X, y = simulate(n=N, p=P)
