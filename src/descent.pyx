@@ -7,7 +7,7 @@ Every move lowers the objective, so no support comes twice.
 cimport cython
 from libc.math cimport INFINITY, fabs
 
-from sparsepath._core.line_search cimport MOVED, SETTLED, STUCK
+from sparsepath._core.line_search cimport DIVERGED, MOVED, SETTLED, STUCK
 from sparsepath._core.margins cimport JUMP, MOST_MARGINS
 from sparsepath._core.state cimport Member
 
@@ -53,7 +53,7 @@ cdef class Descent:
                 return STUCK
             if worst <= self.state.target or before / 2 < worst <= self.state.acceptable:
                 if self.hessian.verify():
-                    return SETTLED
+                    return DIVERGED if self.search.has_run_off() else SETTLED
                 definite = False
             else:
                 definite = self.newton.direction(worst)

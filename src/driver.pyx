@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, exp, fabs, log
 from sparsepath._core.curved cimport Curved
 from sparsepath._core.kernels cimport clip, larger, smaller
 from sparsepath._core.line_search cimport DIVERGED, MOVED, SETTLED
-from sparsepath._core.loss cimport SOME_ROWS
+from sparsepath._core.loss cimport SOME_ROWS, TAIL_SPEED
 from sparsepath._core.margins cimport FLOOR
 from sparsepath._core.newton cimport Newton
 from sparsepath._core.recorder cimport NO_TRIGGER, Point
@@ -245,7 +245,7 @@ cdef class Driver:
         cdef double speed = self.departure.link_speed
         cdef double pressure = self.state.pressure / self.state.r_norm
         cdef bint endless = self.stepper.end == 0
-        if self.state.direction or not (speed > 0.1 and pressure < SPENT):
+        if self.state.direction or not (speed > TAIL_SPEED and pressure < SPENT):
             return False
         if endless and self.state.loss.recession(self.departure.link_rate) == SOME_ROWS:
             return True
@@ -314,7 +314,7 @@ cdef class Driver:
         cdef double top
         self.state.rho = 1
         cdef int outcome = fit_null(self.descent)
-        if outcome == DIVERGED:
+        if outcome == DIVERGED or (outcome != SETTLED and self.has_exact_rows(OUT_OF_SIGHT)):
             return self.stop(SEPARATION, "the unpenalized columns alone separate the response")
         if outcome != SETTLED:
             return self.stop(NUMERICAL, "the unpenalized columns could not be fitted")
@@ -345,6 +345,8 @@ cdef class Driver:
             self.state.poll()
             if self.fresh and self.state.cancellation() > SWAMPED * self.state.acceptable:
                 return self.give_up("the coefficients are so large that they cancel")
+            if self.state.rho == 0 and self.started and self.descent.search.has_run_off():
+                return self.stop(SEPARATION, "some cases are fitted exactly at rho = 0")
             self.record()
             status = self.verdict()
             rounds -= 1

@@ -28,6 +28,8 @@ cdef class LineSearch:
     cdef double change(self, double step) noexcept nogil
     cdef double reach(self, int sign) noexcept nogil
     cdef bint diverges(self, int sign) noexcept nogil
+    cdef bint is_endless(self) noexcept nogil
+    cdef int has_run_off(self) except -1 nogil
     cdef void take(self, double step, Py_ssize_t blocker) noexcept nogil
     cdef bint drop_blocked(self, const double* direction) noexcept nogil
     cdef Outcome straight(self) noexcept nogil

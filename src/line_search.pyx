@@ -5,13 +5,14 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
 
 from sparsepath._core.kernels cimport larger, simd, smaller
-from sparsepath._core.loss cimport BOUNDED
+from sparsepath._core.loss cimport BOUNDED, TAIL_SPEED
 from sparsepath._core.state cimport Member
 
 cdef int MOST_HALVINGS = 60
 cdef double SUFFICIENT = 1e-4  # share of the predicted decrease that a Newton step must deliver
 cdef double LONGEST_LINK_STEP = 8  # beyond this an exponential's quadratic model means nothing
 cdef double NEGLIGIBLE = 1e-6  # of a direction's largest entry
+cdef double UNSEEN = 10  # slacks; a row that adds less to any gradient is out of sight
 
 
 @cython.final
@@ -84,6 +85,33 @@ cdef class LineSearch:
             self.state.work[i] = sign * self.link_direction[i]
         return self.state.loss.recession(self.state.work) != BOUNDED
 
+    cdef bint is_endless(self) noexcept nogil:
+        """Aim along Newton's step, and say whether the objective falls for ever."""
+        self.aim(self.newton.step, self.state.k)
+        return self.largest_link_change > TAIL_SPEED and self.diverges(1)
+
+    cdef int has_run_off(self) except -1 nogil:
+        """Whether the defects are small only because some rows have gone far downhill.
+
+        Newton's step need not show it, since it may turn the farthest rows back. So fit the links
+        of those rows, and zero for the others, whose curvature holds them still.
+        """
+        cdef Py_ssize_t i
+        cdef double far, size = 0, unseen = UNSEEN * self.state.slack
+        cdef double* pull = self.link_direction
+        for i in range(0 if self.state.loss.quadratic or self.state.pressure > 0 else self.state.n):
+            far, pull[i] = self.state.link[i] - self.state.loss.offset[i], 0
+            if self.state.r[i] ** 2 < unseen**2 * self.state.loss.w[i]:
+                if self.state.loss.downhill(i) * far > 0:
+                    pull[i], size = -self.state.v[i] * far, 1
+        if size == 0:
+            return False
+        self.state.design.products(self.state.k, self.state.columns, pull, self.chart_start)
+        if not self.newton.solve(self.chart_start, self.displacement, NEGLIGIBLE**2, False):
+            return False
+        self.aim(self.displacement, self.state.k)
+        return self.diverges(1)
+
     cdef void take(self, double step, Py_ssize_t blocker) noexcept nogil:
         self.moved = self.moved or step != 0
         simd.axpy(self.length, step, self.direction, self.state.theta)
@@ -103,8 +131,7 @@ cdef class LineSearch:
         self.whole = False
         if self.drop_blocked(self.newton.step):
             return MOVED
-        self.aim(self.newton.step, self.state.k)
-        if self.largest_link_change > 0.5 and self.diverges(1):
+        if self.is_endless():
             return DIVERGED
         cdef double longest = self.reach(1)
         cdef double step = smaller(longest, LONGEST_LINK_STEP / self.largest_link_change)
@@ -124,6 +151,8 @@ cdef class LineSearch:
         cdef double step = 1, y, slope = simd.dot(k, self.state.defect, self.newton.step)
         cdef double* theta = self.state.theta
         self.whole = False
+        if self.state.pressure == 0 and self.is_endless():
+            return DIVERGED
         self.newton.chart(self.newton.step, self.chart_end)
         for i in range(k):
             self.chart_start[i] = theta[i] + self.state.slope[i] / self.state.a[i]

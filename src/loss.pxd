@@ -58,3 +58,4 @@ cdef class Loss:
 cdef double log_remainder(double u) noexcept nogil
 cdef double weighted_norm(Loss loss, const double* x) noexcept nogil
 cdef Loss make_loss(object kind, object y, object weights, object offset, bint fit_intercept)
+cdef double TAIL_SPEED

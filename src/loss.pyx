@@ -10,6 +10,9 @@ import numpy as np
 
 # A row that moves by less than this share of the fastest one counts as still.
 cdef double STILL = 1e-6
+# A row far downhill moves at least this much while its slope falls by a factor of e: 1 in an
+# exponential tail, but 1 / link in a normal one.
+TAIL_SPEED = 0.02
 
 
 cdef class Loss:

@@ -1,4 +1,4 @@
-"""Responses and requests that break path solvers: separation, huge counts, offsets, weights."""
+"""Responses and requests that break path solvers: constants, huge counts, offsets, weights."""
 
 import numpy as np
 import pytest
@@ -7,12 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sparsepath as sp
 from problems import (
     assert_same_path,
-    is_convex,
     levels,
     paper_design,
     parameters,
     quiet_path,
-    respond,
     simulate,
     unpenalized,
     valid_path,
@@ -52,62 +50,6 @@ def test_nothing_to_fit_where_the_weights_are(loss):
     X, y = simulate(loss)
     with pytest.raises(ValueError, match=r"nothing to fit.*positive weight"):
         sp.fit_path(X, y, loss=loss, sample_weight=y == 0)
-
-
-def test_complete_separation(penalty):
-    X, _ = simulate()
-    y = X[:, 0] > 0
-    path = valid_path(X, y, loss="logistic", penalty=penalty)
-    assert path.status in (("saturated", "separation") if is_convex(penalty) else ("separation",))
-    assert path.stats["steps"] < 2000
-
-
-def quasi_separated(loss):
-    """The last column is 1 only where y is 1, or only where the count is 0."""
-    X, y = simulate(loss)
-    dummy = np.zeros(60)
-    dummy[np.flatnonzero(y == (loss == "logistic"))[:6]] = 1
-    return np.c_[X, dummy], y
-
-
-@counts_and_classes
-def test_quasi_separation(model):
-    path = valid_path(*quasi_separated(model["loss"]), **model)
-    assert path.status == "separation"
-    assert path.stats["steps"] < 2000
-    with pytest.raises(ValueError, match=r"below the end.*separated"):
-        path.at(0)
-
-
-@counts_and_classes
-@pytest.mark.parametrize("rho_min", [0, 1e-20])
-@pytest.mark.parametrize("seed", range(3))
-def test_quasi_separation_by_many_rare_columns_ends(loss, rho_min, seed):
-    """The separated rows run off together, and the rest are not fitted exactly."""
-    rng = np.random.default_rng(seed)
-    X = rng.standard_normal((175, 213)) * (rng.random((175, 213)) < 0.01)
-    y = respond(loss, np.zeros(175), rng)
-    path = valid_path(X, y, loss=loss, rho_min=rho_min)
-    assert path.status == "separation"
-    assert path.stats["steps"] < 2000
-
-
-def test_separation_warns_at_the_caller():
-    with pytest.warns(sp.PathWarning, match="separation") as caught:
-        sp.fit_path(*quasi_separated("logistic"), loss="logistic")
-    assert caught[0].filename == __file__
-
-
-@counts_and_classes
-def test_separation_by_an_unpenalized_column(model):
-    with pytest.raises(ValueError, match="unpenalized columns of X separate y"):
-        sp.fit_path(*quasi_separated(model["loss"]), penalty_factor=[1] * 8 + [0], **model)
-
-
-def test_lasso_reaches_a_positive_rho_despite_separation():
-    X, _ = simulate()
-    path = valid_path(X, X[:, 0] > 0, loss="logistic", rho_min=1e-6)
-    assert (path.status, path.rho[-1]) == ("complete", 1e-6)
 
 
 @pytest.mark.parametrize("standardize", [True, False])

@@ -31,6 +31,7 @@ REGRESSIONS = {
     "tie between unlike margins": [27008, 29031],
     "cusped copy of an unpenalized column": [23121],
     "next to nothing to gain": [53306],
+    "unpenalized columns separate under a cusp": [488, 7494, 16996],
 }
 
 
