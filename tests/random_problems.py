@@ -49,8 +49,8 @@ def _response(rng, loss, link):
     return np.round(y) if rng.random() < 0.3 else y
 
 
-def draw(seed):
-    """X, y and the options of `fit_path`. Some of them must be refused."""
+def draw(seed, rarer=False):
+    """X, y and the options of `fit_path`, perhaps with a rarer loss. Some must be refused."""
     rng = np.random.default_rng(seed)
     n = int(rng.choice([rng.integers(2, 10), rng.integers(10, 50)], p=[0.3, 0.7]))
     p = int(rng.choice([rng.integers(1, 10), rng.integers(10, 60)]))
@@ -76,4 +76,8 @@ def draw(seed):
         options["positive"] = rng.random(p) < rng.choice([0.5, 1])
     y = _response(rng, options["loss"], link)
     storage = rng.choice([np.asfortranarray, np.ascontiguousarray, sparse.csc_array])
+    if rarer:
+        y = np.exp(y / 2) if options["loss"] == "gaussian" else y
+        counts = sp.NegativeBinomial(rng.choice([0.01, 1, 10]))
+        options["loss"] = {"gaussian": "gamma", "logistic": "probit"}.get(options["loss"], counts)
     return storage(X), y, options

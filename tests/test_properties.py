@@ -51,8 +51,8 @@ def assert_same_fits(path, X, other, other_X, options):
     assert_allclose(found, wanted, rtol=0, atol=1e-5 * (1 + np.abs(wanted).max(initial=0)))
 
 
-def check(seed):
-    X, y, options = draw(seed)
+def check(seed, rarer=False):
+    X, y, options = draw(seed, rarer)
     try:
         path = quiet_path(X, y, **options)
     except ValueError as error:
@@ -73,7 +73,8 @@ def check(seed):
         assert_same_fits(path, X, quiet_path(rescaled, y, **options), rescaled, options)
 
 
-def test_paths_are_valid_and_invariant(request):
+@pytest.mark.parametrize("rarer", [False, True], ids=["common losses", "rarer losses"])
+def test_paths_are_valid_and_invariant(request, rarer):
     @settings(
         max_examples=request.config.getoption("cases"),
         derandomize=True,
@@ -84,7 +85,7 @@ def test_paths_are_valid_and_invariant(request):
     )
     @given(st.integers(0, 2**32 - 1))
     def run(seed):
-        check(seed)
+        check(seed, rarer)
 
     run()
 
