@@ -1,5 +1,6 @@
 """Install the peers, each in an environment of its own, and talk to the worker processes."""
 
+import os
 import select
 import shutil
 import subprocess
@@ -92,6 +93,8 @@ class Worker:
         self.process = subprocess.Popen(
             self.command, cwd=BENCH, stdin=pipe, stdout=pipe, stderr=self.log, bufsize=0
         )
+        if hasattr(os, "sched_setaffinity"):  # cores differ in speed, most of all virtual ones
+            os.sched_setaffinity(self.process.pid, [min(os.sched_getaffinity(0))])
         self.version = self._answer()
 
     def _answer(self) -> str:
