@@ -12,8 +12,8 @@ from sparsepath._core.memory cimport address
 from sparsepath._core.sketch cimport Sketch, is_worth_sketching
 from sparsepath._core.threads cimport share_out
 
-# A column out of turn, over the same column in a sweep: contiguous, and one row apart.
-cdef double CONTIGUOUS_COST = 1.5, STRIDED_COST = 10
+# A column out of turn, over the same column in a sweep: contiguous, one row apart, and sketched.
+cdef double CONTIGUOUS_COST = 1.5, STRIDED_COST = 10, SKETCHED_COST = 3
 # A working set beyond the second-level cache slows products, but not a Gram matrix.
 cdef double CACHED_ENTRIES = 120_000, UNCACHED_COST = 2
 # The survey's panel stays in cache while it is sketched.
@@ -140,8 +140,9 @@ cdef class Dense(Design):
         return 0
 
     cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil:
-        cdef bint strided = self.matrix.row_stride != 1 and self.sketch is None
-        return (STRIDED_COST if strided else CONTIGUOUS_COST) * count / self.p
+        if self.sketch is not None:
+            return SKETCHED_COST * count / self.p
+        return (CONTIGUOUS_COST if self.matrix.row_stride == 1 else STRIDED_COST) * count / self.p
 
     cdef void round_trip(
         self, Py_ssize_t k, sp_columns columns, const sp_trip* trip, double* out

@@ -39,7 +39,6 @@ cdef extern from "simd/kernels.h" nogil:
         int powers
         const float* rows[3]
         const short* whole
-        float first_total
 
     ctypedef struct sp_bounds:
         const float* table

@@ -25,7 +25,8 @@ cdef class Sketch:
     cdef void encode(self, Design design, const sp_matrix* panel, Py_ssize_t first) noexcept nogil
     cdef void load(self, int power, const double* x) noexcept nogil
     cdef bint load_whole(self, const double* r) noexcept nogil
-    cdef void decode(self, Py_ssize_t count, const int* features) noexcept nogil
+    cdef inline void finish(self, Py_ssize_t j, float dot, float total, double unit) noexcept nogil
+    cdef void decode(self, Py_ssize_t count, const int* features, bint in_turn) noexcept nogil
     cdef void estimate(
         self, Py_ssize_t count, const int* features, const double* r, const double* v, int threads
     ) noexcept nogil

@@ -39,7 +39,7 @@ cdef void decode_range(void* sketch, Py_ssize_t first, Py_ssize_t last) noexcept
     while first < last:
         for i in range(SP_SKETCH_BATCH):
             features[i] = <int>(first + i)
-        (<Sketch>sketch).decode(min(last - first, SP_SKETCH_BATCH), features)
+        (<Sketch>sketch).decode(min(last - first, SP_SKETCH_BATCH), features, True)
         first += SP_SKETCH_BATCH
 
 
@@ -114,18 +114,30 @@ cdef class Sketch:
             total += share
             size += fabs(share)
             lost += fabs(share - self.whole[i])
-        self.units[0], self.plan.first_total = unit, <float>total
+        self.units[0], self.totals[0] = unit, total * unit
         return lost <= (self.rounding - 16 * FLT_EPSILON) * size
 
-    cdef void decode(self, Py_ssize_t count, const int* features) noexcept nogil:
+    cdef inline void finish(self, Py_ssize_t j, float dot, float total, double unit) noexcept nogil:
+        """Column j's gradient, from the sum over its bare codes."""
+        self.gradient[j] = (dot * self.gain[j] + total * self.bias[j]) * unit * self.norm[j]
+
+    cdef void decode(self, Py_ssize_t count, const int* features, bint in_turn) noexcept nogil:
         """One batch. The triangle inequality bounds the curvature and the quartic."""
         cdef float sums[3][SP_SKETCH_BATCH]
-        cdef Py_ssize_t i, j
+        cdef Py_ssize_t i, j, first = features[0]
+        cdef float total = <float>(self.totals[0] / self.units[0])
         cdef double root, spread, per_norm = 1 / sqrt(self.total_weight)
         cdef double unit = self.units[0] * per_norm, root_total = sqrt(self.totals[1])
         simd.decode(&self.plan, count, features, sums)
-        for i in range(count):
-            self.gradient[features[i]] = sums[0][i] * unit * self.norm[features[i]]
+        if self.plan.powers > 0:
+            for i in range(count):
+                self.gradient[features[i]] = sums[0][i] * unit * self.norm[features[i]]
+        elif in_turn:  # the same as below, in a form that the compiler can vectorize
+            for i in range(count):
+                self.finish(first + i, sums[0][i], total, unit)
+        else:
+            for i in range(count):
+                self.finish(features[i], sums[0][i], total, unit)
         for i in range(count if self.plan.powers > 1 else 0):
             j = features[i]
             root = sqrt(sums[1][i] * self.units[1] * (1 - self.rounding))
@@ -153,5 +165,5 @@ cdef class Sketch:
             share_out(decode_range, <void*>self, self.p, <double>self.p * self.n, threads)
             self.has_quartic = self.has_quartic or v != NULL
         while features != NULL and done < count:
-            self.decode(min(count - done, SP_SKETCH_BATCH), features + done)
+            self.decode(min(count - done, SP_SKETCH_BATCH), features + done, False)
             done += SP_SKETCH_BATCH

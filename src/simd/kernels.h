@@ -37,17 +37,16 @@ typedef struct {
     const signed char *codes;
     ptrdiff_t stride;
     const float *gain, *bias;
-    int powers;           /* how many of the three sums are wanted; 0 for the first, from `whole` */
+    int powers;           /* how many of the three sums are wanted; 0 for that of `whole` alone */
     const float *rows[3]; /* the weights of z, z^2 and z^4 */
-    const short *whole;   /* the weights of z, rounded */
-    float first_total;    /* their sum before rounding */
+    const short *whole;   /* weights of the bare codes */
 } sp_sketch;
 
 /* Screening bounds |sum_i c_i G_ij| + radius + size * blur_j for j < count, to compare with
  * threshold * level_j. Row i of G starts at table + i * stride. stride is a multiple of
  * SP_BOUND_BLOCK, and all arrays are readable up to it. blur may be NULL for zero. */
 #define SP_BOUND_BLOCK 32
-#define SP_MOST_RANK 8
+#define SP_MOST_RANK 4
 typedef struct {
     const float *table, *c, *level, *blur;
     ptrdiff_t count, stride, rank;

@@ -141,9 +141,6 @@ static void decode_whole(const sp_sketch *s, ptrdiff_t count, const int *feature
         next_columns(s, count, features, first, j, codes);
         four_whole_products(s->stride, codes, s->whole, out + first);
     }
-    const float total = s->first_total;
-    for (ptrdiff_t i = 0; i < count; i++)
-        out[i] = out[i] * s->gain[features[i]] + s->bias[features[i]] * total;
 }
 
 /* `powers` is a constant. */
