@@ -14,11 +14,11 @@ COUNTS = ("passes", "products", "factorizations", "derivatives")
 @pytest.mark.parametrize(
     ("loss", "penalty", "limits"),
     [
-        ("gaussian", sp.Lasso(), (12, 24_000, 0, 140)),
-        ("gaussian", sp.MCP(), (95, 215_000, 32, 490)),
-        ("gaussian", sp.Power(0.5), (127, 116_000, 400, 190)),
-        ("logistic", sp.Lasso(), (10, 30_000, 28, 190)),
-        ("poisson", sp.Lasso(), (25, 62_000, 150, 490)),
+        ("gaussian", sp.Lasso(), (12, 17_000, 0, 140)),
+        ("gaussian", sp.MCP(), (95, 143_000, 32, 490)),
+        ("gaussian", sp.Power(0.5), (127, 22_000, 400, 190)),
+        ("logistic", sp.Lasso(), (10, 15_000, 28, 190)),
+        ("poisson", sp.Lasso(), (25, 40_000, 150, 490)),
     ],
     ids=str,
 )
