@@ -97,14 +97,17 @@ cdef class LineSearch:
         of those rows, and zero for the others, whose curvature holds them still.
         """
         cdef Py_ssize_t i
-        cdef double far, size = 0, unseen = UNSEEN * self.state.slack
+        cdef double far, unseen = UNSEEN * self.state.slack
         cdef double* pull = self.link_direction
-        for i in range(0 if self.state.loss.quadratic or self.state.pressure > 0 else self.state.n):
+        cdef bint found = False
+        if self.state.loss.quadratic or self.state.pressure > 0:
+            return False
+        for i in range(self.state.n):
             far, pull[i] = self.state.link[i] - self.state.loss.offset[i], 0
             if self.state.r[i] ** 2 < unseen**2 * self.state.loss.w[i]:
                 if self.state.loss.downhill(i) * far > 0:
-                    pull[i], size = -self.state.v[i] * far, 1
-        if size == 0:
+                    pull[i], found = -self.state.v[i] * far, True
+        if not found:
             return False
         self.state.design.products(self.state.k, self.state.columns, pull, self.chart_start)
         if not self.newton.solve(self.chart_start, self.displacement, NEGLIGIBLE**2, False):

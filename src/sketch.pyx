@@ -99,7 +99,7 @@ cdef class Sketch:
             self.rows[power][i] = <float>(share if fabs(share) > NEGLIGIBLE else 0)
 
     cdef bint load_whole(self, const double* r) noexcept nogil:
-        """Round r to 16 bits, which halves the work. Fails where a few entries dwarf the rest."""
+        """Round r to 16 bits, for cheaper products. Fails where a few entries dwarf the rest."""
         cdef Py_ssize_t i
         cdef double unit = 0, total = 0, size = 0, lost = 0, share, per_unit
         for i in range(self.n):

@@ -10,7 +10,7 @@ from problems import is_convex, quiet_path, respond, simulate, valid_path
 counts_and_classes = pytest.mark.parametrize("loss", ["logistic", "poisson"])
 LOSSES = ["poisson", "logistic", "probit", sp.NegativeBinomial(1.0)]
 PENALTIES = ["lasso", "mcp", "scad", "ridge", sp.Power(0.5), sp.Power(1.5)]
-# The last seeds have far rows that Newton's step or the tangent turns back.
+# In 2522 the tangent turns far rows back; in the last two the unpenalized fit gets stuck.
 SEEDS = [*range(360), 2522, 4680, 11800]
 
 
