@@ -35,72 +35,27 @@ ode = static_library(
   gnu_symbol_visibility: 'hidden',
 )
 
-# Each has a .pyx and a .pxd.
-modules = [
-  'anchored',
-  'banded',
-  'banded_hessian',
-  'barriers',
-  'bspline',
-  'cholesky',
-  'coordinates',
-  'coupled',
-  'curved',
-  'dense',
-  'departure',
-  'descent',
-  'design',
-  'driver',
-  'factorial',
-  'hessian',
-  'hop',
-  'kernels',
-  'laplace',
-  'line_search',
-  'local',
-  'lookout',
-  'loss',
-  'margins',
-  'memory',
-  'newton',
-  'penalty',
-  'pointwise',
-  'prior',
-  'projection',
-  'recorder',
-  'refit',
-  'rowspace',
-  'screening',
-  'search',
-  'shortlist',
-  'sketch',
-  'sparse',
-  'start',
-  'state',
-  'stepper',
-  'straight',
-  'subfactor',
-  'submodel',
-  'threads',
-  'trend',
-  'woodbury',
-]
-# Called from Python only, so without a .pxd.
-entry_points = [
-  'api',
-  'cox',
-  'evidence',
-  'exports',
-  'families',
-  'piecewise',
-  'precision',
-  'shaped',
-  'smooth',
-  'triangle',
-]
-if get_option('probes')
-  entry_points += 'probes'
-endif
+# Lowest layer first. A module has a .pyx, a .pxd, or both.
+layers = {
+  'simd': ['kernels'],
+  'ode': ['ode'],
+  'base': ['memory', 'threads', 'cholesky', 'tall_qr'],
+  'losses': ['loss', 'pointwise', 'families', 'cox', 'graphical', 'python_function'],
+  'penalties': ['penalty', 'python_penalty', 'prior'],
+  'designs': ['design', 'dense', 'sparse', 'sketch', 'coupled', 'coordinates'],
+  'solver': [
+    'state', 'hessian', 'woodbury', 'newton', 'margins', 'line_search', 'descent', 'screening',
+    'barriers', 'shortlist',
+  ],
+  'path': ['driver', 'start', 'recorder', 'tangent', 'stepper', 'straight', 'curved', 'hop'],
+  'evidence': ['submodel', 'subfactor', 'rowspace', 'laplace', 'refit', 'support_search', 'scorer'],
+  'trend': [
+    'trend_design', 'falling_factorial', 'bspline', 'banded', 'banded_hessian', 'double_double',
+    'spline_system', 'trend_state', 'trend_screening', 'knot_fit', 'trend_model',
+  ],
+  'entry': ['api'] + (get_option('probes') ? ['probes'] : []),
+  'cython_api': ['exports'],
+}
 
 checks = get_option('checked') ? 'True' : 'False'
 directives = [
@@ -116,14 +71,22 @@ directives = [
 # Generated code has unused helpers and parameters.
 generated_args = cc.get_supported_arguments('-Wno-unused-parameter', '-Wno-unused-function')
 
-sources = files('ode.pxd', 'wide.pxd')
+fs = import('fs')
+sources = []
+modules = []
 outputs = []
-foreach name : modules
-  sources += files(name + '.pxd')
-endforeach
-foreach name : modules + entry_points
-  sources += files(name + '.pyx')
-  outputs += name + '.c'
+foreach layer, names : layers
+  foreach name : names
+    stem = layer / name
+    if fs.exists(stem + '.pyx')
+      sources += files(stem + '.pyx')
+      modules += name
+      outputs += name + '.c'
+    endif
+    if fs.exists(stem + '.pxd') or not fs.exists(stem + '.pyx')
+      sources += files(stem + '.pxd')
+    endif
+  endforeach
 endforeach
 translated = custom_target(
   input: sources,
@@ -131,9 +94,9 @@ translated = custom_target(
   command: [py, files('translate.py'), '@OUTDIR@', ','.join(directives), '@INPUT@'],
 )
 
-foreach index : range(outputs.length())
+foreach index : range(modules.length())
   py.extension_module(
-    (modules + entry_points)[index],
+    modules[index],
     translated[index],
     c_args: vector_args + generated_args,
     link_with: [simd, ode],

@@ -6,7 +6,7 @@ from scipy import sparse
 
 import sparsepath as sp
 from problems import assert_same_path, quiet_path, simulate, valid_path
-from sparsepath._core.triangle import factor
+from sparsepath._core.tall_qr import factor
 
 N, P = 6000, 10
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sparsepath._arguments import Floats, read_floats, require
-from sparsepath._core.precision import Precision
+from sparsepath._core.graphical import Precision
 from sparsepath._criteria import CriterionName, ModelPrior
 from sparsepath._direct import DirectModel, DirectProblem, pose, read_samples, trace
 from sparsepath._fit import Fit

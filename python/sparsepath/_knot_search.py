@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepath._arguments import Floats
-from sparsepath._core.piecewise import Piecewise
+from sparsepath._core.trend_model import Piecewise
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution

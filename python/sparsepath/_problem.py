@@ -20,7 +20,7 @@ from sparsepath._arguments import (
 )
 from sparsepath._core import api
 from sparsepath._core.design import ColumnError
-from sparsepath._core.evidence import Scorer
+from sparsepath._core.scorer import Scorer
 from sparsepath._fit import Fit
 from sparsepath._losses import RESPONSE_LIMIT, family_of, read_loss
 from sparsepath._matrix import (

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sparsepath._arguments import Floats
-from sparsepath._core.evidence import Scorer
 from sparsepath._core.prior import is_proper
+from sparsepath._core.scorer import Scorer
 from sparsepath._criteria import CRITERIA, Criteria
 from sparsepath._fit import Fit
 from sparsepath._fitting import advise, warn

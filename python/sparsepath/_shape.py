@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sparsepath._arguments import Floats
-from sparsepath._core.shaped import ShapedPenalty, TabulatedPrior
+from sparsepath._core.python_penalty import ShapedPenalty, TabulatedPrior
 from sparsepath._custom import DERIVATIVES, call
 from sparsepath._differencing import check_penalty
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sparsepath._arguments import Floats, read_count, read_floats, require
-from sparsepath._core.smooth import Smooth
+from sparsepath._core.python_function import Smooth
 from sparsepath._custom import SmoothFunction, call
 from sparsepath._differencing import check_function
 from sparsepath._direct import DirectModel, DirectProblem, pose, read_samples, trace

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepath._arguments import Floats
-from sparsepath._core.triangle import factor
+from sparsepath._core.tall_qr import factor
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution

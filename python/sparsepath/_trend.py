@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sparsepath._arguments import Floats, Indices, as_array, read_count, read_floats, read_number
-from sparsepath._core.piecewise import Piecewise
+from sparsepath._core.trend_model import Piecewise
 from sparsepath._generalized import identity_for
 from sparsepath._knot_search import TrendScorer
 from sparsepath._losses import LossLike

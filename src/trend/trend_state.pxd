@@ -1,10 +1,10 @@
 from sparsepath._core.banded cimport Banded
-from sparsepath._core.local cimport LocalSystem
-from sparsepath._core.lookout cimport Lookout
 from sparsepath._core.loss cimport Loss
 from sparsepath._core.penalty cimport Penalty
+from sparsepath._core.spline_system cimport LocalSystem
 from sparsepath._core.state cimport State
-from sparsepath._core.trend cimport Trend
+from sparsepath._core.trend_design cimport Trend
+from sparsepath._core.trend_screening cimport Lookout
 
 
 cdef class AnchoredState(State):

@@ -1,6 +1,6 @@
 from sparsepath._core.banded cimport Banded
 from sparsepath._core.hessian cimport Hessian
-from sparsepath._core.local cimport LocalSystem
+from sparsepath._core.spline_system cimport LocalSystem
 
 
 cdef class BandedHessian(Hessian):

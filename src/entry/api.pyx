@@ -3,7 +3,6 @@
 from libc.limits cimport INT_MAX
 from libc.math cimport NAN, copysign, fabs
 
-from sparsepath._core.anchored cimport make_anchored
 from sparsepath._core.banded_hessian cimport BandedHessian
 from sparsepath._core.coupled cimport couple
 from sparsepath._core.dense cimport make_dense
@@ -15,7 +14,8 @@ from sparsepath._core.penalty cimport Penalty, Terms, make_penalty
 from sparsepath._core.recorder cimport Point, Recorder
 from sparsepath._core.sparse cimport make_sparse
 from sparsepath._core.state cimport State, make_state
-from sparsepath._core.trend cimport Trend, make_trend
+from sparsepath._core.trend_design cimport Trend, make_trend
+from sparsepath._core.trend_state cimport make_anchored
 
 import numpy as np
 

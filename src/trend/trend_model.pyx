@@ -5,21 +5,21 @@ from libc.math cimport INFINITY, M_PI, fabs, isfinite, log
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy
 
-from sparsepath._core.anchored cimport AnchoredState, make_still
 from sparsepath._core.banded_hessian cimport BandedHessian
 from sparsepath._core.descent cimport Descent
 from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.kernels cimport larger
+from sparsepath._core.knot_fit cimport Projection
 from sparsepath._core.line_search cimport SETTLED
-from sparsepath._core.local cimport LocalSystem
 from sparsepath._core.loss cimport Loss, make_loss
 from sparsepath._core.margins cimport Margins
 from sparsepath._core.memory cimport address
 from sparsepath._core.newton cimport Newton
 from sparsepath._core.prior cimport Coefficients, Prior, make_prior
-from sparsepath._core.projection cimport Projection
 from sparsepath._core.screening cimport Screening
-from sparsepath._core.trend cimport Trend, make_trend
+from sparsepath._core.spline_system cimport LocalSystem
+from sparsepath._core.trend_design cimport Trend, make_trend
+from sparsepath._core.trend_state cimport AnchoredState, make_still
 
 import numpy as np
 

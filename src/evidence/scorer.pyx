@@ -9,9 +9,9 @@ from sparsepath._core.design cimport Design
 from sparsepath._core.laplace cimport Laplace
 from sparsepath._core.loss cimport Loss, make_loss
 from sparsepath._core.prior cimport make_prior
-from sparsepath._core.search cimport Search
 from sparsepath._core.sparse cimport make_sparse
 from sparsepath._core.submodel cimport Submodel, make_submodel
+from sparsepath._core.support_search cimport Search
 
 # Residuals below these shares of the centred and of the given response count as an exact fit.
 cdef double EXACT_FIT = 1e-10, GIVEN_ROUNDING = 4 * DBL_EPSILON

@@ -1,8 +1,8 @@
-from sparsepath._core.departure cimport Departure
 from sparsepath._core.margins cimport Margins
 from sparsepath._core.newton cimport Newton
 from sparsepath._core.screening cimport Screening
 from sparsepath._core.state cimport State
+from sparsepath._core.tangent cimport Departure
 
 
 cdef class Stepper:

@@ -8,7 +8,7 @@ from libc.math cimport sqrt
 from libc.string cimport memcpy, memset
 
 from sparsepath._core.design cimport INTERCEPT
-from sparsepath._core.factorial cimport MOST_ORDER
+from sparsepath._core.falling_factorial cimport MOST_ORDER
 from sparsepath._core.kernels cimport simd
 from sparsepath._core.memory cimport address
 

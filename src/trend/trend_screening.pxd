@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t
 
 from sparsepath._core.state cimport State
-from sparsepath._core.trend cimport Trend
+from sparsepath._core.trend_design cimport Trend
 
 
 cdef class Lookout:

@@ -1,6 +1,5 @@
 from libc.stdint cimport uint64_t
 
-from sparsepath._core.departure cimport Departure
 from sparsepath._core.descent cimport Descent
 from sparsepath._core.hessian cimport Hessian
 from sparsepath._core.margins cimport Margins
@@ -8,6 +7,7 @@ from sparsepath._core.recorder cimport Recorder
 from sparsepath._core.screening cimport Screening
 from sparsepath._core.state cimport State
 from sparsepath._core.stepper cimport Stepper
+from sparsepath._core.tangent cimport Departure
 
 
 cdef enum Status:

@@ -1,4 +1,4 @@
-from sparsepath._core.factorial cimport MOST_ORDER
+from sparsepath._core.falling_factorial cimport MOST_ORDER
 from sparsepath._core.memory cimport Arena
 
 cdef enum:

@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t
 
 from sparsepath._core.banded cimport BAND
-from sparsepath._core.factorial cimport MOST_ORDER
+from sparsepath._core.falling_factorial cimport MOST_ORDER
 from sparsepath._core.kernels cimport larger
 from sparsepath._core.memory cimport address
 

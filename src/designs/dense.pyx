@@ -5,8 +5,8 @@ from libc.string cimport memset
 
 from sparsepath._core.design cimport INTERCEPT, Column
 from sparsepath._core.kernels cimport (
-    SP_SWEEP_CURVATURE, SP_SWEEP_MOMENTS, SP_SWEEP_PRODUCT, SP_WIDEST_PANEL, simd, sp_matrix,
-    sp_columns, sp_sweep, sp_trip,
+    SP_SWEEP_CURVATURE, SP_SWEEP_MOMENTS, SP_SWEEP_PRODUCT, SP_WIDEST_PANEL, simd, sp_columns,
+    sp_matrix, sp_sweep, sp_trip,
 )
 from sparsepath._core.memory cimport address
 from sparsepath._core.sketch cimport Sketch, is_worth_sketching

@@ -1,9 +1,9 @@
 from sparsepath._core.banded cimport Banded
 from sparsepath._core.bspline cimport Splines
 from sparsepath._core.design cimport Column
+from sparsepath._core.double_double cimport Wide
 from sparsepath._core.state cimport State
-from sparsepath._core.trend cimport LocalBasis, Trend
-from sparsepath._core.wide cimport Wide
+from sparsepath._core.trend_design cimport LocalBasis, Trend
 
 
 cdef class LocalSystem(LocalBasis):

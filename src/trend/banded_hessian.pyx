@@ -3,8 +3,8 @@
 cimport cython
 from libc.string cimport memcpy
 
-from sparsepath._core.anchored cimport AnchoredState
-from sparsepath._core.trend cimport index_of
+from sparsepath._core.trend_design cimport index_of
+from sparsepath._core.trend_state cimport AnchoredState
 
 cdef double RIGID = 1e3  # a bend, over the largest curvature that its column can have
 

@@ -11,9 +11,9 @@ cimport cython
 from libc.string cimport memcmp, memcpy, memset
 
 from sparsepath._core.banded cimport BAND
+from sparsepath._core.double_double cimport add, negative, over, rounded, times
 from sparsepath._core.kernels cimport larger, sp_columns
-from sparsepath._core.trend cimport index_of
-from sparsepath._core.wide cimport add, negative, over, rounded, times
+from sparsepath._core.trend_design cimport index_of
 
 
 @cython.final

@@ -18,7 +18,7 @@ from libc.string cimport memset
 
 from sparsepath._core.kernels cimport clip, larger, simd, smaller
 from sparsepath._core.state cimport Member, prepare_state
-from sparsepath._core.trend cimport index_of
+from sparsepath._core.trend_design cimport index_of
 
 cdef double LINK_ROUNDING = 4 * DBL_EPSILON  # of the link's norm, per unit of |theta_j| |h_j|
 cdef double LARGEST_LINK_ERROR = 1e-4  # over |y|; more is not put down to rounding

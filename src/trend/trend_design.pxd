@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t
 
 from sparsepath._core.design cimport Column, Design
-from sparsepath._core.factorial cimport FactorialBasis
+from sparsepath._core.falling_factorial cimport FactorialBasis
 from sparsepath._core.kernels cimport sp_columns
 
 

@@ -1,7 +1,7 @@
-from sparsepath._core.departure cimport Departure
 from sparsepath._core.margins cimport Margins
 from sparsepath._core.state cimport State
 from sparsepath._core.stepper cimport Stepper
+from sparsepath._core.tangent cimport Departure
 
 cdef enum:
     MOST_ITERATIONS = 14  # for one margin; five is usual

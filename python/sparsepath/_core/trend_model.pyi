@@ -2,8 +2,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepath._core.api import _Floats
+from sparsepath._core.knot_fit import Projection
 from sparsepath._core.loss import _Kind
-from sparsepath._core.projection import Projection
 from sparsepath._shape import Shape
 from sparsepath._trend import TrendColumns
 

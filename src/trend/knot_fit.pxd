@@ -1,6 +1,6 @@
 from sparsepath._core.banded cimport Banded
 from sparsepath._core.bspline cimport Splines
-from sparsepath._core.trend cimport Trend
+from sparsepath._core.trend_design cimport Trend
 
 
 cdef class Projection:

@@ -13,7 +13,7 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy
 
 from sparsepath._core.kernels cimport smaller
-from sparsepath._core.trend cimport index_of
+from sparsepath._core.trend_design cimport index_of
 
 cdef double NEAR = 1 - 1e-7  # share of its barrier from which a column may be tied
 cdef Py_ssize_t BLOCK = 32
