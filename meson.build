@@ -8,8 +8,21 @@ project(
 
 py = import('python').find_installation(pure: false)
 subdir('src')
+
+# Meson excludes by exact path, so name the bytecode cache of every folder.
+folders = run_command(
+  py,
+  '-c',
+  'import glob, sys; print(*glob.glob("**/", root_dir=sys.argv[1], recursive=True))',
+  meson.current_source_dir() / 'python/sparsepath',
+  check: true,
+).stdout().split()
+excluded = ['__pycache__']
+foreach folder : folders
+  excluded += folder / '__pycache__'
+endforeach
 install_subdir(
   'python/sparsepath',
   install_dir: py.get_install_dir(),
-  exclude_directories: ['__pycache__', '_core/__pycache__'],
+  exclude_directories: excluded,
 )

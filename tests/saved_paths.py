@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import sparse
 
 import sparsepath as sp
-from sparsepath._archive import VERSION
+from sparsepath._support.archive import VERSION
 
 FOLDER = Path(__file__).with_name("saved")
 

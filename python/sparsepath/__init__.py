@@ -1,28 +1,39 @@
 """Exact regularization paths for sparse regression, with convex and non-convex penalties."""
 
 import importlib.util as _importing
+import sys as _sys
 import typing as _typing
 
-from sparsepath._additive import AdditiveFit, additive_trend_filter
-from sparsepath._comparison import select
-from sparsepath._cross_validation import CrossValidation, cross_validate
-from sparsepath._custom import Loss, SmoothFunction
-from sparsepath._derivative_check import check_derivatives
-from sparsepath._differences import difference_matrix
-from sparsepath._extras import import_extra as _import_extra
-from sparsepath._fit import Fit
-from sparsepath._fitting import PathWarning
-from sparsepath._generalized import fit_generalized_path
-from sparsepath._graphical import GraphicalFit, GraphicalPath, fit_graphical_path
+from sparsepath._generalized.additive import AdditiveFit, additive_trend_filter
+from sparsepath._generalized.differences import difference_matrix
+from sparsepath._generalized.generalized import fit_generalized_path
+from sparsepath._generalized.results import GeneralizedFit, GeneralizedPath
+from sparsepath._generalized.trend import trend_filter
+from sparsepath._generalized.trend_fit import TrendFit
 from sparsepath._loading import load
-from sparsepath._losses import NegativeBinomial
-from sparsepath._mapped import GeneralizedFit, GeneralizedPath
-from sparsepath._path import Event, Path
-from sparsepath._penalties import MCP, SCAD, ContinuousLog, ElasticNet, Lasso, Log, Penalty, Power
-from sparsepath._regression import fit, fit_eta_path, fit_path
-from sparsepath._smooth import fit_smooth_path
-from sparsepath._trend import trend_filter
-from sparsepath._trend_fit import TrendFit
+from sparsepath._objective.custom import Loss, SmoothFunction
+from sparsepath._objective.derivative_check import check_derivatives
+from sparsepath._objective.losses import NegativeBinomial
+from sparsepath._objective.penalties import (
+    MCP,
+    SCAD,
+    ContinuousLog,
+    ElasticNet,
+    Lasso,
+    Log,
+    Penalty,
+    Power,
+)
+from sparsepath._old_names import restore_old_names as _restore_old_names
+from sparsepath._problem.fit import Fit
+from sparsepath._problem.run import PathWarning
+from sparsepath._regression.cross_validation import CrossValidation, cross_validate
+from sparsepath._regression.fitting import fit, fit_eta_path, fit_path
+from sparsepath._results.comparison import select
+from sparsepath._results.path import Event, Path
+from sparsepath._smooth.graphical import GraphicalFit, GraphicalPath, fit_graphical_path
+from sparsepath._smooth.smooth import fit_smooth_path
+from sparsepath._support.extras import import_extra as _import_extra
 
 __version__ = "0.1.0"
 
@@ -64,18 +75,22 @@ __all__ = [
     "trend_filter",
 ]
 
+_restore_old_names(_sys.modules[__name__])
+
 # These import scikit-learn, so they are loaded on first use, and `import *` leaves them out.
 _ESTIMATORS = ("SparseClassifier", "SparseRegressor")
 
 if _typing.TYPE_CHECKING:
-    from sparsepath._estimators import SparseClassifier as SparseClassifier
-    from sparsepath._estimators import SparseRegressor as SparseRegressor
+    from sparsepath._regression.estimators import SparseClassifier as SparseClassifier
+    from sparsepath._regression.estimators import SparseRegressor as SparseRegressor
 else:
 
     def __getattr__(name: str) -> object:
         if name not in _ESTIMATORS:
             raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(_import_extra("sparsepath._estimators", name, "scikit-learn>=1.6"), name)
+        return getattr(
+            _import_extra("sparsepath._regression.estimators", name, "scikit-learn>=1.6"), name
+        )
 
     def __dir__() -> list[str]:
         # help() fetches every name listed here, and must work without scikit-learn.

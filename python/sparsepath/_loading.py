@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from sparsepath._additive import _Binned
-from sparsepath._archive import Archive, DamageError, File, NewerError, check, read_archive
-from sparsepath._arguments import Floats, Indices
-from sparsepath._graphical import GraphicalPath, _GraphicalModel, _GraphicalProblem
-from sparsepath._losses import LossLike, NegativeBinomial
-from sparsepath._mapped import GeneralizedPath
-from sparsepath._matrix import MAX_LENGTH, Matrix
-from sparsepath._model import Model
-from sparsepath._path import _EVENT_KINDS, Path
-from sparsepath._penalties import Penalty
-from sparsepath._problem import Problem
-from sparsepath._saving import KINDS, LOSSES, PENALTIES, WITHOUT_ETA
-from sparsepath._transform import Transformed
-from sparsepath._trend import HIGHEST_DEGREE, TrendColumns, TrendProblem, _TrendPath
+from sparsepath._generalized.additive import _Binned
+from sparsepath._generalized.results import GeneralizedPath
+from sparsepath._generalized.transform import Transformed
+from sparsepath._generalized.trend import HIGHEST_DEGREE, TrendColumns, TrendProblem, _TrendPath
+from sparsepath._objective.losses import LossLike, NegativeBinomial
+from sparsepath._objective.penalties import Penalty
+from sparsepath._problem.model import Model
+from sparsepath._problem.problem import Problem
+from sparsepath._results.path import _EVENT_KINDS, Path
+from sparsepath._results.saving import KINDS, LOSSES, PENALTIES, WITHOUT_ETA
+from sparsepath._smooth.graphical import GraphicalPath, _GraphicalModel, _GraphicalProblem
+from sparsepath._support.archive import Archive, DamageError, File, NewerError, check, read_archive
+from sparsepath._support.arguments import Floats, Indices
+from sparsepath._support.matrix import MAX_LENGTH, Matrix
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution

@@ -5,7 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepath._core.loss import _Kind
-from sparsepath._shape import Shape
+from sparsepath._objective.penalty_analysis import Shape
 
 _Floats: TypeAlias = NDArray[np.float64]
 _CSC: TypeAlias = tuple[NDArray[Any], NDArray[Any], NDArray[Any], int]

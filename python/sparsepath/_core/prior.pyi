@@ -1,3 +1,3 @@
-from sparsepath._shape import Shape
+from sparsepath._objective.penalty_analysis import Shape
 
 def is_proper(name: str | Shape) -> bool: ...

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from sparsepath._core.api import _CSC, Solution, _Floats
 from sparsepath._core.loss import _Kind
-from sparsepath._shape import Shape
+from sparsepath._objective.penalty_analysis import Shape
 
 # Scores the points of `rows`, whose indices count the columns of X. Weights are on the sum scale,
 # where the penalty is strength * P. Unless `dispersed`, half the deviance stands for -loglik.

@@ -4,8 +4,8 @@ from numpy.typing import NDArray
 from sparsepath._core.api import _Floats
 from sparsepath._core.knot_fit import Projection
 from sparsepath._core.loss import _Kind
-from sparsepath._shape import Shape
-from sparsepath._trend import TrendColumns
+from sparsepath._generalized.trend import TrendColumns
+from sparsepath._objective.penalty_analysis import Shape
 
 # Holds one trend, over all the columns of its basis. Weights are on the sum scale, where the
 # penalty is strength * P.

@@ -1,0 +1,1 @@
+"""Penalties on combinations of the coefficients: V and W, trends, additive models."""

@@ -1,0 +1,1 @@
+"""Losses and penalties as users name or write them."""

@@ -1,0 +1,197 @@
+"""What the Python layer knows of each loss: its responses, its mean and its likelihood."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.special import ndtr
+
+from sparsepath._core import families
+from sparsepath._core.cox import Cox
+from sparsepath._core.loss import deviances, least_loss
+from sparsepath._core.pointwise import PythonLoss
+from sparsepath._objective import likelihoods
+from sparsepath._objective.custom import DERIVATIVES, Loss, call
+from sparsepath._objective.finite_differences import check_loss
+from sparsepath._objective.responses import RESPONSE_LIMIT as RESPONSE_LIMIT
+from sparsepath._objective.responses import Classes as Classes
+from sparsepath._objective.responses import (
+    read_amounts,
+    read_counts,
+    read_measurements,
+    read_outcomes,
+    read_survival,
+    read_table,
+)
+from sparsepath._support.arguments import Flags, Floats, read_number
+
+if TYPE_CHECKING:
+    from sparsepath._core.loss import _Kind
+
+_DISPERSIONS = 1e-100, 1e100
+_CHECKED_LINKS = (-1.37, 0.41, 2.23)  # no round numbers, where a formula may have a knot
+
+
+class Family(NamedTuple):
+    title: str
+    mean: Callable[[Floats], Floats]  # of the response, from the linear predictor
+    # From y and the rows that have weight, to a float64 copy of y and the labels of 0 and 1.
+    read_response: Callable[[object, Flags], tuple[Floats, Classes]]
+    kind: Callable[[Floats], _Kind]  # from y to the loss as the core takes it
+    # From y and the weights to minus the log-likelihood at deviance 0, less the dispersion's part.
+    saturated: Callable[[Floats, Floats], float]
+    dispersed: bool = False  # the dispersion is unknown
+    relative: bool = False  # a constant in the link changes nothing, so there is no intercept
+    row_deviance: Callable[[Floats, Floats], Floats] | None = None  # where NumPy has it simply
+
+    def deviances(self, y: Floats, weights: Floats, links: Iterable[Floats]) -> Floats:
+        """The weighted deviance at each of several linear predictors."""
+        used = weights > 0
+        y, weights, links = y[used], weights[used], (link[used] for link in links)
+        if self.row_deviance is None:
+            return np.array(deviances(self.kind(y), y, weights, links))
+        return np.array([weights @ self.row_deviance(y, link) for link in links])
+
+
+@dataclass(frozen=True)
+class NegativeBinomial:
+    """The loss for counts of mean mu = exp(link) and variance mu + dispersion mu^2.
+
+    `dispersion` is statsmodels' alpha, and 1 over the theta of R's ``MASS::negative.binomial``.
+    """
+
+    dispersion: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "dispersion", read_number("dispersion", self.dispersion))
+        if not _DISPERSIONS[0] <= self.dispersion <= _DISPERSIONS[1]:
+            raise ValueError(
+                f"dispersion must be positive, from 1e-100 to 1e100, but is {self.dispersion:g}; "
+                "the limit at 0 is loss='poisson'"
+            )
+
+    @property
+    def _family(self) -> Family:
+        return Family(
+            f"Negative binomial regression (dispersion {self.dispersion:g})",
+            np.exp,
+            partial(read_counts, name="negative binomial"),
+            lambda y: partial(families.NegativeBinomial, self.dispersion),
+            partial(likelihoods.negative_binomial_saturated, size=1 / self.dispersion),
+        )
+
+
+LossLike: TypeAlias = str | NegativeBinomial | Loss
+
+
+def _identity(link: Floats) -> Floats:
+    return link
+
+
+def _probability(link: Floats) -> Floats:
+    small: Floats = np.exp(-np.abs(link))
+    return np.where(link >= 0, 1 / (1 + small), small / (1 + small))
+
+
+LOSSES = {
+    "gaussian": Family(
+        "Linear regression",
+        _identity,
+        read_measurements,
+        lambda y: "gaussian",
+        lambda y, weights: 0.0,
+        dispersed=True,
+        row_deviance=likelihoods.gaussian_deviance,
+    ),
+    "logistic": Family(
+        "Logistic regression",
+        _probability,
+        partial(read_outcomes, name="logistic"),
+        lambda y: "logistic",
+        likelihoods.binomial_saturated,
+        row_deviance=likelihoods.logistic_deviance,
+    ),
+    "poisson": Family(
+        "Poisson regression",
+        np.exp,
+        partial(read_counts, name="Poisson"),
+        lambda y: "poisson",
+        likelihoods.poisson_saturated,
+        row_deviance=likelihoods.poisson_deviance,
+    ),
+    "probit": Family(
+        "Probit regression",
+        ndtr,
+        partial(read_outcomes, name="probit"),
+        lambda y: families.Probit,
+        likelihoods.binomial_saturated,
+    ),
+    "gamma": Family(
+        "Gamma regression",
+        np.exp,
+        read_amounts,
+        lambda y: families.Gamma,
+        likelihoods.gamma_saturated,
+        dispersed=True,
+    ),
+    "cox": Family(
+        "Cox regression",
+        np.exp,
+        read_survival,
+        lambda y: Cox,
+        partial(least_loss, Cox),
+        relative=True,
+    ),
+}
+
+
+def _custom_family(loss: Loss) -> Family:
+    methods = [getattr(loss, name) for name in DERIVATIVES]
+
+    def read_response(y: object, used: Flags) -> tuple[Floats, Classes]:
+        values = read_table(y, len(used))
+        for link in _CHECKED_LINKS:
+            check_loss(loss, values.copy(), np.full(len(used), link))
+        if values.ndim == 1:  # a loss of the residual does all its bending here
+            check_loss(loss, values.copy(), values + _CHECKED_LINKS[1])
+        return values, None
+
+    def kind(y: Floats) -> _Kind:
+        compiled: _Kind | None = getattr(loss, "_compiled", None)  # callbacks from Cython
+        if compiled is not None:
+            return compiled
+        view = y.view()
+        view.flags.writeable = False
+        return partial(PythonLoss, lambda order, link: call(methods[order], link.shape, view, link))
+
+    return Family(
+        f"Regression under {loss!r}",
+        lambda link: np.asarray(loss.mean(link.ravel()), np.float64).reshape(link.shape),
+        read_response,
+        kind,
+        lambda y, weights: least_loss(kind(y), y, weights),
+    )
+
+
+def family_of(loss: LossLike) -> Family:
+    if isinstance(loss, str):
+        return LOSSES[loss]
+    return _custom_family(loss) if isinstance(loss, Loss) else loss._family
+
+
+def is_for_counts(loss: object) -> bool:
+    return loss == "poisson" or isinstance(loss, NegativeBinomial)
+
+
+def read_loss(loss: object) -> LossLike:
+    if isinstance(loss, NegativeBinomial | Loss) or (isinstance(loss, str) and loss in LOSSES):
+        return loss
+    error = ValueError if isinstance(loss, str) else TypeError
+    raise error(
+        f"loss must be one of {', '.join(map(repr, LOSSES))}, NegativeBinomial(dispersion) or "
+        f"an instance of a subclass of Loss, not {loss!r}"
+    )

@@ -1,0 +1,1 @@
+"""A validated problem, the call that has the core solve it, and one solution of it."""

@@ -1,0 +1,1 @@
+"""Regression on the columns of X: paths, cross-validation and the estimators."""

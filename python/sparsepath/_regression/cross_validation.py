@@ -1,0 +1,295 @@
+"""Choose rho by the error on held-out rows."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsepath._generalized.plots import plot_validation
+from sparsepath._objective.losses import LossLike
+from sparsepath._objective.penalties import Penalty
+from sparsepath._problem.fit import Fit
+from sparsepath._problem.problem import Problem, read_problem
+from sparsepath._problem.run import _follow, _read_max_active, _warn_of_end, advise, warn
+from sparsepath._regression.folds import Fold, read_folds
+from sparsepath._results.path import Path
+from sparsepath._support.arguments import (
+    Floats,
+    Indices,
+    read_flag,
+    read_floats,
+    read_nonnegative,
+    require,
+)
+from sparsepath._support.matrix import Matrix
+from sparsepath._support.progress import make_bar
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_GRID_SIZE = 100
+# On a path that reaches 0, the grid goes this far below the first and the last positive point.
+_BELOW_FIRST, _BELOW_LAST = 1e-3, 0.1
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CrossValidation:
+    """The result of `cross_validate`.
+
+    Attributes
+    ----------
+    rho : ndarray of shape (m,)
+        Decreasing, as far as the path of every fold goes.
+    error, standard_error : ndarray of shape (m,)
+        The weighted mean deviance of the held-out rows, which for the Gaussian loss is their mean
+        squared error, and its standard error over the folds (NaN if there is one fold).
+    fold_errors : ndarray of shape (folds, m)
+    fit_min, fit_1se : Fit
+        On all rows: at the least error, and at the largest rho within one standard error of it.
+    path : Path
+        On all rows.
+    """
+
+    rho: Floats
+    error: Floats
+    standard_error: Floats
+    fold_errors: Floats
+    fit_min: Fit
+    fit_1se: Fit
+    path: Path
+
+    def plot(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the error, a band of one standard error, and both choices of rho."""
+        return plot_validation(self, ax)
+
+    def __repr__(self) -> str:
+        return (
+            f"<CrossValidation {len(self.fold_errors)} folds, least error {self.error.min():.6g} "
+            f"at rho={self.fit_min.rho:.4g} ({len(self.fit_min.active)} active), within one "
+            f"standard error at rho={self.fit_1se.rho:.4g} ({len(self.fit_1se.active)} active)>"
+        )
+
+
+def cross_validate(
+    X: object,
+    y: ArrayLike,
+    *,
+    cv: object = 10,
+    n_jobs: int | None = None,
+    groups: ArrayLike | None = None,
+    random_state: int = 0,
+    rho: ArrayLike | None = None,
+    loss: LossLike = "gaussian",
+    penalty: Penalty | str = "lasso",
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    penalty_factor: ArrayLike | None = None,
+    positive: ArrayLike = False,
+    fit_intercept: bool = True,
+    standardize: bool = True,
+    scale: Literal["mean", "sum"] = "mean",
+    max_active: int | None = None,
+    rho_min: float = 0.0,
+    tol: float = 1e-8,
+    progress: bool = False,
+) -> CrossValidation:
+    """Estimate the prediction error along a path. Other arguments are those of `fit_path`.
+
+    Each fold is standardized and fitted on its own training rows, with the same penalty per unit
+    of weight as the path on all rows. `max_active` and `rho_min` end that path, and the folds
+    follow it to the same rho.
+
+    Parameters
+    ----------
+    cv : int, splitter or iterable
+        A number of shuffled folds, stratified if y has classes; a scikit-learn splitter; or pairs
+        of (train, test) rows.
+    n_jobs : int, optional
+        Folds to fit at once, or -1 for one per core. Needs joblib, whose `parallel_config` is
+        obeyed. Threads are the default, and they share X.
+    groups : array of shape (n,), optional
+        For the splitter.
+    random_state : int
+        Seeds the shuffle when `cv` is a number.
+    rho : array, optional
+        Where to measure the error. By default 100 values spread evenly in log(rho) over the path.
+
+    Returns
+    -------
+    CrossValidation
+        If a fold's path ends early, by separation say, the curve ends there too. A `PathWarning`
+        tells if the error was least at such an end, or at one that `max_active`, `rho_min` or
+        `rho` has set.
+    """
+    rho_min = read_nonnegative("rho_min", rho_min)
+    progress = read_flag("progress", progress)
+    parallel = _read_jobs(n_jobs, streaming=progress)
+    asked = None if rho is None else _read_grid(rho)
+    problem = read_problem(
+        X,
+        y,
+        loss=loss,
+        penalty=penalty,
+        sample_weight=sample_weight,
+        offset=offset,
+        penalty_factor=penalty_factor,
+        positive=positive,
+        fit_intercept=fit_intercept,
+        standardize=standardize,
+        scale=scale,
+        tol=tol,
+    )
+    limit = _read_max_active(max_active, problem)
+    folds = read_folds(cv, problem, X, y, groups, random_state)
+    if asked is not None:
+        rho_min = max(rho_min, asked[-1])
+    solution = _follow(problem, progress, max_active=limit, rho_min=rho_min)
+    _warn_of_end(solution, "rho")
+    path = Path(problem, solution)
+    if asked is not None:
+        path._read_position(asked[-1])
+    grid = _spread(path.rho) if asked is None else asked
+
+    # X travels by itself, so that a cluster receives it once.
+    rest = replace(problem, X=np.empty((0, 0)))
+
+    def hold_out(grid: Floats) -> list[_HeldOut]:
+        tasks = [(problem.X, rest, i, fold, grid) for i, fold in enumerate(folds)]
+        if parallel is None:
+            done: Iterable[_HeldOut] = (_hold_out(*task) for task in tasks)
+        else:
+            done = parallel((_hold_out, task, {}) for task in tasks)
+        if progress:
+            done = make_bar(iterable=done, total=len(tasks), desc="folds", unit="fold")
+        return list(done)
+
+    results = hold_out(grid)
+    if asked is None and not all(len(result.errors) for result in results):
+        # A fold ended before the path on all rows began, so only the null models are common.
+        grid = np.append(max(result.top for result in results), grid)
+        results = hold_out(grid)
+    return _summarize(path, grid, results)
+
+
+def _read_jobs(n_jobs: object, *, streaming: bool) -> Any:
+    """A joblib.Parallel, or None if the folds are to run in turn without joblib."""
+    if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral)):
+        raise TypeError(f"n_jobs must be an integer or None, not {n_jobs!r}")
+    if n_jobs == 0:
+        raise ValueError("n_jobs must be positive, or -1 for one per core, but is 0")
+    try:
+        from joblib import Parallel
+    except ImportError:
+        if n_jobs in (None, 1):
+            return None
+        raise ImportError("n_jobs needs joblib: pip install 'sparsepath[parallel]'") from None
+    if streaming:
+        with suppress(ValueError):  # some backends can only return all folds at once
+            return Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
+    return Parallel(n_jobs=n_jobs, prefer="threads")
+
+
+def _read_grid(rho: object) -> Floats:
+    values = read_floats("rho", rho)
+    if values.ndim != 1 or len(values) == 0:
+        raise ValueError("rho must be a flat list of at least one number")
+    require("rho", values, values >= 0, "not be negative")
+    return np.unique(values)[::-1]
+
+
+def _spread(stored: Floats) -> Floats:
+    top, end = stored[0], stored[-1]
+    if top == end:
+        return np.array([top])
+    if end > 0:
+        return np.geomspace(top, end, _GRID_SIZE).clip(end, top)
+    low = min(_BELOW_FIRST * top, _BELOW_LAST * stored[stored > 0][-1])
+    return np.append(np.geomspace(top, low, _GRID_SIZE - 1), 0.0)
+
+
+class _HeldOut(NamedTuple):
+    errors: Floats  # at the leading values of the grid that the fold's path reaches
+    weight: float
+    status: str
+    top: float  # the first rho of its path
+
+
+def _hold_out(X: Matrix, problem: Problem, index: int, fold: Fold, grid: Floats) -> _HeldOut:
+    """Held-out rows get no weight, so X is never copied."""
+    weights = problem.weights * np.bincount(fold.train, minlength=len(problem.y))
+    normalizer = problem.normalizer * weights.sum() / problem.weights.sum()
+    training = replace(problem, X=X, weights=weights, normalizer=normalizer)
+    classes = problem.model.classes
+    try:
+        labels = problem.y if classes is None else classes[problem.y.astype(np.intp)]
+        problem.model.family.read_response(labels, weights > 0)
+        limit = _read_max_active(None, training)
+        path = Path(training, _follow(training, False, max_active=limit, rho_min=grid[-1]))
+    except ValueError as error:
+        raise ValueError(f"in the training rows of fold {index}: {error}") from None
+
+    family, held = problem.model.family, float(problem.weights[fold.test].sum())
+    points = [path._solve_at(rho) for rho in grid[grid >= path.rho[-1]]]
+
+    def deviances(rows: Indices) -> Floats:
+        columns, offset = path._training.problem.X[rows].astype(np.float64), problem.offset[rows]
+        links = (columns @ coef + intercept + offset for coef, intercept in points)
+        return family.deviances(problem.y[rows], problem.weights[rows], links)
+
+    if family.relative:  # a fold's own risk sets are too small: take what it adds to the others'
+        errors = deviances(np.append(fold.train, fold.test)) - deviances(fold.train)
+    else:
+        errors = deviances(fold.test)
+    return _HeldOut(errors / held, held, path.status, path.rho[0])
+
+
+def _summarize(path: Path, grid: Floats, results: list[_HeldOut]) -> CrossValidation:
+    first = min(range(len(results)), key=lambda i: len(results[i].errors))
+    reached, status = len(results[first].errors), results[first].status
+    if reached == 0:
+        raise ValueError(
+            f"the path of fold {first} ends above rho = {grid[0]:.6g}, with status {status!r}; "
+            f"{advise(status, 'a larger rho')}"
+        )
+    fold_errors = np.array([result.errors[:reached] for result in results])
+    weights = [result.weight for result in results]
+    error = np.average(fold_errors, axis=0, weights=weights)
+    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):  # one fold, or inf
+        unit = np.where(error > 0, error, 1)  # so that squares stay in range
+        spread = np.average(((fold_errors - error) / unit) ** 2, axis=0, weights=weights)
+        standard_error = unit * np.sqrt(spread / (len(results) - 1))
+    if len(results) == 1:
+        standard_error[:] = np.nan
+
+    best = int(error.argmin())
+    simplest = int(np.argmax(error <= error[best] + np.nan_to_num(standard_error[best])))
+    cut = f"fold {first} ends with status {status!r}" if reached < len(grid) else None
+    if cut is None and path.status == "max_active":
+        cut = "max_active ends the path"
+    elif cut is None and path.status == "complete" and 0 < grid[-1] < grid[0]:
+        cut = "rho_min or the given rho ends the path"
+    failed = [i for i, result in enumerate(results) if result.status == "numerical"]
+    if failed:
+        warn(f"the path of fold {failed[0]} ends with status 'numerical'; the curve is cut short")
+    elif cut is not None and best == reached - 1:
+        warn(f"the error is least at the last rho, {grid[best]:.6g}, where {cut}")
+
+    def fit(i: int, rule: str) -> Fit:
+        how = f"cross-validation over {len(results)} folds ({rule})"
+        return replace(path.at(grid[i]), criterion=float(error[i]), _chosen_by=how)
+
+    return CrossValidation(
+        rho=grid[:reached].copy(),
+        error=error,
+        standard_error=standard_error,
+        fold_errors=fold_errors,
+        fit_min=fit(best, "least error"),
+        fit_1se=fit(simplest, "one-standard-error rule"),
+        path=path,
+    )

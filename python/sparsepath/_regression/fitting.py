@@ -1,0 +1,254 @@
+"""The three ways to fit a regression: a path in rho, one rho, and a path in eta."""
+
+import os
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sparsepath._objective.losses import LossLike
+from sparsepath._objective.penalties import Penalty
+from sparsepath._problem.fit import Fit
+from sparsepath._problem.problem import Problem, read_problem
+from sparsepath._problem.run import _follow, _follow_eta, _reach, _read_max_active, _warn_of_end
+from sparsepath._results.path import Path
+from sparsepath._support.arguments import (
+    Floats,
+    flatten,
+    read_count,
+    read_flag,
+    read_floats,
+    read_nonnegative,
+    read_number,
+)
+
+_DEFAULT_THREADS = 4  # a few cores already take all that memory can deliver
+
+
+def fit_path(
+    X: object,
+    y: ArrayLike,
+    *,
+    loss: LossLike = "gaussian",
+    penalty: Penalty | str = "lasso",
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    penalty_factor: ArrayLike | None = None,
+    positive: ArrayLike = False,
+    fit_intercept: bool = True,
+    standardize: bool = True,
+    scale: Literal["mean", "sum"] = "mean",
+    max_active: int | None = None,
+    rho_min: float = 0.0,
+    tol: float = 1e-8,
+    progress: bool = False,
+    n_threads: int | None = None,
+) -> Path:
+    """Follow the solution of a penalized regression from the null model down to `rho_min`.
+
+    At each rho it minimizes::
+
+        sum_i w_i loss(y_i, b0 + x_i'beta + offset_i) + sum_j P(s_j |beta_j|, f_j rho)
+
+    With a convex penalty each point is a global minimum. With the others it is a local minimum
+    that no move of a single coefficient improves, and need not be the global one.
+
+    Parameters
+    ----------
+    X : array, sparse matrix, or pandas or polars data frame, of shape (n, p)
+        float64 and float32 arrays, memory maps and CSC matrices are read in place.
+    y : array of shape (n,)
+        For the logistic and probit losses, two labels of any type or proportions in [0, 1]. For
+        counts, non-negative numbers. For the gamma loss, positive ones. For the Cox loss, shape
+        (n, 2): the time, then 1 for an event or 0 if censored.
+    loss : {"gaussian", "logistic", "poisson", "probit", "gamma", "cox"}, NegativeBinomial or Loss
+        Gamma has the log link. Cox has Efron's ties, and never an intercept.
+    penalty : Penalty or {"lasso", "ridge", "scad", "mcp"}
+    sample_weight : array of shape (n,), optional
+        Non-negative. An integer weight is the same as repeating the row.
+    offset : array of shape (n,), optional
+        Added to the linear predictor, such as the log of an exposure.
+    penalty_factor : array of shape (p,), optional
+        f, never rescaled: 0 leaves a column unpenalized and ``inf`` excludes it.
+    positive : bool or array of p bools
+        Which coefficients may not be negative.
+    fit_intercept : bool
+        The intercept is never penalized.
+    standardize : bool
+        Whether s is the column's weighted standard deviation (its root mean square without an
+        intercept) or 1. Coefficients are always returned on the scale of X.
+    scale : {"mean", "sum"}
+        "mean" divides the weights by their sum, so that rho is glmnet's lambda and scikit-learn's
+        alpha. "sum" leaves them.
+    max_active : int, optional
+        Stop before more than this many penalized coefficients are nonzero.
+    rho_min : float
+        Where to stop. At 0 the last point is the unpenalized fit, if there is one.
+    tol : float
+        The largest stationarity residual, relative to the norms of the column and the residual.
+    progress : bool
+        Show a progress bar. Needs tqdm.
+    n_threads : int, optional
+        The most threads that a pass over a large X may use. The default is the number of
+        available cores, up to 4. The result does not depend on it.
+
+    Returns
+    -------
+    Path
+        Its `status` says why it ended. "separation" and "numerical" also issue a `PathWarning`.
+    """
+    rho_min = read_nonnegative("rho_min", rho_min)
+    progress, threads = read_flag("progress", progress), _read_threads(n_threads)
+    problem = read_problem(
+        X,
+        y,
+        loss=loss,
+        penalty=penalty,
+        sample_weight=sample_weight,
+        offset=offset,
+        penalty_factor=penalty_factor,
+        positive=positive,
+        fit_intercept=fit_intercept,
+        standardize=standardize,
+        scale=scale,
+        tol=tol,
+    )
+    limit = _read_max_active(max_active, problem)
+    solution = _follow(problem, progress, max_active=limit, rho_min=rho_min, threads=threads)
+    _warn_of_end(solution, "rho")
+    return Path(problem, solution)
+
+
+def fit(
+    X: object,
+    y: ArrayLike,
+    *,
+    rho: float,
+    start: ArrayLike | Fit | None = None,
+    loss: LossLike = "gaussian",
+    penalty: Penalty | str = "lasso",
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    penalty_factor: ArrayLike | None = None,
+    positive: ArrayLike = False,
+    fit_intercept: bool = True,
+    standardize: bool = True,
+    scale: Literal["mean", "sum"] = "mean",
+    max_active: int | None = None,
+    tol: float = 1e-8,
+    progress: bool = False,
+    n_threads: int | None = None,
+) -> Fit:
+    """Solve at one rho. The arguments not listed here are those of `fit_path`.
+
+    Parameters
+    ----------
+    rho : float
+    start : array of shape (p,) or Fit, optional
+        Descend from these coefficients, on the scale of X, instead of following the path. With a
+        non-convex penalty that can find another local minimum. Entries that `positive` or an
+        infinite `penalty_factor` forbids start at 0.
+
+    Raises
+    ------
+    ValueError
+        If there is no solution at `rho`: the data are separated, the fit interpolates, or it has
+        more than `max_active` coefficients.
+    """
+    rho = read_nonnegative("rho", rho)
+    progress, threads = read_flag("progress", progress), _read_threads(n_threads)
+    problem = read_problem(
+        X,
+        y,
+        loss=loss,
+        penalty=penalty,
+        sample_weight=sample_weight,
+        offset=offset,
+        penalty_factor=penalty_factor,
+        positive=positive,
+        fit_intercept=fit_intercept,
+        standardize=standardize,
+        scale=scale,
+        tol=tol,
+    )
+    limit = _read_max_active(max_active, problem)
+    origin = None if start is None else (_read_start(start, problem), None, rho)
+    solution = _reach(problem, rho, progress, max_active=limit, start=origin, threads=threads)
+    return problem.make_fit(*problem.point(solution, -1), rho)
+
+
+def fit_eta_path(
+    X: object,
+    y: ArrayLike,
+    *,
+    penalty: Penalty | str,
+    rho: float,
+    eta_end: float,
+    loss: LossLike = "gaussian",
+    sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
+    penalty_factor: ArrayLike | None = None,
+    positive: ArrayLike = False,
+    fit_intercept: bool = True,
+    standardize: bool = True,
+    scale: Literal["mean", "sum"] = "mean",
+    max_active: int | None = None,
+    tol: float = 1e-8,
+    progress: bool = False,
+    n_threads: int | None = None,
+) -> Path:
+    """Follow the solution as the penalty's eta moves, up or down, at a fixed rho.
+
+    The path starts from ``fit(X, y, penalty=penalty, rho=rho)``. Starting at ``Power(1)`` and
+    lowering eta often finds a better minimum than the non-convex path in rho does. The arguments
+    not listed here are those of `fit_path`.
+
+    Parameters
+    ----------
+    penalty : Penalty
+        The family, and the eta to start from.
+    rho : float
+    eta_end : float
+
+    Returns
+    -------
+    Path
+        Its `eta` moves, and its `at` and `predict` take values of eta.
+    """
+    rho = read_nonnegative("rho", rho)
+    eta_end = read_number("eta_end", eta_end)
+    progress, threads = read_flag("progress", progress), _read_threads(n_threads)
+    problem = read_problem(
+        X,
+        y,
+        loss=loss,
+        penalty=penalty,
+        sample_weight=sample_weight,
+        offset=offset,
+        penalty_factor=penalty_factor,
+        positive=positive,
+        fit_intercept=fit_intercept,
+        standardize=standardize,
+        scale=scale,
+        tol=tol,
+    )
+    solution = _follow_eta(problem, rho, eta_end, max_active, progress, threads)
+    _warn_of_end(solution, "eta")
+    return Path(problem, solution, in_eta=True)
+
+
+def _read_threads(value: object) -> int:
+    if value is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return min(cores or 1, _DEFAULT_THREADS)
+    count = read_count("n_threads", value)
+    if count == 0:
+        raise ValueError("n_threads must be at least 1, or None")
+    return count
+
+
+def _read_start(start: object, problem: Problem) -> Floats:
+    values = read_floats("start", start.coef if isinstance(start, Fit) else start)
+    coef = flatten("start", values, problem.model.n_features, "column")
+    coef[np.isinf(problem.factors) | (problem.positive & (coef < 0))] = 0
+    return coef

@@ -1,0 +1,75 @@
+"""Turn the `cv` argument into rows to fit and rows to hold out."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsepath._problem.problem import Problem
+from sparsepath._support.arguments import Indices, read_count, require
+
+
+class Fold(NamedTuple):
+    train: Indices  # a row that is listed twice counts twice
+    test: Indices
+
+
+def read_folds(
+    cv: Any, problem: Problem, X: object, y: object, groups: object, random_state: object
+) -> list[Fold]:
+    seed = read_count("random_state", random_state)
+    is_splitter = hasattr(cv, "split") and not isinstance(cv, str | bytes)
+    if groups is not None and not is_splitter:
+        raise ValueError("groups needs a splitter that uses them, such as cv=GroupKFold(10)")
+    if isinstance(cv, Integral):
+        return _deal(read_count("cv", cv), problem, seed)
+    if is_splitter:
+        cv = cv.split(X, y) if groups is None else cv.split(X, y, groups)
+    if isinstance(cv, str | bytes) or not isinstance(cv, Iterable):
+        raise TypeError(
+            f"cv must be a number of folds, a splitter or pairs of (train, test) rows, not {cv!r}"
+        )
+    folds = [_read_pair(i, pair, problem) for i, pair in enumerate(cv)]
+    if not folds:
+        raise ValueError("cv gives no folds")
+    return folds
+
+
+def _deal(count: int, problem: Problem, seed: int) -> list[Fold]:
+    """Shuffle the rows that have weight, and deal them out class by class."""
+    rows = np.flatnonzero(problem.weights > 0)
+    if not 2 <= count <= len(rows):
+        raise ValueError(
+            f"cv must lie between 2 and the number of rows with weight, {len(rows)}, but is {count}"
+        )
+    order = np.random.default_rng(seed).permutation(rows)
+    if problem.model.classes is not None:
+        order = order[np.argsort(problem.y[order], kind="stable")]
+    tests = [np.sort(order[i::count]) for i in range(count)]
+    return [Fold(np.setdiff1d(rows, test, assume_unique=True), test) for test in tests]
+
+
+def _read_pair(i: int, pair: Any, problem: Problem) -> Fold:
+    try:
+        train, test = pair
+    except (TypeError, ValueError):
+        raise TypeError(f"fold {i} of cv must be a pair of (train, test) rows") from None
+    return Fold(
+        _read_rows(f"cv[{i}].train", train, problem), _read_rows(f"cv[{i}].test", test, problem)
+    )
+
+
+def _read_rows(name: str, value: object, problem: Problem) -> Indices:
+    """Positions of rows with weight, from positions or a mask."""
+    rows, n = np.asarray(value), len(problem.y)
+    if rows.dtype.kind == "b" and rows.shape == (n,):
+        rows = np.flatnonzero(rows)
+    if rows.ndim != 1 or (rows.size and rows.dtype.kind not in "iu"):
+        raise TypeError(f"{name} must be a flat list of row numbers, or a mask of {n} flags")
+    require(name, rows, (rows >= 0) & (rows < n), f"lie between 0 and {n - 1}")
+    rows = rows.astype(np.intp)
+    used: Indices = rows[problem.weights[rows] > 0]
+    if len(used) == 0:
+        raise ValueError(f"{name} has no rows with positive weight")
+    return used

@@ -1,0 +1,1 @@
+"""A path, and what is done with one: solving between its points, selection, plots, saving."""

@@ -1,0 +1,102 @@
+"""Empirical Bayes, AIC, BIC and EBIC at the points of a path."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+from scipy.special import gammaln
+
+from sparsepath._core.prior import is_proper
+from sparsepath._objective.penalty_analysis import Shape
+from sparsepath._problem.problem import Training
+from sparsepath._support.arguments import Floats, Indices
+
+if TYPE_CHECKING:
+    from sparsepath._core.api import Solution
+
+CriterionName = Literal["eb", "aic", "bic", "ebic"]
+ModelPrior = Literal["beta-binomial", "uniform"]
+
+CRITERIA = {"eb": "empirical Bayes", "aic": "AIC", "bic": "BIC", "ebic": "EBIC"}
+MODEL_PRIORS = ("beta-binomial", "uniform")
+_FEWEST_OBSERVATIONS = 2  # weights that sum to less were normalized, and count nothing
+
+
+class Criteria:
+    """Scores the points of `rows`, a solution over the training problem's columns."""
+
+    def __init__(self, training: Training, rows: Solution) -> None:
+        problem = training.problem
+        likelihood = problem.model.family
+        self._training, self._rows, self._dispersed = training, rows, likelihood.dispersed
+        self.n, self.scalars = problem.counts()
+        self.constant = likelihood.saturated(problem.y, problem.weights)
+        self.scorer = problem.scorer(rows, likelihood.dispersed)
+        if self.n < _FEWEST_OBSERVATIONS or self.scalars <= self.scorer.unpenalized:
+            raise ValueError(
+                f"too few observations to compare models: n = {self.n:g}, with "
+                f"{self.scorer.unpenalized} unpenalized coefficients. n is the sum of "
+                "sample_weight, so scale the weights to count observations"
+            )
+
+    @cached_property
+    def sizes(self) -> Indices:
+        """The number of nonzero penalized coefficients at each point."""
+        rows, penalized = self._rows, self._training.problem.factors > 0
+        counts = np.append(0, np.cumsum((rows["values"] != 0) & penalized[rows["indices"]]))
+        return np.diff(counts[rows["indptr"]])
+
+    @cached_property
+    def freedom(self) -> Floats:
+        """The degrees of freedom of the mean at each point."""
+        return np.array([self.scorer.freedom(*self._at(i)) for i in range(len(self.sizes))])
+
+    def size_cost(self, sizes: Indices, model_prior: str) -> Floats:
+        """Minus the log prior probability of one support of each size; 0 if all are alike."""
+        if model_prior == "uniform":
+            return np.zeros(len(sizes))
+        return self._log_choices(sizes) + math.log(self._training.n_penalized + 1)
+
+    def evidence(self, point: int, model_prior: str) -> tuple[float, float]:
+        """EB at one point, and the dispersion."""
+        value, phi = self.scorer.evidence(*self._at(point))
+        cost = self.size_cost(self.sizes[point : point + 1], model_prior)[0]
+        return float(value + self.constant + cost), phi
+
+    def values(self, name: str, model_prior: str) -> Floats:
+        """A criterion at every point."""
+        problem, n = self._training.problem, self.n
+        if name == "eb":
+            if not is_proper(problem.penalty._name):
+                raise ValueError(
+                    f"{problem.penalty!r} has no proper prior that can be integrated, so its "
+                    "points have no marginal likelihood; select() scores its supports under the "
+                    "lasso's prior, and 'aic', 'bic' and 'ebic' score its points"
+                )
+            values = self.constant + self.size_cost(self.sizes, model_prior)
+            values += [self.scorer.evidence(*self._at(i))[0] for i in range(len(values))]
+            return values
+
+        deviance = self._training.deviance * problem.normalizer + self.scorer.resolution
+        if self._dispersed:
+            misfit = n * (1 + np.log(2 * np.pi * deviance / n)) + 2 * self.constant
+        else:
+            misfit = deviance + 2 * self.constant
+        price = 2 if name == "aic" else math.log(n)
+        values = misfit + price * (self.freedom + self._dispersed)
+        if name == "ebic":
+            values += 2 * self._log_choices(self.sizes)
+        return np.asarray(values)
+
+    def _at(self, point: int) -> tuple[int, str | Shape, float, float, float]:
+        problem, rows = self._training.problem, self._rows
+        rho, eta = rows["rho"][point], rows["eta"][point]
+        return point, problem.penalty._name, rho, eta, problem.normalizer
+
+    def _log_choices(self, sizes: Indices) -> Floats:
+        p = self._training.n_penalized
+        result: Floats = gammaln(p + 1) - gammaln(sizes + 1) - gammaln(p - sizes + 1)
+        return result

@@ -1,0 +1,374 @@
+"""A computed path: its stored points, and the exact solution anywhere between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from sparsepath._objective.losses import Classes
+from sparsepath._problem.fit import Fit
+from sparsepath._problem.model import Model
+from sparsepath._problem.problem import Problem, Training
+from sparsepath._problem.run import advise
+from sparsepath._results import plots
+from sparsepath._results.between import solve_at
+from sparsepath._results.criteria import CRITERIA, MODEL_PRIORS, Criteria, CriterionName, ModelPrior
+from sparsepath._results.selection import choose
+from sparsepath._support.alignment import Realigned
+from sparsepath._support.arguments import (
+    Floats,
+    Indices,
+    read_choice,
+    read_flag,
+    read_floats,
+    read_nonnegative,
+)
+from sparsepath._support.extras import import_extra
+from sparsepath._support.matrix import Names
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from sparsepath._core.api import Solution
+    from sparsepath._support.archive import File
+
+EventKind = Literal["enter", "leave", "knot", "jump"]
+
+_EVENT_KINDS: tuple[EventKind, ...] = ("enter", "leave", "knot", "jump")  # in the core's order
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A change in one coefficient: it enters, leaves, crosses a knot of the penalty, or jumps.
+
+    `feature` is the index of its column, and `name` that column's name if X was a data frame.
+    """
+
+    rho: float
+    eta: float
+    kind: EventKind
+    feature: int
+    name: str | None
+
+
+class Path(Realigned):
+    """A regularization path, from `fit_path` or `fit_eta_path`.
+
+    It keeps a copy of the response, weights, offset and the columns that were ever active, so it
+    still works after pickling, or after X has changed.
+
+    Attributes
+    ----------
+    rho, eta, intercept : ndarray of shape (m,)
+        One entry per stored point; rho never increases. Every event is a stored point, and a
+        jump is two consecutive ones.
+    status : str
+        Why the path ended: "complete", "max_active", "saturated", "separation" or "numerical".
+    stats : dict
+        Counts of the solver's work: integrator steps, hops and rejections, derivatives,
+        factorizations, factor updates, descents, full passes and products with single columns.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        solution: Solution,
+        *,
+        in_eta: bool = False,
+        restricted: bool = False,
+    ) -> None:
+        self.rho = _read_only(solution["rho"])
+        self.eta = _read_only(
+            solution["eta"] if in_eta else np.full(len(self.rho), problem.penalty.eta)
+        )
+        self.intercept = _read_only(solution["intercept"])
+        self.status = solution["status"]
+        self.stats = solution["stats"]
+
+        self._solution = solution
+        self._in_eta = in_eta
+        self._training = Training(
+            problem=problem if restricted else problem.restrict(solution["features"]),
+            center=solution["center"],
+            scale=solution["scale"],
+            n_penalized=solution["n_penalized"],
+            deviance=solution["deviance"],
+            null_deviance=solution["null_deviance"],
+        )
+
+    @cached_property
+    def coef(self) -> sparse.csr_array[np.float64, tuple[int, int]]:
+        """Sparse, of shape (m, p): the coefficients at each stored point, on the scale of X."""
+        solution = self._solution
+        indptr: Any = solution["indptr"]
+        if indptr[-1] <= np.iinfo(np.int32).max:  # or SciPy would widen the indices to match
+            indptr = indptr.astype(np.int32)
+        shape = len(self.rho), self._training.problem.model.n_features
+        coef = sparse.csr_array((solution["values"], solution["indices"], indptr), shape, copy=True)
+        coef.eliminate_zeros()
+        return coef
+
+    @cached_property
+    def events(self) -> tuple[Event, ...]:
+        """The events, in the order in which the path meets them."""
+        names = self._training.problem.model.feature_names  # the rows of a penalty have none
+        rho, eta = self.rho.tolist(), self.eta.tolist()
+        return tuple(
+            Event(rho[i], eta[i], _EVENT_KINDS[kind], j, names[j] if names else None)
+            for i, kind, j in self._solution["events"].tolist()
+        )
+
+    @property
+    def feature_names(self) -> Names:
+        """The column names, if X was a data frame."""
+        return self._model.feature_names
+
+    @property
+    def classes(self) -> Classes:
+        """The two labels of a logistic response. Predictions are the chance of the second."""
+        return self._training.problem.model.classes
+
+    def at(self, rho: float) -> Fit:
+        """The exact solution at any rho or, on a path in eta, at any eta.
+
+        Above the start this is the null model, and at a jump the side that the path jumps to.
+        Beyond the end it is a ValueError.
+        """
+        value = self._read_position(rho)
+        level = self.rho[0] if self._in_eta else value
+        return self._problem_at(value).make_fit(*self._solve_at(value), level)
+
+    def predict(
+        self,
+        X: object,
+        rho: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+        kind: Literal["response", "link"] = "response",
+    ) -> Floats:
+        """Predict as `Fit.predict` does, at one rho, at several, or at every stored point.
+
+        The result has shape (n,) for one rho, and otherwise a column for each, in the order asked.
+        On a path in eta, `rho` holds values of eta.
+        """
+        problem = self._training.problem
+        if rho is None:
+            points = [self._point(i) for i in range(len(self.rho))]
+        else:
+            asked = read_floats(self._parameter, rho)
+            if asked.ndim > 1:
+                raise ValueError(f"{self._parameter} must be a number or a flat list of numbers")
+            positions = [self._read_position(value) for value in asked.flat]
+            points = [self._solve_at(value) for value in positions]
+        coef = np.reshape([coef for coef, _ in points], (len(points), len(problem.features)))
+        intercept = np.array([intercept for _, intercept in points])
+        result = problem.model.predict(X, problem.features, coef, intercept, offset, kind)
+        return result[:, 0] if rho is not None and asked.ndim == 0 else result
+
+    def criterion(
+        self, name: CriterionName = "eb", *, model_prior: ModelPrior = "beta-binomial"
+    ) -> Floats:
+        """A criterion at each stored point; smaller is better.
+
+        Parameters
+        ----------
+        name : {"eb", "aic", "bic", "ebic"}
+            "eb" is Laplace's approximation to minus the log marginal likelihood, under the prior
+            that the penalty stands for. It is ``inf`` where that prior is improper or the Hessian
+            all but singular. The others are -2 loglik plus 2 df, df log n, or
+            df log n + 2 log C(p, q), for q of p penalized coefficients. df counts the nonzero
+            coefficients, less what a strictly convex penalty shrinks away, and a Gaussian variance.
+            n is the sum of the weights.
+        model_prior : {"beta-binomial", "uniform"}
+            For "eb". "beta-binomial" adds log C(p, q) + log(p + 1).
+        """
+        read_choice("name", name, CRITERIA)
+        read_choice("model_prior", model_prior, MODEL_PRIORS)
+        return Criteria(self._training, self._rows).values(name, model_prior)
+
+    def select(
+        self,
+        name: CriterionName = "eb",
+        *,
+        model_prior: ModelPrior = "beta-binomial",
+        refit: bool = True,
+    ) -> Fit:
+        """The best model by a criterion, whose value is the result's `criterion`.
+
+        Parameters
+        ----------
+        name, model_prior
+            As for `criterion`. "aic", "bic" and "ebic" choose a stored point; if p >= n, one with
+            at most n / 2 degrees of freedom in its penalized coefficients.
+        refit : bool
+            For "eb". If true, the path only proposes supports, of up to n / 2 coefficients. Each
+            is refitted at the rho that its evidence favours, and the best is improved by adding
+            and dropping columns that the path used. So the result need not lie on the path. MCP
+            and SCAD have no proper prior, and are refitted under the lasso's.
+            If false, the result is the best stored point.
+
+        Warns
+        -----
+        PathWarning
+            If the result is so near to where `max_active`, `rho_min` or separation ended the path
+            that a better model may lie beyond.
+        """
+        read_choice("name", name, CRITERIA)
+        read_choice("model_prior", model_prior, MODEL_PRIORS)
+        return choose(self, name, model_prior, read_flag("refit", refit))
+
+    def save(self, file: File) -> None:
+        """Write the path as an .npz file without pickles, for `load` in this or any later release.
+
+        The file holds training data: y, the weights, the offset and the columns that were ever
+        active. `file` is a binary file or a name, which is used as given. An existing file is
+        replaced only once the new one is complete.
+        """
+        from sparsepath._results.saving import save  # it imports every kind of path
+
+        save(self, file)
+
+    def to_frame(self) -> Any:
+        """A pandas data frame of the stored points, indexed by rho or, on a path in eta, by eta.
+
+        Its columns are "(intercept)", if there is one, and the coefficients that are ever nonzero.
+        """
+        pandas = import_extra("pandas", "to_frame")
+        used = np.unique(self.coef.indices)
+        values, names = self.coef[:, used].toarray(), self._coefficient_names(used)
+        if self._model.has_intercept:
+            values, names = np.column_stack([self.intercept, values]), ["(intercept)", *names]
+        index = pandas.Index(self._positions.copy(), name=self._parameter)
+        return pandas.DataFrame(values, index=index, columns=names)
+
+    def plot(
+        self, *, selected: Fit | bool = True, labels: int = 10, ax: Axes | None = None
+    ) -> Axes:
+        """Draw the coefficients along the path, with jumps dotted. Needs matplotlib.
+
+        Parameters
+        ----------
+        selected : Fit or bool
+            The fit to mark. True is that of `select`, if it has one. A fit that does not lie on the
+            path is shown at the right edge.
+        labels : int
+            How many lines to colour and name: the selected ones, and then the first to enter.
+        ax : matplotlib Axes, optional
+            By default, those of a new figure.
+        """
+        return plots.plot_coefficients(self, ax, selected, labels)
+
+    def plot_criterion(
+        self,
+        name: CriterionName = "eb",
+        *,
+        model_prior: ModelPrior = "beta-binomial",
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw `criterion` along the path, and circle its least value."""
+        values = self.criterion(name, model_prior=model_prior)
+        return plots.plot_criterion(self, ax, name, values)
+
+    def plot_deviance(self, *, ax: Axes | None = None) -> Axes:
+        """Draw the share of the null deviance that is explained, against the model's size."""
+        return plots.plot_deviance(self, ax)
+
+    def plot_error(
+        self,
+        X: object,
+        y: ArrayLike,
+        *,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the mean deviance of other rows, against the model's size.
+
+        For the Gaussian loss that is their mean squared error.
+        """
+        link = self.predict(X, offset=offset, kind="link")
+        return plots.plot_error(self, ax, link, y, sample_weight)
+
+    def __repr__(self) -> str:
+        problem, (first, last) = self._training.problem, self._positions[[0, -1]]
+        fixed = f" at rho={self.rho[0]:.4g}" if self._in_eta else ""
+        kind, size = self._describe_end()
+        return (
+            f"<{kind}, {problem.penalty!r}, {len(self.rho)} points, {self._parameter} from "
+            f"{first:.4g} to {last:.4g}{fixed}, ends with {size}, status={self.status!r}>"
+        )
+
+    def _describe_end(self) -> tuple[str, str]:
+        """For the repr: the kind of path, and the size of its last model."""
+        problem = self._training.problem
+        active = np.count_nonzero(self._point(-1)[0][problem.factors > 0])
+        return f"Path {self._model.loss}", f"{active} of {self._model.n_features} features active"
+
+    @property
+    def _model(self) -> Model:
+        """In terms of the user's coefficients."""
+        return self._training.problem.model
+
+    @property
+    def _coordinates(self) -> tuple[str, int]:
+        """What the penalty acts on, and how many of those there are."""
+        return "coefficient", self._model.n_features
+
+    def _coefficient_names(self, indices: Indices) -> list[str]:
+        names = self.feature_names
+        return [names[j] if names else f"x{j}" for j in indices]
+
+    def _coordinate_names(self, indices: Indices) -> list[str]:
+        return self._coefficient_names(indices)
+
+    @property
+    def _parameter(self) -> str:
+        return "eta" if self._in_eta else "rho"
+
+    @property
+    def _positions(self) -> Floats:
+        """The parameter that moves, at each stored point."""
+        return self.eta if self._in_eta else self.rho
+
+    @cached_property
+    def _rows(self) -> Solution:
+        """The solution, with its columns numbered as in the training problem."""
+        indices = np.searchsorted(self._training.problem.features, self._solution["indices"])
+        return {**self._solution, "indices": indices.astype(np.int32)}
+
+    def _point(self, i: int) -> tuple[Floats, float]:
+        """Coefficients of the training problem's columns, and the intercept, at stored point i."""
+        return self._training.problem.point(self._rows, i)
+
+    def _problem_at(self, value: float) -> Problem:
+        problem = self._training.problem
+        return problem.at_eta(value) if self._in_eta else problem
+
+    def _read_position(self, requested: object) -> float:
+        value = read_nonnegative(self._parameter, requested)
+        first, last = map(float, self._positions[[0, -1]])
+        if self._in_eta and not min(first, last) <= value <= max(first, last):
+            raise ValueError(
+                f"eta = {value} is outside the path, which runs from {first} to {last} "
+                f"(status {self.status!r}); {advise(self.status, 'another eta_end')}"
+            )
+        if not self._in_eta and value < last:
+            raise ValueError(
+                f"rho = {value} is below the end of the path, {last} (status {self.status!r}); "
+                f"{advise(self.status, 'a smaller rho_min')}"
+            )
+        return value
+
+    def _solve_at(self, value: float) -> tuple[Floats, float]:
+        """Like `_point`, at any position that `_read_position` has accepted."""
+        return solve_at(self, value)
+
+
+def _read_only(array: Floats) -> Floats:
+    array.flags.writeable = False
+    return array

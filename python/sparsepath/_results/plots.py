@@ -1,0 +1,229 @@
+"""Pictures of a path: its coefficients, its criteria, and its fit against the model's size."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsepath._problem.fit import Fit
+from sparsepath._problem.problem import _read_weights
+from sparsepath._results.criteria import CRITERIA
+from sparsepath._support.arguments import (
+    Floats,
+    Indices,
+    as_array,
+    flatten,
+    read_count,
+    read_floats,
+    require,
+)
+from sparsepath._support.canvas import FAINT, MARK, label_ends, lay_out, read_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from sparsepath._results.path import Path
+
+_RESOLUTION = 80  # no straight stroke spans more than one part in this many of the axis
+_RHO_ZERO = 0.01  # the segment to rho = 0 is filled in down to this share of its start
+_MOST_SOLVED = 1000  # coefficients; a larger curved segment is drawn straight, as solving is slow
+_VISIBLE = 0.02  # of the largest change in a coefficient: less is not worth room on the axis
+_HEADROOM = 0.08  # for the legend
+_SAME = 1e-6  # relative: a fit this near to the path is on it
+
+
+def plot_coefficients(path: Path, ax: object, selected: object, labels: object) -> Axes:
+    count = read_count("labels", labels)
+    fit = _read_selected(path, selected)
+    columns, features = _drawn_columns(path, fit), path._training.problem.features
+    x, values, jumps = _trace(path, columns)
+    chosen = None if fit is None else fit._coordinates[features[columns]]
+    leading = _leading(values, chosen, path._training.scale[columns])
+    if not path._model.has_response:  # a precision matrix's diagonal would take every label
+        leading = leading[path._training.problem.factors[columns[leading]] > 0]
+    leading = leading[:count]
+    colours = [f"C{k}" for k in range(len(leading))]
+
+    axes = read_axes(ax)
+    axes.axhline(0, color="0.4", linewidth=0.6)
+    rest = np.setdiff1d(np.arange(len(columns)), leading)
+    _draw(axes, x, values[:, rest], jumps, colors=FAINT, linewidths=0.6)
+    _draw(axes, x, values[:, leading], jumps, colors=colours, linewidths=1.5)
+    if fit is not None and chosen is not None:
+        faces = np.full(len(columns), FAINT, dtype=object)
+        faces[leading] = colours
+        _mark(axes, path, fit, chosen, faces, columns)
+    axes.autoscale_view()
+    moving = np.abs(values - values[-1]).max(axis=1, initial=0)
+    lay_out(axes, path._parameter, x, x[moving >= _VISIBLE * moving.max()][-1])
+    names = path._coordinate_names(features[columns[leading]])
+    label_ends(axes, values[-1, leading], names, colours)
+    axes.set_ylabel(path._coordinates[0])
+    return axes
+
+
+def _read_selected(path: Path, selected: object) -> Fit | None:
+    if isinstance(selected, Fit):
+        return selected
+    if not isinstance(selected, bool | np.bool_):
+        raise TypeError(f"selected must be a Fit, True or False, not {selected!r}")
+    try:
+        return path.select() if selected else None
+    except ValueError:  # the path has no marginal likelihood, but is still worth a look
+        return None
+
+
+def _drawn_columns(path: Path, fit: Fit | None) -> Indices:
+    """Those of the training problem that the path or the fit makes use of."""
+    features, used, count = (
+        path._training.problem.features,
+        path._solution["features"],
+        path._coordinates[1],
+    )
+    if fit is not None:
+        support = np.flatnonzero(fit._coordinates)
+        if len(fit._coordinates) != count or not np.isin(support, features).all():
+            raise ValueError("selected must be a fit from this path, but it has other features")
+        used = np.union1d(used, support)
+    return np.searchsorted(features, used[used < count])
+
+
+def _trace(path: Path, columns: Indices) -> tuple[Floats, Floats, list[int]]:
+    """Positions and coefficients, filled in between the stored ones, and where jumps land."""
+    stored, logarithmic = path._positions, not path._in_eta
+    positive = stored[stored > 0]
+    if not logarithmic:
+        grid = np.linspace(stored[0], stored[-1], _RESOLUTION)
+    elif len(positive):
+        grid = np.geomspace(stored[0], stored[-1] or _RHO_ZERO * positive[-1], _RESOLUTION)
+    else:
+        grid = stored
+    landings = {
+        point
+        for point, event in zip(path._solution["events"][:, 0], path.events, strict=True)
+        if event.kind == "jump"
+    }
+    cheap = (np.diff(path._solution["indptr"]) <= _MOST_SOLVED) | path._solution["linear"]
+    x, values, jumps = [stored[0]], [path._point(0)[0][columns]], []
+    for i in range(1, len(stored)):
+        low, high = sorted(stored[i - 1 : i + 1])
+        inside = grid[(low < grid) & (grid < high)]
+        if i in landings:
+            jumps.append(len(x))
+        elif len(inside) > 1 and cheap[i - 1]:
+            x.extend(inside)
+            values.extend(path._solve_at(float(value))[0][columns] for value in inside)
+        x.append(stored[i])
+        values.append(path._point(i)[0][columns])
+    return np.array(x), np.array(values), jumps
+
+
+def _leading(values: Floats, chosen: Floats | None, scale: Floats) -> Indices:
+    """The selected columns, largest first; then the others, by when they enter and how they end."""
+    entry = (values != 0).argmax(axis=0)
+    size = np.zeros(len(entry)) if chosen is None else np.abs(chosen) * scale
+    return np.lexsort((-np.abs(values[-1]) * scale, entry, -size))
+
+
+def _draw(ax: Axes, x: Floats, values: Floats, jumps: list[int], **style: Any) -> None:
+    """A solid line for each column, broken where the path jumps, and dots across the breaks."""
+    from matplotlib.collections import LineCollection
+
+    if values.shape[1] == 0:
+        return
+    after = np.array(jumps, dtype=np.intp)
+    across = np.column_stack([after - 1, after, np.full(len(after), -1)]).ravel()
+    along = np.insert(np.arange(len(x)), after, -1)
+    x, values = np.append(x, np.nan), np.vstack([values, np.full(values.shape[1], np.nan)])
+    for rows, dashes in ((along, "solid"), (across, "dotted")):
+        if len(rows):
+            lines = [np.column_stack([x[rows], column]) for column in values[rows].T]
+            ax.add_collection(LineCollection(lines, linestyles=dashes, **style), autolim=False)
+    ax.update_datalim([(np.nanmin(x), np.nanmin(values)), (np.nanmax(x), np.nanmax(values))])
+
+
+def _mark(ax: Axes, path: Path, fit: Fit, chosen: Floats, faces: Any, columns: Indices) -> None:
+    """Show the fit where the path passes through it, or else at the edge."""
+    position = fit.eta if path._in_eta else fit.rho
+    ends = path._positions[[0, -1]]
+    points = [path._point(i) for i in np.flatnonzero(path._positions == position).tolist()]
+    if not points and ends.min() < position and (position < ends.max() or not path._in_eta):
+        points = [path._solve_at(position)]
+    on_path = any(np.allclose(coef[columns], chosen, rtol=_SAME, atol=0) for coef, _ in points)
+    shown = np.flatnonzero(chosen)
+    style: dict[str, Any] = {"c": faces[shown].tolist(), "s": 22, "zorder": 3, "linewidths": 0}
+    if on_path:
+        handle = ax.axvline(position, label=f"selected: {len(fit.active)} active", **MARK)
+        if len(shown) < len(chosen) or not path._solution["smooth"]:
+            ax.scatter(np.full(len(shown), position), chosen[shown], **style)
+    else:
+        edge = ax.get_yaxis_transform()
+        ax.scatter(np.ones(len(shown)), chosen[shown], transform=edge, clip_on=False, **style)
+        ax.update_datalim([(ends[-1], value) for value in chosen[shown]])
+        label = f"selected and refitted: {len(fit.active)} active"
+        (handle,) = ax.plot([], [], "o", color=MARK["color"], markersize=4, label=label)
+    ax.legend(handles=[handle], loc="upper left", frameon=False, fontsize="small")
+    low, high = ax.dataLim.intervaly
+    ax.update_datalim([(ends[0], high + _HEADROOM * (high - low))])
+
+
+def plot_criterion(path: Path, ax: object, name: str, values: Floats) -> Axes:
+    finite = np.isfinite(values)
+    if not finite.any():
+        raise ValueError(f"{CRITERIA[name]} is infinite at every point of this path")
+    axes, x = read_axes(ax), path._positions
+    label = repr(path._training.problem.penalty)
+    (line,) = axes.plot(x, np.where(finite, values, np.nan), ".-", markersize=3, label=label)
+    best = values.argmin()
+    axes.plot(x[best], values[best], "o", color=line.get_color(), fillstyle="none", markersize=9)
+    lay_out(axes, path._parameter, x[finite])
+    axes.set_ylabel(CRITERIA[name])
+    return axes
+
+
+def plot_deviance(path: Path, ax: object) -> Axes:
+    if not path._model.has_response:
+        raise ValueError(f"a {path._model.loss} model has no deviance; plot a criterion instead")
+    deviance, null = path._training.deviance, path._training.null_deviance
+    explained = 1 - deviance / null if null > 0 else np.zeros(len(deviance))
+    return _against_size(path, ax, explained, "share of deviance explained")
+
+
+def plot_error(path: Path, ax: object, link: Floats, y: object, sample_weight: object) -> Axes:
+    """From the linear predictors of the test rows, with a column for each stored point."""
+    if len(link) == 0:
+        raise ValueError("X has no rows")
+    weights, response = _read_weights(sample_weight, len(link)), _read_response(path, y, len(link))
+    errors = path._model.family.deviances(response, weights, link.T) / weights.sum()
+    title = "mean squared error" if path._model.loss == "gaussian" else "mean deviance"
+    return _against_size(path, ax, errors, f"test {title}")
+
+
+def _read_response(path: Path, y: object, size: int) -> Floats:
+    """Test rows may hold one class or no counts, so they are read with the training rows."""
+    trained, classes = path._training.problem.y, path.classes
+    values, shape = as_array("y", y), (size, *trained.shape[1:])
+    if trained.ndim == 1:
+        values = flatten("y", values, size, "row")
+    elif values.shape != shape:
+        raise ValueError(f"y must have shape {shape}, but has shape {values.shape}")
+    if classes is not None:
+        known = np.isin(values.astype(object), classes.astype(object))
+        require("y", values, known, f"hold only the fitted classes {classes.tolist()}")
+        return np.asarray(values == classes[1], dtype=np.float64)
+    both = np.concatenate([read_floats("y", values), trained])
+    return path._model.family.read_response(both, np.ones(len(both), np.bool_))[0][:size]
+
+
+def _against_size(path: Path, ax: object, values: Floats, title: str) -> Axes:
+    """The stored points in order, so a vertical stroke is one support under a falling penalty."""
+    problem, rows = path._training.problem, path._rows
+    value, column = rows["values"], rows["indices"]
+    factor = np.where(value < 0, problem.negative_factors()[column], problem.factors[column])
+    sizes = np.diff(np.append(0, np.cumsum((value != 0) & (factor > 0)))[rows["indptr"]])
+    axes = read_axes(ax)
+    axes.plot(sizes, values, ".-", markersize=4, label=repr(problem.penalty))
+    axes.locator_params(axis="x", integer=True)
+    axes.set(xlabel="model size", ylabel=title)
+    return axes

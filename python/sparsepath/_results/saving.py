@@ -1,0 +1,174 @@
+"""Write a path in the format that docs/saving.md describes. `_loading` is its mirror.
+
+The names here are the format's own, and are frozen: files outlive any change to the classes.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsepath._generalized.additive import _Binned
+from sparsepath._generalized.results import MappedProblem
+from sparsepath._generalized.transform import Transformed
+from sparsepath._generalized.trend import TrendProblem
+from sparsepath._objective.losses import NegativeBinomial
+from sparsepath._objective.penalties import (
+    MCP,
+    SCAD,
+    ContinuousLog,
+    ElasticNet,
+    Lasso,
+    Log,
+    Penalty,
+    Power,
+)
+from sparsepath._problem.problem import Problem
+from sparsepath._smooth.graphical import _GraphicalModel, _GraphicalProblem
+from sparsepath._support.archive import File, write_archive
+
+if TYPE_CHECKING:
+    from sparsepath._results.path import Path
+
+KINDS: dict[type[Problem], str] = {
+    Problem: "regression",
+    Transformed: "generalized",
+    _Binned: "additive",
+    TrendProblem: "trend",
+    _GraphicalProblem: "graphical",
+}
+LOSSES = ("gaussian", "logistic", "poisson", "probit", "gamma", "cox", "graphical")
+PENALTIES: dict[type[Penalty], str] = {
+    Lasso: "lasso",
+    ElasticNet: "elastic_net",
+    Power: "power",
+    Log: "log",
+    ContinuousLog: "continuous_log",
+    SCAD: "scad",
+    MCP: "mcp",
+}
+WITHOUT_ETA = (Lasso, ContinuousLog)
+
+
+def save(path: Path, file: File) -> None:
+    problem = path._training.problem
+    contents = {
+        **_identify(problem),
+        **_describe_model(path),
+        **_describe_data(problem),
+        **_describe_mapping(problem),
+        **_describe_points(path),
+    }
+    arrays = {name: value for name, value in contents.items() if isinstance(value, np.ndarray)}
+    header = {name: value for name, value in contents.items() if name not in arrays}
+    write_archive(file, header, arrays)
+
+
+def _identify(problem: Problem) -> dict[str, Any]:
+    loss, penalty = problem.model.loss, problem.penalty
+    for what, known in (
+        ("your own function", type(problem) in KINDS),
+        (f"the loss {loss!r}", type(loss) is NegativeBinomial or loss in LOSSES),
+        (f"the penalty {penalty!r}", type(penalty) in PENALTIES),
+    ):
+        if not known:
+            raise ValueError(f"a file holds no code, so it cannot hold {what}; pickle the path")
+    names: dict[str, Any] = {
+        "kind": KINDS[type(problem)],
+        "loss": loss,
+        "penalty": PENALTIES[type(penalty)],
+    }
+    if isinstance(loss, NegativeBinomial):
+        names.update(loss="negative_binomial", dispersion=loss.dispersion)
+    return names if isinstance(penalty, WITHOUT_ETA) else {**names, "penalty_eta": penalty.eta}
+
+
+def _describe_model(path: Path) -> dict[str, Any]:
+    model, classes = path._model, path.classes
+    contents = {
+        "n_features": model.n_features,
+        "feature_names": list(model.feature_names or ()),
+        "has_intercept": model.has_intercept,
+        "has_offset": model.has_offset,
+        "has_classes": classes is not None,
+    }
+    if isinstance(model, _GraphicalModel):
+        contents.update(
+            variables=list(model.variables),
+            n_samples=model.n_samples,
+            singular=model.singular,
+            constant=float(model.constant),
+        )
+    if classes is not None and classes.dtype.kind in "OT":  # NumPy would pickle these
+        classes = np.array(classes.tolist())
+        if classes.dtype.kind == "O":
+            raise ValueError(
+                f"save cannot hold the labels {classes.tolist()}; fit with text or plain numbers"
+            )
+    return contents if classes is None else {**contents, "classes": classes}
+
+
+def _describe_data(problem: Problem) -> dict[str, Any]:
+    X = problem.X
+    if isinstance(X, np.ndarray):
+        columns = {"X": X}
+    else:
+        columns = {"X_values": X.data, "X_rows": X.indices, "X_starts": X.indptr}
+    return {
+        **columns,
+        "sparse": "X" not in columns,
+        "y": problem.y,
+        "weights": problem.weights,
+        "offset": problem.offset,
+        "columns": problem.features.astype(np.int32),
+        "factors": problem.factors,
+        "positive": problem.positive,
+        "normalizer": float(problem.normalizer),
+        "standardize": problem.standardize,
+        "tol": problem.tol,
+    }
+
+
+def _describe_mapping(problem: Problem) -> dict[str, Any]:
+    """What leads from the solver's columns back to the user's coefficients."""
+    contents: dict[str, Any] = {}
+    if isinstance(problem, MappedProblem):
+        contents.update(n_rows=problem.rows, n_columns=problem.model.n_features)
+    if isinstance(problem, Transformed):
+        contents.update(
+            transform=problem.transform, one_sided=problem.one_sided, identity=problem.identity
+        )
+    if isinstance(problem, _Binned):
+        counts = np.array([len(edges) for edges in problem.edges], np.int64)
+        contents.update(edges=np.concatenate(problem.edges), edge_counts=counts)
+    if isinstance(problem, TrendProblem):
+        x, degree, position, _ = problem.columns
+        contents.update(degree=degree, x=x, x_of_row=position, x_observed=problem.observed)
+    return contents
+
+
+def _describe_points(path: Path) -> dict[str, Any]:
+    solution = path._solution
+    return {
+        "parameter": path._parameter,
+        "rho": solution["rho"],
+        "eta": solution["eta"],
+        "intercept": solution["intercept"],
+        "deviance": solution["deviance"],
+        "leap": solution["leap"],
+        "coef_starts": solution["indptr"],
+        "coef_columns": solution["indices"],
+        "coef_values": solution["values"],
+        "events": solution["events"],
+        "used": solution["features"],
+        "center": solution["center"],
+        "scale": solution["scale"],
+        "linear": bool(solution["linear"]),
+        "smooth": bool(solution["smooth"]),
+        "status": solution["status"],
+        "cause": solution["cause"],
+        "stats": solution["stats"],
+        "n_penalized": solution["n_penalized"],
+        "null_deviance": float(solution["null_deviance"]),
+    }

@@ -1,0 +1,1 @@
+"""Losses of the coefficients themselves: the graphical model, or any smooth function."""

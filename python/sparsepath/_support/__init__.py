@@ -1,0 +1,1 @@
+"""Reading arguments, files and optional packages. Nothing here knows of regression."""

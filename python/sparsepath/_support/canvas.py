@@ -1,0 +1,119 @@
+"""What every picture shares: the axes, the scale of rho, and labels that do not collide."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsepath._support.arguments import Floats
+from sparsepath._support.extras import import_extra
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FAINT = "0.72"  # the grey of what is only background
+MARK: dict[str, Any] = {"color": "0.25", "linestyle": "--", "linewidth": 0.9}  # of a chosen rho
+
+_SYMBOLS = {"rho": "\N{GREEK SMALL LETTER RHO}", "eta": "\N{GREEK SMALL LETTER ETA}"}
+_FEW_DECADES, _MOST_TICKS = 2.2, 6
+_LABEL_POINTS = 9
+_LINE_SPACING = 1.2  # between labels, in their own height
+_LONGEST_LABEL = 24  # characters
+
+
+def read_axes(ax: object) -> Axes:
+    """The given axes, or those of a new figure."""
+    axes = import_extra("matplotlib.axes", "plotting")
+    if ax is None:
+        ax = import_extra("matplotlib.pyplot", "plotting").subplots(layout="constrained")[1]
+    if not isinstance(ax, axes.Axes):
+        raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
+    result: Axes = ax
+    return result
+
+
+def lay_out(ax: Axes, parameter: str, positions: Floats, settled: float = 0.0) -> None:
+    """Run the x axis from the first position to the last, once the data are drawn.
+
+    That of rho is logarithmic. If it reaches 0, what lies below `settled` is a short linear piece.
+    """
+    ax.set_xlabel(_SYMBOLS[parameter])
+    low, high = ax.dataLim.intervalx
+    if parameter == "rho" and 0 <= low < high:
+        least = max(settled, positions.min(initial=high, where=positions > 0))
+        _scale_rho(ax, low, high, 10 ** np.floor(np.log10(least)))
+    if (positions[0] > positions[-1]) != ax.xaxis_inverted():
+        ax.invert_xaxis()
+
+
+def _scale_rho(ax: Axes, low: float, high: float, knee: float) -> None:
+    from matplotlib import ticker
+
+    decades = np.log10(high / (low or knee))
+    if low > 0:
+        ax.set_xscale("log")
+        subs = (1, 2, 5) if decades < _FEW_DECADES else (1,)
+        locator: ticker.Locator = ticker.LogLocator(subs=subs, numticks=_MOST_TICKS)
+        if decades < 1:
+            locator = ticker.MaxNLocator(_MOST_TICKS // 2)
+    else:
+        stride = int(decades // _MOST_TICKS) + 1
+        ax.set_xscale("symlog", linthresh=knee, linscale=0.6 * stride)
+        powers = np.arange(0, decades + 1, stride)
+        locator = ticker.FixedLocator([0, *knee * 10**powers])
+        if stride == 1:
+            ax.xaxis.set_minor_locator(
+                ticker.FixedLocator(np.outer(knee * 10**powers, range(2, 10)).ravel().tolist())
+            )
+    ax.xaxis.set_major_locator(locator)
+    ax.xaxis.set_major_formatter(lambda value, _: _tick(value))
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
+    ax.autoscale(axis="x")
+
+
+def _tick(value: float) -> str:
+    """At most five characters for a power of ten, so that neighbours do not run together."""
+    if value == 0 or 1e-3 <= abs(value) < 1e4:
+        return f"{value:g}"
+    digits, _, exponent = f"{value:e}".partition("e")
+    return f"{float(digits):g}e{int(exponent)}"
+
+
+def plain(name: str) -> str:
+    """A column's name, short and safe from being read as a formula."""
+    if len(name) > _LONGEST_LABEL:
+        name = name[: _LONGEST_LABEL - 1] + "\N{HORIZONTAL ELLIPSIS}"
+    return name.replace("$", r"\$")
+
+
+def label_ends(ax: Axes, heights: Floats, names: Sequence[str], colours: Sequence[str]) -> None:
+    """Name lines in the right margin, as near to their heights as leaves room for each."""
+    if len(heights) == 0:
+        return
+    low, high = ax.get_ylim()
+    points = ax.bbox.height * 72 / ax.figure.dpi
+    gap = min(_LINE_SPACING * _LABEL_POINTS / points, 1 / len(heights))
+    order = np.argsort(heights)
+    wanted = (heights[order] - low) / (high - low)
+    for i, shift in zip(order, _spread(wanted, gap) - wanted, strict=True):
+        ax.annotate(
+            plain(names[i]),
+            (1, heights[i]),  # tied to the line, in case the limits change
+            xycoords=ax.get_yaxis_transform(),
+            xytext=(_LABEL_POINTS / 2, shift * points),
+            textcoords="offset points",
+            color=colours[i],
+            fontsize=_LABEL_POINTS,
+            va="center",
+        )
+
+
+def _spread(wanted: Floats, gap: float) -> Floats:
+    """Increasing places in [0, 1], at least `gap` apart."""
+    steps = gap * np.arange(len(wanted))
+    pushed_up = np.maximum.accumulate(wanted - steps)
+    pushed_down = np.minimum.accumulate((wanted - steps)[::-1])[::-1]
+    places: Floats = np.clip((pushed_up + pushed_down) / 2, 0, 1 - steps[-1]) + steps
+    return places
