@@ -23,10 +23,6 @@ REQUIREMENTS := import tomllib; t = tomllib.load(open("pyproject.toml", "rb")); 
 	print("ninja", *t["build-system"]["requires"], *extras["test"], *extras["lint"], sep="\n")
 
 SANITIZERS := address,undefined
-# These limit or count the heap, which the sanitizer replaces, or are slow under it.
-NOT_SANITIZED := memory validity properties work
-# matplotlib throws C++ exceptions, which abort under a preloaded sanitizer.
-NOT_SANITIZED += docs plots
 
 .PHONY: demo test bench lint sanitize wheel clean
 .PRECIOUS: .venvs/%/pyvenv.cfg
@@ -52,7 +48,7 @@ lint: .venvs/dev/tools
 sanitize: .venvs/sanitized/built
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so)" ASAN_OPTIONS=detect_leaks=0 \
 	UBSAN_OPTIONS=print_stacktrace=1 PYTHONPATH="$(CURDIR)/.venvs/sanitized" \
-	$(PYTEST) --capture=sys --sample 4 $(NOT_SANITIZED:%=--ignore tests/test_%.py) $(ARGS)
+	$(PYTEST) --capture=sys --sample 4 -m 'not unsanitized' $(ARGS)
 
 # The sdist of the last commit, a manylinux wheel from it, and a trial in a clean environment.
 wheel: .venvs/packaging/tools

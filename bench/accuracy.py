@@ -9,7 +9,7 @@ from scipy import special
 from designs import Data
 from exchange import Solution, moments
 
-sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/support"))
 from checker import Checker, penalty_slope
 
 __all__ = ["Checker", "first_rho", "stationarity_error"]

@@ -1,18 +1,16 @@
 """Fixtures for the real data sets, and for running a test over every loss and kind of penalty."""
 
-import os
 import zlib
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
 
 import sparsepath as sp
+from locations import DATA
 
 pytest.register_assert_rewrite("problems")
 
-DATA = Path(os.environ.get("SPARSEPATH_DATA", Path(__file__).resolve().parents[2] / "shared/data"))
 PENALTIES = [sp.Lasso(), sp.ElasticNet(1.5), sp.Power(0.5), sp.Log(0.5), sp.SCAD(), sp.MCP()]
 
 
@@ -24,11 +22,15 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
-    """Sample by a hash, since a stride would keep meeting the same loss or penalty."""
+    """Sample by a hash, since a stride would keep meeting the same loss or penalty.
+
+    It leaves out a test's folder, so that a move does not change the sample.
+    """
     seen, kept, dropped = set(), [], []
     for item in items:
         test = item.nodeid.partition("[")[0]
-        drawn = zlib.crc32(item.nodeid.encode()) % config.getoption("sample") == 0
+        name = f"tests/{item.path.name}::{item.name}"
+        drawn = zlib.crc32(name.encode()) % config.getoption("sample") == 0
         (kept if drawn or test not in seen else dropped).append(item)
         seen.add(test)
     items[:] = kept

@@ -1,6 +1,6 @@
 """What a release promises to users, as a record that every later release is held to.
 
-    python releases.py NAME
+    python tests/support/releases.py NAME
 
 run with a build of that release, writes tests/released/NAME. It never changes a record: those stand
 for users' programs and for the pickles on their disks.
@@ -19,10 +19,11 @@ import joblib
 import numpy as np
 
 import sparsepath as sp
+from locations import TESTS
 from saved_paths import COUNTS, FITS, FRAME, NOISE, X, Y, answers, labels
 from sparsepath import cython_api
 
-FOLDER = Path(__file__).with_name("released")
+FOLDER = TESTS / "released"
 HEADER = Path(sp.__file__).with_name("cython_api.pxd")
 NAMES = [*sp.__all__, "SparseClassifier", "SparseRegressor"]
 BASES = {*NAMES, "UserWarning", "BaseEstimator", "ClassifierMixin", "RegressorMixin"}

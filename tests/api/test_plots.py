@@ -10,7 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sparsepath as sp
 
-pytestmark = pytest.mark.usefixtures("pyplot")
+pytestmark = [
+    pytest.mark.usefixtures("pyplot"),
+    pytest.mark.unsanitized("C++ exceptions, as from matplotlib, abort there"),
+]
 NAMES = ["dose", "age", "cost in $ or US$", "d", "e", "f"]
 
 

@@ -6,6 +6,8 @@ import pytest
 import sparsepath as sp
 from problems import correlated, is_convex, paper_design, respond, simulate, split, valid_path
 
+pytestmark = pytest.mark.unsanitized("slow")
+
 SPARSE = [
     sp.Lasso(),
     sp.ElasticNet(1.5),

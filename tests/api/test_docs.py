@@ -3,15 +3,15 @@
 import re
 import runpy
 import sys
-from pathlib import Path
 from types import ModuleType
 
 import pytest
 
-from conftest import DATA
+from locations import DATA, ROOT
 
-ROOT = Path(__file__).resolve().parents[1]
-PAGES = sorted([*ROOT.glob("README.md"), *ROOT.glob("docs/*.md")])
+pytestmark = pytest.mark.unsanitized("C++ exceptions, as from matplotlib, abort there")
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(
     r"(?P<excuse><!-- not run: .+ -->\n+)?^```python\n(?P<code>(?s:.*?))^```$", re.MULTILINE
 )

@@ -8,6 +8,8 @@ from scipy import sparse
 import sparsepath as sp
 from problems import paper_design, quiet_path, respond, simulate
 
+pytestmark = pytest.mark.unsanitized("slow")
+
 COUNTS = ("passes", "products", "factorizations", "derivatives")
 
 

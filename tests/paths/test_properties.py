@@ -12,6 +12,8 @@ from checker import Checker
 from problems import levels, quiet_path, respond
 from random_problems import draw
 
+pytestmark = pytest.mark.unsanitized("slow")
+
 REFUSALS = (
     "nothing to fit",
     "linearly dependent",

@@ -7,19 +7,21 @@ import subprocess
 import sys
 from functools import partial
 from itertools import cycle, islice
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import sparse
 
 import sparsepath as sp
+from locations import TESTS
 from problems import quiet_path, simulate
 from sparsepath._core import api, probes
 
+pytestmark = pytest.mark.unsanitized("limits and counts the heap, which the sanitizer replaces")
+
 LIBC = ctypes.CDLL(None) if sys.platform == "linux" else None
 SMALLEST_BLOCK = 32  # bytes that glibc takes for any allocation
-STARVED = Path(__file__).with_name("starved_fit.py")
+STARVED = TESTS / "support/starved_fit.py"
 
 
 class HeapInfo(ctypes.Structure):

@@ -6,16 +6,15 @@ import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sparsepath as sp
+from locations import ROOT, TESTS
 from problems import parameters, simulate
 
-HERE = Path(__file__).parent
 PENALTIES = {
     b"lasso": sp.Lasso(),
     b"elastic_net": sp.ElasticNet(1.5),
@@ -31,8 +30,8 @@ PENALTIES = {
 def client(tmp_path_factory):
     """Both in one module, since compiling is most of this file's time."""
     folder = tmp_path_factory.mktemp("downstream")
-    example = re.search(r"```cython\n(.*?)```", (HERE.parent / "docs/cython.md").read_text(), re.S)
-    (folder / "client.pyx").write_text((HERE / "downstream/client.pyx").read_text() + example[1])
+    example = re.search(r"```cython\n(.*?)```", (ROOT / "docs/cython.md").read_text(), re.S)
+    (folder / "client.pyx").write_text((TESTS / "downstream/client.pyx").read_text() + example[1])
     environment = {**os.environ, "CFLAGS": "-O0 -g0"}
     command = [sys.executable, "-m", "Cython.Build.Cythonize", "-3", "-i", "client.pyx"]
     built = subprocess.run(

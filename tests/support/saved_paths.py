@@ -1,22 +1,22 @@
 """A small path of each kind that a file can hold, and the answers that it must keep.
 
-    python tests/saved_paths.py
+    python tests/support/saved_paths.py
 
 writes the files of the current format version that tests/saved/ lacks. It never changes one:
 they stand for what users have on their disks.
 """
 
 import json
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 import sparsepath as sp
+from locations import TESTS
 from sparsepath._support.archive import VERSION
 
-FOLDER = Path(__file__).with_name("saved")
+FOLDER = TESTS / "saved"
 
 # No random numbers, whose streams may change.
 _GRID = np.outer(np.arange(1, 31), np.arange(1, 6))
