@@ -44,10 +44,10 @@ layers = {
   'penalties': ['penalty', 'python_penalty', 'prior'],
   'designs': ['design', 'dense', 'sparse', 'sketch', 'coupled', 'coordinates'],
   'solver': [
-    'state', 'hessian', 'woodbury', 'newton', 'margins', 'line_search', 'descent', 'screening',
+    'working_set', 'point', 'tolerances', 'state', 'hessian', 'woodbury', 'newton', 'margins', 'line_search', 'descent', 'screening',
     'barriers', 'shortlist',
   ],
-  'path': ['driver', 'start', 'recorder', 'tangent', 'stepper', 'straight', 'curved', 'hop'],
+  'path': ['driver', 'start', 'stopping', 'recorder', 'tangent', 'stepper', 'straight', 'curved', 'hop'],
   'evidence': ['submodel', 'subfactor', 'rowspace', 'laplace', 'refit', 'support_search', 'scorer'],
   'trend': [
     'trend_design', 'falling_factorial', 'bspline', 'banded', 'banded_hessian', 'double_double',

@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 
 from sparsepath._core.memory cimport address
 from sparsepath._core.penalty cimport Penalty, make_penalty
-from sparsepath._core.pointwise cimport Foreign
+from sparsepath._core.pointwise cimport CallbackLoss
 
 import numpy as np
 
@@ -114,7 +114,7 @@ cdef api double sp_threshold(
 
 
 @cython.final
-cdef class CompiledLoss(Foreign):
+cdef class CompiledLoss(CallbackLoss):
     cdef sp_loss callbacks
 
     cdef void run(self, sp_callback callback, const double* link, double* out) noexcept nogil:

@@ -2,7 +2,7 @@ from sparsepath._core.design cimport Design
 from sparsepath._core.loss cimport Loss
 
 
-cdef class Direct(Loss):
+cdef class CoefficientLoss(Loss):
     cdef double* start  # a link inside the domain
 
     cdef void apply(
@@ -17,4 +17,4 @@ cdef class Direct(Loss):
     ) noexcept nogil
 
 
-cdef Design make_coordinates(Design columns, Direct loss)
+cdef Design make_coordinates(Design columns, CoefficientLoss loss)

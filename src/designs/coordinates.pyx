@@ -14,7 +14,7 @@ from sparsepath._core.memory cimport Arena
 cdef double ENERGY_ROUNDING = 1e-14  # of what the diagonal alone would give
 
 
-cdef class Direct(Loss):
+cdef class CoefficientLoss(Loss):
     """Its v starts with the Hessian's true diagonal. Every weight is the same multiplier."""
 
     cdef int prepare(self, bint fit_intercept) except -1:
@@ -66,11 +66,11 @@ cdef inline Entry entry_of(Column column) noexcept nogil:
 
 @cython.final
 cdef class Coordinates(Design):
-    cdef Direct loss
+    cdef CoefficientLoss loss
     cdef Entry* entries
     cdef Py_ssize_t* rows
 
-    cdef int measure(self, Py_ssize_t j) except -1 nogil:
+    cdef int set_moments(self, Py_ssize_t j) except -1 nogil:
         return 0
 
     cdef void note(self, Py_ssize_t j, const double* r, const double* v) noexcept nogil:
@@ -169,7 +169,7 @@ cdef class Coordinates(Design):
             out[i] *= self.work[i] * entry_of(other).value
 
 
-cdef Design make_coordinates(Design columns, Direct loss):
+cdef Design make_coordinates(Design columns, CoefficientLoss loss):
     """From a sparse design with one positive entry in each column, and at most one in each row."""
     cdef Py_ssize_t j
     cdef Coordinates design = Coordinates()

@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport fabs
 from libc.string cimport memcpy
 
-from sparsepath._core.coordinates cimport Direct, make_coordinates
+from sparsepath._core.coordinates cimport CoefficientLoss, make_coordinates
 from sparsepath._core.design cimport Column
 from sparsepath._core.kernels cimport sp_columns
 
@@ -27,8 +27,8 @@ cdef class Coupled(Design):
         self.gradient, self.curvature, self.quartic = inner.gradient, inner.curvature, inner.quartic
         self.first_v = loss.first_curvature(self.arena)
 
-    cdef int measure(self, Py_ssize_t j) except -1 nogil:
-        return self.inner.measure(j)
+    cdef int set_moments(self, Py_ssize_t j) except -1 nogil:
+        return self.inner.set_moments(j)
 
     cdef int survey(self, const double* r) except -1 nogil:
         """A column that the loss cannot see, as if constant on every risk set, is constant."""
@@ -37,12 +37,12 @@ cdef class Coupled(Design):
         self.inner.survey(r)
         for j in range(self.p):
             if fabs(self.gradient[j]) < least * self.norm[j]:
-                self.bend(j, self.first_v)
+                self.set_curvature(j, self.first_v)
                 if self.curvature[j] == 0:
                     self.norm[j] = 0
         return 0
 
-    cdef int bend(self, Py_ssize_t j, const double* v) except -1 nogil:
+    cdef int set_curvature(self, Py_ssize_t j, const double* v) except -1 nogil:
         cdef Column column
         if self.norm[j] > 0:
             column = self.inner.hold(j)
@@ -54,7 +54,7 @@ cdef class Coupled(Design):
         cdef Py_ssize_t j
         self.inner.sweep(r, v)
         for j in range(self.p if v != NULL else 0):
-            self.bend(j, v)
+            self.set_curvature(j, v)
         return 0
 
     cdef int sample(
@@ -63,7 +63,7 @@ cdef class Coupled(Design):
         cdef Py_ssize_t i
         self.inner.sample(count, features, r, NULL)
         for i in range(count if v != NULL else 0):
-            self.bend(features[i], v)
+            self.set_curvature(features[i], v)
         return 0
 
     cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil:
@@ -114,6 +114,6 @@ cdef class Coupled(Design):
 
 cdef Design couple(Design design, Loss loss):
     """The design through which the solver must see these columns under this loss."""
-    if isinstance(loss, Direct):
-        return make_coordinates(design, <Direct>loss)
+    if isinstance(loss, CoefficientLoss):
+        return make_coordinates(design, <CoefficientLoss>loss)
     return Coupled(design, loss) if loss.coupled else design

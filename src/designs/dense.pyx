@@ -101,7 +101,7 @@ cdef class Dense(Design):
         if self.screened and self.p >= NARROWEST_PANEL and is_worth_sketching(&self.matrix):
             with gil:
                 self.sketch = Sketch(self)
-            self.blur = self.sketch.blur
+            self.error_bound = self.sketch.error_bound
         self.r_sum = 0
         for i in range(self.n):
             self.r_sum += r[i]
@@ -111,7 +111,7 @@ cdef class Dense(Design):
         share_out(survey_range, <void*>self, self.p, self.size(), self.threads)
         for j in range(self.p):
             if self.norm[j] == 0:
-                self.measure(j)
+                self.set_moments(j)
                 column = self.hold(j)
                 self.gradient[j] = simd.dot(self.n, column, r)
                 self.release(column)

@@ -27,7 +27,7 @@ cdef class Design:
     cdef double* gradient
     cdef double* curvature
     cdef double* quartic
-    cdef const float* blur  # error of `estimate` in z'r, over |z| |r|; NULL if it is exact
+    cdef const float* error_bound  # error of `estimate` in z'r, over |z| |r|; NULL if it is exact
     cdef double* work
     cdef long passes, sampled
 
@@ -35,7 +35,7 @@ cdef class Design:
         self, object owner, Py_ssize_t p, object weights, bint fit_intercept, bint standardize
     ) except -1
     cdef int describe(self, Py_ssize_t j, double mean, double variance) except -1 nogil
-    cdef int measure(self, Py_ssize_t j) except -1 nogil
+    cdef int set_moments(self, Py_ssize_t j) except -1 nogil
 
     # All of X.
     cdef void read(self, Py_ssize_t j, double* out) noexcept nogil

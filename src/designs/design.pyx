@@ -53,7 +53,7 @@ cdef class Design:
         return 0
 
     cdef int describe(self, Py_ssize_t j, double mean, double variance) except -1 nogil:
-        """Set a column's statistics. Returns 1, and sets nothing, if they need `measure`."""
+        """Set a column's statistics. Returns 1, and sets nothing, if they need `set_moments`."""
         cdef double spread = sqrt(variance)
         if not (larger(SMALLEST_SPREAD, ROUNDING * fabs(mean)) < spread < LARGEST_SPREAD):
             return 1
@@ -62,7 +62,7 @@ cdef class Design:
         self.norm[j] = sqrt(self.total_weight) * (1 if self.standardize else spread)
         return 0
 
-    cdef int measure(self, Py_ssize_t j) except -1 nogil:
+    cdef int set_moments(self, Py_ssize_t j) except -1 nogil:
         """One column's statistics, safe against overflow and underflow."""
         cdef Py_ssize_t i
         cdef double size = 0, origin = 0, mean = 0, variance = 0
@@ -107,7 +107,7 @@ cdef class Design:
     cdef int estimate(
         self, Py_ssize_t count, const int* features, const double* r, const double* v
     ) except -1 nogil:
-        """Like `sample`, or like `sweep` if `features` is NULL, but to within `blur`.
+        """Like `sample`, or like `sweep` if `features` is NULL, but to within `error_bound`.
 
         The curvature is then a lower bound, and the quartic an upper one.
         """

@@ -7,7 +7,7 @@ cdef class Sketch:
     cdef signed char* codes
     cdef float* gain
     cdef float* bias
-    cdef float* blur
+    cdef float* error_bound
     cdef float* rows[3]
     cdef short* whole
     cdef double units[3]  # what `rows` or `whole` were divided by

@@ -1,7 +1,7 @@
 """A dense X rounded to one byte per entry, for screening: an eighth of the memory to read.
 
-A column scaled to a unit spread is gain * code + bias, give or take `blur` in each entry. So a
-product with r is off by at most blur |z| |r|, and screening remains a proof.
+A column scaled to a unit spread is gain * code + bias, give or take `error_bound` in each entry.
+So a product with r is off by at most error_bound |z| |r|, and screening remains a proof.
 """
 
 cimport cython
@@ -15,12 +15,12 @@ from sparsepath._core.kernels cimport (
 )
 from sparsepath._core.threads cimport share_out
 
-# The blur is about 0.012 and a barrier about 3 / sqrt(n): with more rows it hides too much.
+# The error bound is about 0.012 and a barrier about 3 / sqrt(n): with more rows it hides too much.
 cdef Py_ssize_t MOST_ROWS = 700
 # In bytes. The sketch is an eighth of an X of doubles, but a quarter of one of floats.
 cdef double LARGEST = 1e9, LARGEST_FOR_FLOATS = 64e6
 cdef double NEGLIGIBLE = 1e-25  # of a vector's largest entry; keeps floats out of the denormals
-cdef float USELESS = 1e3  # a blur or a gain with which a column is always read exactly
+cdef float USELESS = 1e3  # a error bound or a gain with which a column is always read exactly
 
 
 cdef double sketch_rounding(Py_ssize_t n) noexcept nogil:
@@ -54,8 +54,8 @@ cdef class Sketch:
         self.curvature, self.quartic = design.curvature, design.quartic
         self.codes = <signed char*>design.arena.take(stride * design.p)
         self.gain, self.bias = <float*>design.arena.take(size), <float*>design.arena.take(size)
-        self.blur = <float*>design.arena.take(size)
-        memset(self.blur + design.p, 0, SP_BOUND_BLOCK * sizeof(float))
+        self.error_bound = <float*>design.arena.take(size)
+        memset(self.error_bound + design.p, 0, SP_BOUND_BLOCK * sizeof(float))
         self.plan.codes, self.plan.stride = self.codes, stride
         self.plan.gain, self.plan.bias = self.gain, self.bias
         for power in range(3):
@@ -76,14 +76,14 @@ cdef class Sketch:
             j = first + i
             inverse = design.scale[j] * root_weight / self.norm[j]
             gain, bias = step[i] * inverse, (middle[i] - design.center[j]) * inverse
-            self.gain[j], self.bias[j], self.blur[j] = 0, 0, USELESS
+            self.gain[j], self.bias[j], self.error_bound[j] = 0, 0, USELESS
             # The middle of a range that is mostly rounding may be off by many steps.
             if self.norm[j] > 0 and gain + fabs(bias) < USELESS and (
                 fabs(middle[i]) * FLT_EPSILON * FLT_EPSILON < step[i]
             ):
                 self.gain[j], self.bias[j] = <float>gain, <float>bias
                 # Over half a step, and such that rounding is at most a known share of it.
-                self.blur[j] = <float>(
+                self.error_bound[j] = <float>(
                     (SP_LARGEST_CODE * gain + fabs(bias)) * (1.0 / 250 + self.rounding)
                 )
 
@@ -141,12 +141,12 @@ cdef class Sketch:
         for i in range(count if self.plan.powers > 1 else 0):
             j = features[i]
             root = sqrt(sums[1][i] * self.units[1] * (1 - self.rounding))
-            root = larger(0, root - self.blur[j] * root_total) * self.norm[j] * per_norm
+            root = larger(0, root - self.error_bound[j] * root_total) * self.norm[j] * per_norm
             self.curvature[j] = root * root
         for i in range(count if self.plan.powers > 2 else 0):
             j, spread = features[i], self.norm[features[i]] * per_norm
             root = sqrt(sqrt(sums[2][i] * self.units[2] * (1 + self.rounding)))
-            root = (root + self.blur[j] * sqrt(sqrt(self.total_weight))) * spread
+            root = (root + self.error_bound[j] * sqrt(sqrt(self.total_weight))) * spread
             self.quartic[j] = (root * root) * (root * root)
 
     cdef void estimate(

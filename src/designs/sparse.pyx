@@ -98,11 +98,11 @@ cdef class Sparse(Design):
                 self.full[j] = False
                 self.gradient[j] = (product - mean * r_sum) * self.scale[j]
                 return 0
-        self.measure_with_care(j)
+        self.set_moments_with_care(j)
         self.examine(j, r, NULL, r_sum, 0)
         return 0
 
-    cdef int measure_with_care(self, Py_ssize_t j) except -1 nogil:
+    cdef int set_moments_with_care(self, Py_ssize_t j) except -1 nogil:
         cdef Py_ssize_t at, count = 0
         cdef double w
         cdef bint empty = True
@@ -112,11 +112,11 @@ cdef class Sparse(Design):
             empty = empty and (self.entry(at) == 0 or w * self.entry(at) == 0 == w)
         self.full[j] = count == self.weighted_rows
         if not empty:
-            return Design.measure(self, j)
+            return Design.set_moments(self, j)
         self.center[j] = self.scale[j] = self.norm[j] = 0
         return 0
 
-    cdef int measure(self, Py_ssize_t j) except -1 nogil:
+    cdef int set_moments(self, Py_ssize_t j) except -1 nogil:
         return self.summarize(j, self.w, self.total_weight)  # `survey` will redo the gradient
 
     cdef inline void examine(

@@ -11,11 +11,11 @@ from sparsepath._core.driver cimport COMPLETE, Driver
 from sparsepath._core.loss cimport Loss, make_loss
 from sparsepath._core.memory cimport address
 from sparsepath._core.penalty cimport Penalty, Terms, make_penalty
-from sparsepath._core.recorder cimport Point, Recorder
+from sparsepath._core.recorder cimport Recorder, StoredPoint
 from sparsepath._core.sparse cimport make_sparse
-from sparsepath._core.state cimport State, make_state
-from sparsepath._core.trend_design cimport Trend, make_trend
-from sparsepath._core.trend_state cimport make_anchored
+from sparsepath._core.state cimport State
+from sparsepath._core.trend_design cimport TrendDesign, make_trend_design
+from sparsepath._core.trend_state cimport TrendState
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def _legs(name, eta, eta_end):
 
 
 cdef tuple last_point(Recorder recorder, Py_ssize_t p):
-    cdef const Point* point = &recorder.points[recorder.count - 1]
+    cdef const StoredPoint* point = &recorder.points[recorder.count - 1]
     coef = np.zeros(p)
     for i in range(point.first, point.last):
         coef[recorder.entries[i].feature] = recorder.entries[i].value
@@ -68,7 +68,7 @@ cdef dict count_work(Driver driver):
         "steps": driver.stepper.steps,
         "hops": driver.stepper.hops,
         "rejections": driver.stepper.rejections,
-        "derivatives": driver.state.derivatives,
+        "derivatives": driver.tangent.solves + driver.stepper.derivatives,
         "factorizations": driver.hessian.factorizations,
         "updates": driver.hessian.updates,
         "descents": driver.descent.runs - 1,  # the first fits the null model
@@ -85,7 +85,7 @@ def solve(
     cdef Design design
     cdef bint trend = hasattr(X, "degree")
     if trend:
-        design, screening = make_trend(X, weights), False  # a sweep costs no more than a column
+        design, screening = make_trend_design(X, weights), False  # a sweep costs no more than a column
     elif isinstance(X, tuple):
         design = make_sparse(X, weights, fit_intercept, standardize)
     else:
@@ -99,8 +99,6 @@ def solve(
     cdef Driver driver = None
     cdef int status = COMPLETE
     cdef bint moves
-    cdef const double* ups = <const double*>address(up)
-    cdef const double* downs = <const double*>address(down)
     penalty, eta = _canonical(penalty, eta)
     stats = {}
     for first, last in _legs(penalty, eta, eta if eta_end is None else eta_end):
@@ -109,12 +107,10 @@ def solve(
             start = last_point(recorder, design.p)
         kind = make_penalty(penalty, first, moves)
         kind.linear = kind.linear and closed_form
+        state = (TrendState if trend else State)(design, objective, up, down, tol, progress)
+        state.use(kind, first, (last > first) - (last < first))
         if trend:
-            state = make_anchored(<Trend>design, objective, kind, ups, downs, tol)
-        else:
-            state = make_state(design, objective, kind, ups, downs, tol)
-        state.eta, state.progress = first, progress
-        state.direction = (last > first) - (last < first)
+            (<TrendState>state).prepare_path()
         end = last if moves else rho_min if eta_end is None else start[2]
         driver = Driver(
             state, recorder, end, max_active, saturate, jumps, screening,
@@ -129,10 +125,10 @@ def solve(
         "status": STATUSES[status],
         "cause": driver.cause.decode(),
         "stats": stats | {"passes": design.passes, "products": design.sampled},
-        "linear": driver.departure.linear and eta_end is None,
+        "linear": driver.tangent.linear and eta_end is None,
         "smooth": state.penalty.smooth,
-        "n_penalized": driver.penalized,
-        "null_deviance": driver.null_deviance,
+        "n_penalized": driver.stopping.penalized,
+        "null_deviance": driver.stopping.null_deviance,
     }
 
 
@@ -149,8 +145,8 @@ def penalty_terms(str name, double eta, t, rho):
     with nogil:
         for i in range(count):
             terms = penalty.terms(size[i], penalty.piece(size[i], level[i], eta), level[i], eta)
-            out[i], out[count + i] = penalty.value(size[i], level[i], eta), terms.slope
-            out[2 * count + i], out[3 * count + i] = terms.bend, terms.by_rho
+            out[i], out[count + i] = penalty.value(size[i], level[i], eta), terms.first
+            out[2 * count + i], out[3 * count + i] = terms.second, terms.by_rho
             out[4 * count + i] = terms.by_eta
     return result
 

@@ -19,7 +19,7 @@ from sparsepath._core.ode cimport (
 from sparsepath._core.penalty cimport make_penalty
 from sparsepath._core.recorder cimport Recorder
 from sparsepath._core.sparse cimport make_sparse
-from sparsepath._core.state cimport State, make_state
+from sparsepath._core.state cimport State
 
 import numpy as np
 
@@ -232,7 +232,7 @@ cdef class Columns:
         self.design.sample(len(features), <const int*>address(features), at(r), at(v))
 
     def estimate(self, features, r, v):
-        """Over all columns if `features` is None. Returns the blur and the quartic."""
+        """Over all columns if `features` is None. Returns the error bound and the quartic."""
         cdef Design d = self.design
         cdef const double* curvature = NULL if v is None else at(v)
         if features is None:
@@ -240,8 +240,8 @@ cdef class Columns:
         else:
             features = np.array(features, dtype=np.intc)
             d.estimate(len(features), <const int*>address(features), at(r), curvature)
-        blur = [d.blur[j] if d.blur != NULL else 0 for j in range(d.p)]
-        return np.array(blur), copied(d.quartic, d.p)
+        error_bound = [d.error_bound[j] if d.error_bound != NULL else 0 for j in range(d.p)]
+        return np.array(error_bound), copied(d.quartic, d.p)
 
     def on_columns(self, features, coef, r, v):
         """Hold `features` and work with them; `cross` is with the last."""
@@ -273,13 +273,12 @@ cdef class Columns:
 def follow_uncorrected(X, y, str loss, str penalty, double eta, coef, double rho, double rho_min):
     """The path from `coef` at `rho`, by the integrator alone; no intercept and no scaling."""
     weights, factors = np.full(len(y), 1.0 / len(y)), np.ones(len(coef))
-    cdef State state = make_state(
+    cdef State state = State(
         make_dense(X, weights, False, False),
         make_loss(loss, y, weights, np.zeros(len(y)), False),
-        make_penalty(penalty, eta, False),
-        at(factors), at(factors), 1e-8,
+        factors, factors, 1e-8,
     )
-    state.eta = eta
+    state.use(make_penalty(penalty, eta, False), eta, 0)
     cdef Recorder recorder = Recorder()
     cdef Driver driver = Driver(state, recorder, rho_min, -1, False, False, False)
     driver.stepper.correcting = False

@@ -11,8 +11,8 @@ cdef class Laplace:
     cdef double strength  # the penalty on the sum scale is strength * P
     cdef bint dispersed  # phi is unknown; otherwise it is 1
     cdef double resolution  # added to the deviance where phi is unknown
-    cdef double* slope  # the penalty's gradient
-    cdef double* bend  # its curvature
+    cdef double* penalty_gradient  # the penalty's gradient
+    cdef double* penalty_curvature  # its curvature
     cdef double* work
     cdef double log_det, phi  # of the last evidence
 

@@ -18,8 +18,8 @@ cdef class Laplace:
     def __cinit__(self, Submodel model, bint dispersed, double resolution):
         self.model, self.factor, self.strength = model, Subfactor(model), 1
         self.dispersed, self.resolution = dispersed, resolution
-        self.slope = model.arena.doubles(model.pool)
-        self.bend = model.arena.doubles(model.pool)
+        self.penalty_gradient = model.arena.doubles(model.pool)
+        self.penalty_curvature = model.arena.doubles(model.pool)
         self.work = model.arena.doubles(model.pool + 1)
 
     cdef double deviance(self) noexcept nogil:
@@ -34,15 +34,15 @@ cdef class Laplace:
         cdef double t, level, eta = self.prior.eta
         cdef Terms terms
         for i in range(self.model.free):
-            self.slope[i] = self.bend[i] = 0
+            self.penalty_gradient[i] = self.penalty_curvature[i] = 0
         for i in range(self.model.free, self.model.k):
             t, level = fabs(self.model.theta[i]), self.model.factor[i] * self.rho
             terms = self.prior.penalty.terms(t, self.prior.penalty.piece(t, level, eta), level, eta)
-            self.slope[i] = copysign(self.strength * terms.slope, self.model.theta[i])
-            self.bend[i] = self.strength * terms.bend
+            self.penalty_gradient[i] = copysign(self.strength * terms.first, self.model.theta[i])
+            self.penalty_curvature[i] = self.strength * terms.second
 
     cdef bint near_fold(self) noexcept nogil:
-        """Whether sqrt(C) H^-1 sqrt(C) has an eigenvalue above 1 / FOLD, for C = max(-bend, 0)."""
+        """Whether sqrt(C) H^-1 sqrt(C) has an eigenvalue above 1 / FOLD, for C = max(-penalty curvature, 0)."""
         cdef Py_ssize_t i, k = self.model.k
         cdef double size = sqrt(k)
         cdef double* x = self.work
@@ -50,10 +50,10 @@ cdef class Laplace:
             x[i] = 1 + 1 / (2.0 + self.model.members[i])  # not orthogonal to a contrast of twins
         for _ in range(FOLD_ITERATIONS):
             for i in range(k):
-                x[i] *= sqrt(larger(0, -self.bend[i])) / size
+                x[i] *= sqrt(larger(0, -self.penalty_curvature[i])) / size
             self.factor.cholesky.solve(x)
             for i in range(k):
-                x[i] *= sqrt(larger(0, -self.bend[i]))
+                x[i] *= sqrt(larger(0, -self.penalty_curvature[i]))
             size = sqrt(simd.dot(k, x, x))
             if size == 0:
                 break
@@ -62,7 +62,7 @@ cdef class Laplace:
     cdef bint is_wide(self) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(self.model.free, self.model.k):
-            if not self.bend[i] > 0:
+            if not self.penalty_curvature[i] > 0:
                 return False
         return self.model.k > self.model.loss.n and not self.model.loss.coupled
 
@@ -77,9 +77,9 @@ cdef class Laplace:
         self.penalize()
         if self.is_wide():
             with gil:
-                wide_spectrum(self.model, self.bend, False, &spectrum)
+                wide_spectrum(self.model, self.penalty_curvature, False, &spectrum)
             self.log_det = spectrum.log_det
-        elif self.factor.update(self.bend) and (self.prior.penalty.convex or not self.near_fold()):
+        elif self.factor.update(self.penalty_curvature) and (self.prior.penalty.convex or not self.near_fold()):
             self.log_det = self.factor.log_det()
         else:
             return INFINITY
@@ -96,7 +96,7 @@ cdef class Laplace:
         return value if isfinite(value) else INFINITY
 
     cdef double freedom(self) except? -1 nogil:
-        """tr((G + D)^-1 G), for the loss's Hessian G and D = max(bend, 0)."""
+        """tr((G + D)^-1 G), for the loss's Hessian G and D = max(penalty curvature, 0)."""
         cdef Py_ssize_t i
         cdef Spectrum spectrum
         cdef double total = 0
@@ -105,19 +105,19 @@ cdef class Laplace:
             total += self.model.theta[i] != 0 or not self.model.positive[self.model.members[i]]
         self.penalize()
         for i in range(self.model.k):
-            self.bend[i] = larger(0, self.bend[i])
-            shrinks = shrinks or self.bend[i] > 0
+            self.penalty_curvature[i] = larger(0, self.penalty_curvature[i])
+            shrinks = shrinks or self.penalty_curvature[i] > 0
         if not shrinks:
             return total
         self.model.evaluate()
         if self.is_wide():
             with gil:
-                wide_spectrum(self.model, self.bend, True, &spectrum)
+                wide_spectrum(self.model, self.penalty_curvature, True, &spectrum)
             if spectrum.log_det == INFINITY:
                 return INFINITY
             return spectrum.freedom + total - self.model.k
-        if not self.factor.update(self.bend):
+        if not self.factor.update(self.penalty_curvature):
             return INFINITY
         for i in range(self.model.free, self.model.k):
-            total -= self.bend[i] * self.factor.inverse_diagonal(i)
+            total -= self.penalty_curvature[i] * self.factor.inverse_diagonal(i)
         return total

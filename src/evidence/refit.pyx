@@ -38,10 +38,10 @@ cdef class Refit:
         """Start rho low: coefficients that the path has shrunk would ask for a rho that kills."""
         cdef Py_ssize_t i
         cdef Coefficients c = self.model.penalized()
-        cdef double error, phi = self.dispersion(), stiffness = 0
+        cdef double error, phi = self.dispersion(), max_loss_curvature = 0
         for i in range(self.model.loss.n if not self.model.loss.quadratic else 0):
-            stiffness += self.model.v[i] / self.model.loss.total_weight
-        error = sqrt(phi / (stiffness if stiffness > 0 else 1))
+            max_loss_curvature += self.model.v[i] / self.model.loss.total_weight
+        error = sqrt(phi / (max_loss_curvature if max_loss_curvature > 0 else 1))
         for i in range(c.count):
             self.step[i] = larger(
                 fabs(c.theta[i]),
@@ -49,15 +49,15 @@ cdef class Refit:
             )
         c.theta = self.step
         if c.count:
-            self.laplace.rho = self.laplace.prior.own_level(c, phi / self.step[0], phi)
+            self.laplace.rho = self.laplace.prior.estimate_rho(c, phi / self.step[0], phi)
 
     cdef double direct(self) except? -1 nogil:
         """Set Newton's step, and return its decrement, or NaN if the columns are dependent."""
         cdef Py_ssize_t i, k = self.model.k
         self.laplace.penalize()
         for i in range(k):
-            self.diagonal[i] = self.laplace.bend[i]
-            self.step[i] = -self.model.g[i] - self.laplace.slope[i]
+            self.diagonal[i] = self.laplace.penalty_curvature[i]
+            self.step[i] = -self.model.g[i] - self.laplace.penalty_gradient[i]
         for i in range(self.model.free):
             if self.pinned[i]:
                 self.diagonal[i] = PIN * self.model.design.norm[self.model.members[i]] ** 2
@@ -120,7 +120,7 @@ cdef class Refit:
                 continue
             error, c = sqrt(decrement / self.dispersion()), self.model.penalized()
             if tune and c.count:
-                rho = self.laplace.prior.own_level(c, self.laplace.rho, self.dispersion())
+                rho = self.laplace.prior.estimate_rho(c, self.laplace.rho, self.dispersion())
                 error = larger(error, fabs(log(rho / self.laplace.rho)))
                 self.laplace.rho = rho
             for i in range(self.model.free):

@@ -291,7 +291,7 @@ cdef class Search:
         for i in range(c.count):
             self.entry[i] = size / self.model.design.norm[self.model.members[self.model.free + i]]
         c.theta = self.entry
-        level = self.laplace.prior.own_level(c, self.best.rho, 1)
+        level = self.laplace.prior.estimate_rho(c, self.best.rho, 1)
         while self.best.rho < level:
             if self.score_at(smaller(level, TEMPERING * self.best.rho)) == INFINITY:
                 break

@@ -66,7 +66,7 @@ cdef class Gamma(Loss):
 
 # -log Phi(z), minus its derivative, and its second derivative.
 cdef struct Tail:
-    double value, hazard, bend
+    double value, hazard, second
 
 
 cdef inline Tail normal_tail(double z, bint with_value, bint with_slopes) noexcept nogil:
@@ -82,7 +82,7 @@ cdef inline Tail normal_tail(double z, bint with_value, bint with_slopes) noexce
         tail.value = -log1p(-small) if z > 0 else -log(small)
     if with_slopes:
         tail.hazard = exp(-z * z / 2) / (ROOT_TWO_PI * (1 - small if z > 0 else small))
-        tail.bend = tail.hazard * (tail.hazard + z)
+        tail.second = tail.hazard * (tail.hazard + z)
     return tail
 
 
@@ -110,7 +110,7 @@ cdef class Probit(Pointwise):
             if first != NULL:
                 first[i] = (1 - y) * zero.hazard - y * one.hazard
             if second != NULL:
-                second[i] = y * one.bend + (1 - y) * zero.bend
+                second[i] = y * one.second + (1 - y) * zero.second
 
     cdef int downhill(self, Py_ssize_t i) noexcept nogil:
         return (self.y[i] == 1) - (self.y[i] == 0)

@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, NAN, log, sqrt
 from libc.string cimport memcmp, memcpy, memset
 from scipy.linalg.cython_lapack cimport dpotrf, dpotri
 
-from sparsepath._core.coordinates cimport Direct
+from sparsepath._core.coordinates cimport CoefficientLoss
 from sparsepath._core.kernels cimport larger, simd
 from sparsepath._core.loss cimport log_remainder
 
@@ -26,7 +26,7 @@ cdef struct Pair:
 
 
 @cython.final
-cdef class Precision(Direct):
+cdef class Precision(CoefficientLoss):
     cdef bint singular
     cdef int size
     cdef Pair* pairs
@@ -54,7 +54,7 @@ cdef class Precision(Direct):
             for j in range(i + 1):
                 self.pairs[at] = Pair(<int>i, <int>j, 0.5 if i == j else 1)
                 at += 1
-        return Direct.prepare(self, fit_intercept)
+        return CoefficientLoss.prepare(self, fit_intercept)
 
     cdef double decompose(self, const double* link) noexcept nogil:
         """Factor T, and return its log det."""

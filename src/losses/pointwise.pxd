@@ -12,7 +12,7 @@ cdef class Pointwise(Loss):
     ) noexcept nogil
 
 
-cdef class Foreign(Pointwise):
+cdef class CallbackLoss(Pointwise):
     cdef object error
     cdef bint failed
     cdef double* lowest  # each row's least value

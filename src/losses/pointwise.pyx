@@ -76,7 +76,7 @@ cdef class Pointwise(Loss):
         return 2 * larger(0, total)
 
 
-cdef class Foreign(Pointwise):
+cdef class CallbackLoss(Pointwise):
     """A loss that somebody else wrote: it may fail, and nothing is known of its shape."""
 
     cdef void call(
@@ -253,7 +253,7 @@ cdef class Foreign(Pointwise):
         return self.way[i]
 
 
-cdef class PythonLoss(Foreign):
+cdef class PythonLoss(CallbackLoss):
     """`function(order, link)` returns a contiguous float64 array of that derivative."""
 
     cdef object function

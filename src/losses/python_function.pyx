@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport NAN, fabs
 from libc.string cimport memcpy
 
-from sparsepath._core.coordinates cimport Direct
+from sparsepath._core.coordinates cimport CoefficientLoss
 from sparsepath._core.kernels cimport larger, smaller
 from sparsepath._core.memory cimport address
 
@@ -12,7 +12,7 @@ import numpy as np
 
 # With next to no gradient left, a curvature that has all but gone (from 1) shows that the minimum
 # is at infinity. The gradient is measured against y.
-cdef double SPENT = 1e-10, FLAT = 1e-4
+cdef double VANISHED_GRADIENT = 1e-10, VANISHED_CURVATURE = 1e-4
 
 
 cdef object copied(const void* values, Py_ssize_t count, object dtype=np.float64):
@@ -22,12 +22,12 @@ cdef object copied(const void* values, Py_ssize_t count, object dtype=np.float64
 
 
 @cython.final
-cdef class Smooth(Direct):
+cdef class PythonFunction(CoefficientLoss):
     """`function` has the methods that are asked for below. Each returns a float64 array."""
 
     cdef object function, error
     cdef bint failed
-    cdef bint spent  # at the last point that was evaluated
+    cdef bint levelled_off  # at the last point that was evaluated
     cdef double first_unit
 
     def __cinit__(self, function, double unit):
@@ -35,7 +35,7 @@ cdef class Smooth(Direct):
 
     cdef int prepare(self, bint fit_intercept) except -1:
         self.width = 2 * self.n
-        return Direct.prepare(self, fit_intercept)
+        return CoefficientLoss.prepare(self, fit_intercept)
 
     cdef int check(self) except -1 nogil:
         if self.failed:
@@ -77,7 +77,9 @@ cdef class Smooth(Direct):
             self.unit = larger(self.unit, fabs(link[i]))
             if link[i] != 0:
                 flattest = smaller(flattest, v[i])
-        self.spent = flattest < FLAT and self.norm(r) < SPENT * self.y_norm
+        self.levelled_off = flattest < VANISHED_CURVATURE and (
+            self.norm(r) < VANISHED_GRADIENT * self.y_norm
+        )
 
     cdef void weigh(self, const double* v, double* x) noexcept nogil:
         self.ask("weigh", v + self.n, x, self.n, NULL, 0, x, self.n)
@@ -119,7 +121,7 @@ cdef class Smooth(Direct):
         return 2 * value
 
     cdef bint classifies(self, const double* link) noexcept nogil:
-        return self.spent
+        return self.levelled_off
 
     cdef bint interpolates(self, const double* link, const double* r) noexcept nogil:
-        return self.spent
+        return self.levelled_off

@@ -9,7 +9,7 @@ cdef class Curved(Stepper):
     cdef double fold  # the time to the fold that s is stretched for
     cdef double span  # s at the end of the path
     cdef double proposal  # for the next step's length
-    cdef double stride  # the longest step that screening is trusted to keep up with
+    cdef double max_step  # the longest step that screening is trusted to keep up with
     cdef double sample_error
     cdef double* y
     cdef double* dy

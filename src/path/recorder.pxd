@@ -13,7 +13,7 @@ cdef struct Entry:
     double value  # on the user's scale
 
 
-cdef struct Point:
+cdef struct StoredPoint:
     double rho, eta, intercept, deviance
     int64_t first, last  # its entries: the active set with which the path leaves it
     bint leap  # reached by descent, not along a segment
@@ -23,11 +23,11 @@ cdef struct Point:
 
 cdef class Recorder:
     cdef Arena arena
-    cdef Point* points
+    cdef StoredPoint* points
     cdef Entry* entries
     cdef Py_ssize_t count, point_room, entry_room
 
-    cdef Point* open(self) except NULL nogil
+    cdef StoredPoint* open(self) except NULL nogil
     cdef int write(self, State state) except -1 nogil
     cdef int close(self, Py_ssize_t p) except -1 nogil
     cdef Py_ssize_t list_events(self, const double* scale, int64_t* out) noexcept nogil

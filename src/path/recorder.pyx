@@ -9,14 +9,14 @@ from libc.string cimport memcpy, memset
 from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.kernels cimport larger
 from sparsepath._core.memory cimport address
-from sparsepath._core.state cimport Member
+from sparsepath._core.working_set cimport WorkingColumn
 
 import numpy as np
 
 cdef enum:
     ENTER, LEAVE, KNOT, JUMP
 
-cdef double RESIDUE = 0.01  # a coefficient whose effect is below this share of the slack is zero
+cdef double RESIDUE = 0.01  # a coefficient with an effect below this share of a tolerance is zero
 cdef double DISCONTINUOUS = 1e-5  # a change in a leap, over the largest coefficient
 
 
@@ -61,10 +61,10 @@ cdef inline Py_ssize_t emit(
 
 
 cdef int jumper(
-    const Point* point, const Entry* entries, const double* scale
+    const StoredPoint* point, const Entry* entries, const double* scale
 ) noexcept nogil:
     """The feature to name for a jump onto `point`; NO_TRIGGER if it only slid there."""
-    cdef const Point* earlier = point - 1
+    cdef const StoredPoint* earlier = point - 1
     cdef Py_ssize_t old = earlier.first, new = point.first
     cdef int feature, furthest = NO_TRIGGER
     cdef double before, after, size = 0, change = 0
@@ -90,35 +90,35 @@ cdef class Recorder:
     def __cinit__(self):
         self.arena = Arena()
 
-    cdef Point* open(self) except NULL nogil:
+    cdef StoredPoint* open(self) except NULL nogil:
         """Begin a new point, for `write` to fill."""
         if self.count == self.point_room:
             self.point_room = 2 * self.count + 128
-            self.arena.resize(&self.points, self.point_room * sizeof(Point))
+            self.arena.resize(&self.points, self.point_room * sizeof(StoredPoint))
         cdef int64_t first = self.points[self.count - 1].last if self.count else 0
-        self.points[self.count] = Point(0, 0, 0, 0, first, first, False, False, NO_TRIGGER)
+        self.points[self.count] = StoredPoint(0, 0, 0, 0, first, first, False, False, NO_TRIGGER)
         self.count += 1
         return &self.points[self.count - 1]
 
     cdef int write(self, State state) except -1 nogil:
         """Store the state as the last point, over what was there. Its deviance is left alone."""
         cdef Py_ssize_t i
-        cdef Point* point = &self.points[self.count - 1]
-        cdef const Member* member
+        cdef StoredPoint* point = &self.points[self.count - 1]
+        cdef const WorkingColumn* member
         cdef double theta, value
         cdef long double intercept = state.loss.shift
-        if point.first + state.k >= self.entry_room:
-            self.entry_room = 2 * (point.first + state.k) + 4096
+        if point.first + state.working.k >= self.entry_room:
+            self.entry_room = 2 * (point.first + state.working.k) + 4096
             self.arena.resize(&self.entries, self.entry_room * sizeof(Entry))
-        point.rho, point.eta, point.last = state.rho, state.eta, point.first
-        for i in range(state.k):
-            member, theta = &state.members[i], state.theta[i]
+        point.rho, point.eta, point.last = state.point.rho, state.point.eta, point.first
+        for i in range(state.working.k):
+            member, theta = &state.working.members[i], state.point.theta[i]
             if member.feature == INTERCEPT:
                 intercept += theta
                 continue
             if member.sign * theta < 0 or (
                 member.sign and not state.penalty.smooth
-                and fabs(theta) * state.leverage(i) <= RESIDUE * state.slack
+                and fabs(theta) * state.tols.kkt_sensitivity(i) <= RESIDUE * state.tols.margin
             ):
                 theta = 0
             value = theta * state.design.scale[member.feature]
@@ -131,7 +131,7 @@ cdef class Recorder:
     cdef int close(self, Py_ssize_t p) except -1 nogil:
         """Sort the entries. Nothing enters at the last point, since the path goes no further."""
         cdef Py_ssize_t i, kept, before = 0, most = 0
-        cdef Point* point
+        cdef StoredPoint* point
         for i in range(self.count):
             most = max(most, self.points[i].last - self.points[i].first)
         cdef int* place = <int*>memset(self.arena.take(p * sizeof(int)), 0, p * sizeof(int))
@@ -156,7 +156,7 @@ cdef class Recorder:
     cdef Py_ssize_t list_events(self, const double* scale, int64_t* out) noexcept nogil:
         """Write rows of (point, kind, feature), unless `out` is NULL, and count them."""
         cdef Py_ssize_t i, old = 0, old_end = 0, new, count = 0
-        cdef const Point* point
+        cdef const StoredPoint* point
         cdef const Entry* entries = self.entries
         cdef int feature
         for i in range(self.count):

@@ -7,7 +7,8 @@ from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.hessian cimport Hessian
 from sparsepath._core.kernels cimport larger, smaller
 from sparsepath._core.screening cimport Screening
-from sparsepath._core.state cimport Member, State
+from sparsepath._core.state cimport State
+from sparsepath._core.working_set cimport WorkingColumn
 
 from sparsepath._core.design import ColumnError
 
@@ -19,57 +20,58 @@ cdef double INVOLVED = 1e-6  # a column's share in a linear dependence
 
 
 cdef int refuse_collinear(State state, Hessian hessian) except -1:
-    shares = [abs(hessian.weak[i]) * state.members[i].norm for i in range(hessian.size + 1)]
+    cdef const WorkingColumn* members = state.working.members
+    shares = [abs(hessian.weak[i]) * members[i].norm for i in range(hessian.size + 1)]
     least = INVOLVED * max(shares)
     raise ColumnError(
-        "collinear", [state.members[i].feature for i in range(len(shares)) if shares[i] > least]
+        "collinear", [members[i].feature for i in range(len(shares)) if shares[i] > least]
     )
 
 
 cdef int admit_unpenalized(State state, Py_ssize_t j) except -1 nogil:
+    cdef Py_ssize_t slot
     if not state.design.surveyed:
-        state.design.measure(j)
+        state.design.set_moments(j)
     if state.design.norm[j] > 0:
-        state.watch(j)
+        slot = state.watch(j)
         if state.design.first != NULL:
-            state.theta[state.size - 1] = state.design.first[j]
-        if state.is_free(j) or state.theta[state.size - 1] != 0:
-            state.activate(state.size - 1, 1)
+            state.point.set_coefficient(slot, state.design.first[j])
+        if state.is_free(j) or state.point.theta[slot] != 0:
+            state.activate(slot, 1)
     return 0
 
 
 cdef int fit_null(Descent descent) except -1 nogil:
     """Fit the coefficients that are unpenalized, for one sign or both. Returns an Outcome."""
-    cdef Py_ssize_t j
-    cdef Member* member
+    cdef Py_ssize_t j, own
+    cdef const WorkingColumn* member
     if descent.state.design.fit_intercept:
         descent.state.activate(descent.state.watch(INTERCEPT), 1)
-        descent.state.theta[0] = descent.state.loss.first_intercept()
+        descent.point.set_coefficient(0, descent.state.loss.first_intercept())
     for j in range(descent.state.design.p):
-        if descent.state.up[j] == 0 and descent.state.down[j] == 0:
+        if descent.working.up[j] == 0 and descent.working.down[j] == 0:
             admit_unpenalized(descent.state, j)
             if not descent.hessian.complete():
                 with gil:
                     refuse_collinear(descent.state, descent.hessian)
-        elif descent.state.up[j] == 0 or descent.state.down[j] == 0:
+        elif descent.working.up[j] == 0 or descent.working.down[j] == 0:
             admit_unpenalized(descent.state, j)
-    for j in range(descent.state.k, descent.state.size):  # as at an infinite rho
-        member = &descent.state.members[j]
-        member.up, member.down = INFINITY if member.up else 0, INFINITY if member.down else 0
+    for j in range(descent.working.k, descent.working.size):  # as at an infinite rho
+        member = &descent.working.members[j]
+        descent.working.set_factors(j, INFINITY if member.up else 0, INFINITY if member.down else 0)
     cdef int outcome = descent.run(False)
-    for j in range(descent.state.size):
-        member = &descent.state.members[j]
-        if member.feature != INTERCEPT:
-            member.up = descent.state.up[member.feature]
-            member.down = descent.state.down[member.feature]
+    for j in range(descent.working.size):
+        own = descent.working.members[j].feature
+        if own != INTERCEPT:
+            descent.working.set_factors(j, descent.working.up[own], descent.working.down[own])
     return outcome
 
 
 cdef inline double factor_against(State state, Py_ssize_t j) noexcept nogil:
     """The penalty factor of the sign that column j's gradient asks for; infinite if none."""
     cdef double g = state.design.gradient[j], norm = state.design.norm[j]
-    cdef double factor = state.up[j] if g < 0 else state.down[j]
-    cdef double rounding = smaller(state.slack, 4 * state.target)
+    cdef double factor = state.working.up[j] if g < 0 else state.working.down[j]
+    cdef double rounding = smaller(state.tols.margin, 4 * state.tols.newton)
     rounding += 2 * DBL_EPSILON * state.loss.given_y_norm
     return factor if factor > 0 and norm > 0 and fabs(g) > rounding * norm else INFINITY
 
@@ -78,19 +80,20 @@ cdef double first_event(State state, Screening screening) noexcept nogil:
     """A rho at which no gradient reaches its barrier, and not far above the least such."""
     cdef Py_ssize_t j
     cdef double a, g, norm, factor, ratio, rho = 0
-    cdef double power = 1 / state.penalty.elasticity(state.eta)
+    cdef double eta = state.point.eta, power = 1 / state.penalty.elasticity(eta)
     for j in range(state.design.p):
         g, norm = fabs(state.design.gradient[j]), state.design.norm[j]
         a = state.design.curvature[j] if screening.curved else norm * norm
-        factor = smaller(state.up[j], state.down[j])  # first without a branch on the sign
-        if factor == INFINITY or a == 0 or g < screening.barriers.exact(a, factor * rho, state.eta):
+        # First without a branch on the sign.
+        factor = smaller(state.working.up[j], state.working.down[j])
+        if factor == INFINITY or a == 0 or g < screening.barriers.exact(a, factor * rho, eta):
             continue
         factor = factor_against(state, j)
-        if factor == INFINITY or g < screening.barriers.exact(a, factor * rho, state.eta):
+        if factor == INFINITY or g < screening.barriers.exact(a, factor * rho, eta):
             continue
         rho = rho if rho > 0 else g / factor
         for _ in range(MOST_SEARCH_STEPS):  # monotone, by the bound on the elasticity
-            ratio = ABOVE_TOP * g / screening.barriers.exact(a, factor * rho, state.eta)
+            ratio = ABOVE_TOP * g / screening.barriers.exact(a, factor * rho, eta)
             rho *= pow(ratio, power)
             if fabs(ratio - 1) < (ABOVE_TOP - 1) / 10:
                 break
@@ -103,9 +106,9 @@ cdef double gain(State state, double rho, double enough) noexcept nogil:
     cdef double a, g, factor, total = 0
     for j in range(state.design.p):
         g, factor = fabs(state.design.gradient[j]), factor_against(state, j)
-        a = LEAST_CURVATURE * state.stiffness * state.design.norm[j] ** 2
+        a = LEAST_CURVATURE * state.tols.max_loss_curvature * state.design.norm[j] ** 2
         if factor < INFINITY:
-            total += g * state.penalty.shrink(a, g, factor * rho, state.eta)
+            total += g * state.penalty.shrink(a, g, factor * rho, state.point.eta)
             if total > enough:
                 break
     return total
@@ -114,8 +117,8 @@ cdef double gain(State state, double rho, double enough) noexcept nogil:
 cdef double quiet_rho(State state) noexcept nogil:
     """For a penalty without a null model: about the least rho whose fit is practically null."""
     cdef Py_ssize_t j
-    cdef double rho = 0, low = 0, high = INFINITY, stride = 4
-    cdef double whole = state.loss.deviance(state.link) / 2
+    cdef double rho = 0, low = 0, high = INFINITY, growth = 4
+    cdef double whole = state.loss.deviance(state.point.link) / 2
     # Where even the unpenalized fit seems to gain little, the path must still start above 0.
     cdef double allowed = PRACTICALLY_NULL * smaller(whole, gain(state, 0, whole))
     for j in range(state.design.p):
@@ -124,10 +127,10 @@ cdef double quiet_rho(State state) noexcept nogil:
         low, high = (low, rho) if gain(state, rho, allowed) <= allowed else (rho, high)
         if high < 1.1 * low:
             return high
-        rho = high / stride if low == 0 else low * stride if high == INFINITY else (
+        rho = high / growth if low == 0 else low * growth if high == INFINITY else (
             sqrt(low) * sqrt(high)
         )
-        stride = smaller(2 * stride, 1e10)
+        growth = smaller(2 * growth, 1e10)
     return rho
 
 
@@ -140,8 +143,8 @@ cdef double find_top(Descent descent) except -1 nogil:
 
 cdef int activate_free(Descent descent) except -1 nogil:
     cdef Py_ssize_t slot
-    for slot in range(descent.state.k, descent.state.size):
-        if descent.state.is_free(descent.state.members[slot].feature):
+    for slot in range(descent.working.k, descent.working.size):
+        if descent.state.is_free(descent.working.members[slot].feature):
             descent.state.activate(slot, 1)
     return 0
 
@@ -153,19 +156,19 @@ cdef int load_start(Descent descent, const double* coef, double intercept) excep
     for j in range(descent.state.design.p):
         if coef[j] != 0 and descent.screening.barriers.usable(j):
             descent.state.watch(j)
-    for slot in range(descent.state.k - 1, -1, -1):
-        if descent.state.members[slot].sign:
+    for slot in range(descent.working.k - 1, -1, -1):
+        if descent.working.members[slot].sign:
             descent.hessian.drop(slot)
-    for slot in range(descent.state.size):
-        j = descent.state.members[slot].feature
+    for slot in range(descent.working.size):
+        j = descent.working.members[slot].feature
         if j == INTERCEPT or (
-            descent.state.up[j] if coef[j] > 0 else descent.state.down[j]
+            descent.working.up[j] if coef[j] > 0 else descent.working.down[j]
         ) == INFINITY:
             continue
-        descent.state.theta[slot] = coef[j] / descent.state.design.scale[j]
+        descent.point.set_coefficient(slot, coef[j] / descent.state.design.scale[j])
         centred += <long double>coef[j] * descent.state.design.center[j]
-        if slot >= descent.state.k and coef[j] != 0:
+        if slot >= descent.working.k and coef[j] != 0:
             descent.state.activate(slot, 1 if coef[j] > 0 else -1)
     if descent.state.design.fit_intercept and intercept == intercept:
-        descent.state.theta[0] = <double>centred
+        descent.point.set_coefficient(0, <double>centred)
     return 0

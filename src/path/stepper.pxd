@@ -1,15 +1,14 @@
 from sparsepath._core.margins cimport Margins
 from sparsepath._core.newton cimport Newton
 from sparsepath._core.screening cimport Screening
-from sparsepath._core.state cimport State
-from sparsepath._core.tangent cimport Departure
+from sparsepath._core.state cimport Component, State
+from sparsepath._core.tangent cimport Tangent
 
 
-cdef class Stepper:
-    cdef State state
+cdef class Stepper(Component):
     cdef Newton newton
     cdef Margins margins
-    cdef Departure departure
+    cdef Tangent tangent
     cdef Screening screening
     cdef double end  # the moving parameter's last value
     cdef bint correcting  # off only to test the integrator alone
@@ -18,10 +17,11 @@ cdef class Stepper:
     cdef Py_ssize_t event
     cdef double position, time
     cdef double* values
-    cdef double* slacks
-    cdef double* offset
+    cdef double* margin_tols
+    cdef double* predicted  # theta, by `place`
+    cdef double* correction  # what Newton then added
     cdef double* rows
-    cdef long steps, hops, rejections
+    cdef long steps, hops, rejections, derivatives
 
     cdef void place(self, double s) noexcept nogil
     cdef int advance(self) except -1 nogil

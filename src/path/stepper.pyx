@@ -1,7 +1,7 @@
 """One step along a segment: a subclass predicts it, and `land` makes its end exact."""
 
 from libc.math cimport INFINITY, NAN, fabs
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from sparsepath._core.kernels cimport larger, smaller
 from sparsepath._core.margins cimport MOST_MARGINS
@@ -9,18 +9,20 @@ from sparsepath._core.margins cimport MOST_MARGINS
 cdef int MOST_VISITS = 150  # enough to bisect twice to the last digit; two is usual
 cdef double EVENT_TIME = 5e-10  # error in an event's time; the promise is 1e-8
 cdef double SHORTEST = 1e-14  # a bracket that cannot be split
-cdef double ON_TARGET = 0.15, OVERRUN = 0.25  # of a margin's slack
+cdef double ON_TARGET = 0.15, OVERRUN = 0.25  # of a margin's tolerance
 
 
-cdef class Stepper:
-    def __cinit__(self, Departure departure, Screening screening, double end):
-        self.state, self.newton, self.margins = departure.state, departure.newton, departure.margins
-        self.departure, self.screening, self.end, self.correcting = departure, screening, end, True
+cdef class Stepper(Component):
+    def __cinit__(self, Tangent tangent, Screening screening, double end):
+        self.attach(tangent.state)
+        self.newton, self.margins = tangent.newton, tangent.margins
+        self.tangent, self.screening, self.end, self.correcting = tangent, screening, end, True
         self.hopping = True
         self.rows = self.state.arena.doubles(self.state.n)
-        self.state.track(&self.values, MOST_MARGINS * sizeof(double))
-        self.state.track(&self.slacks, MOST_MARGINS * sizeof(double))
-        self.state.track(&self.offset, sizeof(double))
+        self.working.track(&self.values, MOST_MARGINS * sizeof(double))
+        self.working.track(&self.margin_tols, MOST_MARGINS * sizeof(double))
+        self.working.track(&self.predicted, sizeof(double))
+        self.working.track(&self.correction, sizeof(double))
 
     cdef void place(self, double s) noexcept nogil:
         """Set theta and the moving parameter to the prediction. Near 0, s is the time."""
@@ -31,74 +33,73 @@ cdef class Stepper:
 
     cdef int visit(self, double s) except -1 nogil:
         """Solve at s and compute the margins. The last correction is a good guess at this one."""
-        cdef Py_ssize_t i, k = self.state.k
+        cdef Py_ssize_t i, k = self.working.k
         self.place(s)
-        for i in range(0 if self.state.penalty.cusped else k):
-            self.state.theta[i], self.offset[i] = (
-                self.state.theta[i] + self.offset[i], -self.state.theta[i]
-            )
+        memcpy(self.predicted, self.point.theta, k * sizeof(double))
+        if not self.state.penalty.infinite_curvature_at_zero:
+            self.point.step(1, self.correction, k)
         if not self.correcting:
             self.state.refresh()
         elif not self.newton.correct():
             return False
         for i in range(k):
-            self.offset[i] += self.state.theta[i]
-        self.state.gradients(k, self.state.size)
-        self.margins.compute(0, self.values, self.slacks)
+            self.correction[i] = self.point.theta[i] - self.predicted[i]
+        self.state.gradients(k, self.working.size)
+        self.margins.compute(0, self.values, self.margin_tols)
         return True
 
     cdef bint is_within_margins(self) noexcept nogil:
-        """Whether no margin is past its slack at the state's point, which has all its gradients."""
+        """Whether no margin is past its tolerance at the point, which has all its gradients."""
         cdef Py_ssize_t i
-        self.margins.compute(0, self.values, self.slacks)
-        for i in range(self.state.size * self.margins.stride):
-            if not self.values[i] >= -self.slacks[i]:
+        self.margins.compute(0, self.values, self.margin_tols)
+        for i in range(self.working.size * self.margins.per_slot):
+            if not self.values[i] >= -self.margin_tols[i]:
                 return False
         return True
 
     cdef double excess(self, Py_ssize_t index) noexcept nogil:
         """How far a margin is above the level at which it fires."""
-        return self.values[index] - self.departure.level(index) * self.slacks[index]
+        return self.values[index] - self.tangent.level(index) * self.margin_tols[index]
 
     cdef double precision(self, Py_ssize_t index, double slope) noexcept nogil:
         """The excess that counts as zero."""
-        cdef double slack = self.slacks[index]
-        cdef double timely = EVENT_TIME * fabs(slope) * self.state.rho / self.departure.rho
-        cdef double attainable = smaller(ON_TARGET, 2 * self.state.target / self.state.slack)
-        attainable *= slack
+        cdef double tol = self.margin_tols[index]
+        cdef double timely = EVENT_TIME * fabs(slope) * self.point.rho / self.tangent.rho
+        cdef double attainable = smaller(ON_TARGET, 2 * self.tols.newton / self.tols.margin)
+        attainable *= tol
         if not timely < INFINITY:
             return attainable
         # A coefficient that leaves is set to zero, so only the time matters.
         if not self.margins.is_leaving(index):
-            timely = smaller(timely, ON_TARGET * slack)
+            timely = smaller(timely, ON_TARGET * tol)
         return larger(timely, attainable)
 
     cdef Py_ssize_t overrun(self, Py_ssize_t index) noexcept nogil:
         """Of the margins that were passed, `index` aside, the first by its chord; or -1."""
         cdef Py_ssize_t i, best = -1
         cdef double start, limit, share, earliest = INFINITY
-        for i in range(self.state.size * self.margins.stride):
+        for i in range(self.working.size * self.margins.per_slot):
             if self.values[i] >= 0 or i == index:
                 continue
-            start, limit = self.departure.start[i], -self.slacks[i]
-            if self.departure.level(i) == 0:
-                limit = larger(limit, smaller(start, 0) - OVERRUN * self.slacks[i])
+            start, limit = self.tangent.margin[i], -self.margin_tols[i]
+            if self.tangent.level(i) == 0:
+                limit = larger(limit, smaller(start, 0) - OVERRUN * self.margin_tols[i])
             if self.values[i] < limit:
-                share = 1 / (1 - self.values[i] / start) if start > self.slacks[i] else 0.999
+                share = 1 / (1 - self.values[i] / start) if start > self.margin_tols[i] else 0.999
                 if share < earliest:
                     earliest, best = share, i
         return best
 
     cdef bint coincide(self, Py_ssize_t i, Py_ssize_t index) noexcept nogil:
         """Whether margin i fires where `index` does: as its copy, or by falling to zero too."""
-        cdef const double* start = self.departure.start
-        cdef double slack = self.slacks[i], apart
-        if min(i, index) >= self.state.k * self.margins.stride and (
-            fabs(self.values[i] - self.values[index]) <= ON_TARGET * slack
-            and fabs(start[i] - start[index]) <= slack
+        cdef const double* start = self.tangent.margin
+        cdef double tol = self.margin_tols[i], apart
+        if min(i, index) >= self.working.k * self.margins.per_slot and (
+            fabs(self.values[i] - self.values[index]) <= ON_TARGET * tol
+            and fabs(start[i] - start[index]) <= tol
         ):
             return self.margins.is_jump(i) == self.margins.is_jump(index)
-        if not (fabs(self.values[i]) <= OVERRUN * slack < start[i] / 4):
+        if not (fabs(self.values[i]) <= OVERRUN * tol < start[i] / 4):
             return False
         apart = self.values[i] / start[i] - self.values[index] / start[index]
         return fabs(apart) * self.position <= EVENT_TIME
@@ -106,8 +107,8 @@ cdef class Stepper:
     cdef Py_ssize_t first_twin(self, Py_ssize_t index) noexcept nogil:
         """Of the margins that fire with `index`, the first column's, so rounding has no say."""
         cdef Py_ssize_t i, best = index
-        for i in range(self.state.size * self.margins.stride):
-            if self.values[i] <= self.slacks[i] and self.coincide(i, index):
+        for i in range(self.working.size * self.margins.per_slot):
+            if self.values[i] <= self.margin_tols[i] and self.coincide(i, index):
                 if self.margins.feature_of(i) < self.margins.feature_of(best):
                     best = i
         return best
@@ -120,7 +121,7 @@ cdef class Stepper:
         cdef Py_ssize_t other
         cdef double low = 0, high = INFINITY, value = 0, following, before_s = NAN, before = NAN
         cdef bint arrived, cornered = False
-        memset(self.offset, 0, self.state.k * sizeof(double))
+        memset(self.correction, 0, self.working.k * sizeof(double))
         for _ in range(MOST_VISITS):
             self.state.poll()
             if self.visit(s):
@@ -132,8 +133,8 @@ cdef class Stepper:
                 if other >= 0 and (index < 0 or value >= -self.precision(index, slope)):
                     index, value, low, high, cornered = other, self.excess(other), 0, s, False
                     before, slope = NAN, NAN
-                    if self.departure.start[index] > self.departure.slacks[index]:
-                        slope = (value - self.departure.start[index]) / s
+                    if self.tangent.margin[index] > self.tangent.margin_tols[index]:
+                        slope = (value - self.tangent.margin[index]) / s
                     arrived = False
                 elif index >= 0 and value > self.precision(index, slope) and s >= last:
                     index, arrived = -1, True
@@ -158,7 +159,7 @@ cdef class Stepper:
             self.rejections += 1
             s = last = s / 2
             index, low, high, cornered = -1, 0, INFINITY, False
-            memset(self.offset, 0, self.state.k * sizeof(double))
+            memset(self.correction, 0, self.working.k * sizeof(double))
             if s < SHORTEST:
                 break
         return False

@@ -1,15 +1,14 @@
 from sparsepath._core.margins cimport Margins
 from sparsepath._core.newton cimport Newton
-from sparsepath._core.state cimport State
+from sparsepath._core.state cimport Component, State
 
 
-cdef class Departure:
-    cdef State state
+cdef class Tangent(Component):
     cdef Newton newton
     cdef Margins margins
     cdef bint linear  # the segment is a straight line in rho
     # The point, and its derivatives in time.
-    cdef double rho, eta, slack, pressure
+    cdef double rho, eta, parameter, margin_tol, max_penalty_gradient
     cdef double* theta
     cdef double* rate
     cdef double* g
@@ -24,17 +23,19 @@ cdef class Departure:
     cdef double speed  # of the coefficients, over their size
     cdef double fold  # the time until the branch turns back; infinite if it is not about to
     # By margin.
-    cdef double* start
-    cdef double* slope
-    cdef double* slacks
+    cdef double* margin
+    cdef double* margin_rate
+    cdef double* margin_tols
     cdef double* probe_link
     cdef double* probe_v
     cdef double probe_time
+    cdef long solves
 
+    cdef double parameter_at(self, double s) noexcept nogil
     cdef int prepare(self) except -1 nogil
-    cdef int sharpen(self) except -1 nogil
-    cdef int aim(self, double accuracy) except -1 nogil
-    cdef void measure_motion(self) noexcept nogil
+    cdef int refine(self) except -1 nogil
+    cdef int solve(self, double accuracy) except -1 nogil
+    cdef void set_speeds(self) noexcept nogil
     cdef void probe(self, Py_ssize_t first) noexcept nogil
     cdef void extend(self, Py_ssize_t first) noexcept nogil
     cdef double level(self, Py_ssize_t index) noexcept nogil

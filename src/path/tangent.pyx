@@ -9,21 +9,22 @@ from sparsepath._core.margins cimport MOST_MARGINS
 
 # Relative accuracy of the tangent: for a hop, for the integrator, and for deciding a tie.
 cdef double HOP_ACCURACY = 3e-3, STEP_ACCURACY = 1e-4, TIE_ACCURACY = 1e-11
-cdef double UNDECIDED = 10 * HOP_ACCURACY  # a margin's slope, over the largest drift
+cdef double UNDECIDED = 10 * HOP_ACCURACY  # a margin's rate, over the fastest penalty gradient's
 cdef double PROBE = 1e-6  # relative move for a finite difference along a curved segment
 cdef double SIMULTANEOUS = 1e-9  # events closer in time than this happen at one point
-cdef double TIED = 0.2  # of its slack: a margin that can fire without moving the point
-# A margin at zero that needs more than 1 / SLOW of time to cross its slack may be rounding, as
-# for the copy of an active column. It fires only at DORMANT_LEVEL slacks.
+cdef double TIED = 0.2  # of its tolerance: a margin that can fire without moving the point
+# A margin at zero that needs more than 1 / SLOW of time to cross its tolerance may be rounding, as
+# for the copy of an active column. It fires only at DORMANT_LEVEL tolerances.
 cdef double SLOW = 1e3, DORMANT_LEVEL = -0.75
 cdef double NEAR_FOLD = 0.05  # a longer estimate of the time to a fold means nothing
 
 
 @cython.final
-cdef class Departure:
+cdef class Tangent(Component):
     def __cinit__(self, Newton newton, Margins margins):
         cdef State state = newton.state
-        self.state, self.newton, self.margins = state, newton, margins
+        self.attach(state)
+        self.newton, self.margins = newton, margins
         self.linear = state.loss.quadratic and state.penalty.linear
         self.r = state.arena.doubles(state.n)
         self.r_rate = state.arena.doubles(state.n)
@@ -31,75 +32,87 @@ cdef class Departure:
         self.link_rate = state.arena.doubles(state.n)
         self.probe_link = state.arena.doubles(state.n)
         self.probe_v = state.arena.doubles(state.loss.width)
-        state.track(&self.theta, sizeof(double))
-        state.track(&self.rate, sizeof(double))
-        state.track(&self.g, sizeof(double))
-        state.track(&self.g_rate, sizeof(double))
-        state.track(&self.start, MOST_MARGINS * sizeof(double))
-        state.track(&self.slope, MOST_MARGINS * sizeof(double))
-        state.track(&self.slacks, MOST_MARGINS * sizeof(double))
+        self.working.track(&self.theta, sizeof(double))
+        self.working.track(&self.rate, sizeof(double))
+        self.working.track(&self.g, sizeof(double))
+        self.working.track(&self.g_rate, sizeof(double))
+        self.working.track(&self.margin, MOST_MARGINS * sizeof(double))
+        self.working.track(&self.margin_rate, MOST_MARGINS * sizeof(double))
+        self.working.track(&self.margin_tols, MOST_MARGINS * sizeof(double))
+
+    cdef double parameter_at(self, double s) noexcept nogil:
+        """rho0 (1 - s), or eta0 exp(+-s): near 0, s is the time."""
+        if self.point.direction:
+            return self.eta * exp(self.point.direction * s)
+        return self.rho * (1 - s)
 
     cdef int prepare(self) except -1 nogil:
         """Depart from the state's point, which has all its gradients. False if H is singular."""
-        cdef Py_ssize_t i, ties = 0, tied = -1, k = self.state.k, n = self.state.n
-        cdef double push = 0
-        self.rho, self.eta = self.state.rho, self.state.eta
-        self.slack, self.pressure = self.state.slack, self.state.pressure
-        memcpy(self.theta, self.state.theta, k * sizeof(double))
-        memcpy(self.r, self.state.r, n * sizeof(double))
+        cdef Py_ssize_t i, ties = 0, tied = -1, k = self.working.k, n = self.state.n
+        cdef double rate, fastest = 0
+        self.rho, self.eta, self.parameter = self.point.rho, self.point.eta, self.point.parameter()
+        self.margin_tol = self.tols.margin
+        self.max_penalty_gradient = self.tols.max_penalty_gradient
+        memcpy(self.theta, self.point.theta, k * sizeof(double))
+        memcpy(self.r, self.point.r, n * sizeof(double))
         if not self.state.loss.quadratic:
-            memcpy(self.v, self.state.v, n * sizeof(double))
-        if self.state.penalty.cusped:
-            self.state.curvatures(0, k)
-        self.margins.compute(0, self.start, self.slacks)
-        for i in range(self.state.size * self.margins.stride):
-            if self.start[i] <= self.slacks[i]:
+            memcpy(self.v, self.point.v, n * sizeof(double))
+        if self.state.penalty.infinite_curvature_at_zero:
+            self.point.update_curvatures(0, k)
+        self.margins.compute(0, self.margin, self.margin_tols)
+        for i in range(self.working.size * self.margins.per_slot):
+            if self.margin[i] <= self.margin_tols[i]:
                 ties, tied = ties + 1, i
         if ties <= 1:
-            if not self.aim(HOP_ACCURACY):
+            if not self.solve(HOP_ACCURACY):
                 return False
             for i in range(k):
-                push = larger(push, fabs(self.state.drift[i]) / self.state.members[i].norm)
-            if ties == 0 or fabs(self.slope[tied]) > UNDECIDED * push:
+                rate = fabs(self.point.penalty_gradient_rate[i]) / self.working.members[i].norm
+                fastest = larger(fastest, rate)
+            if ties == 0 or fabs(self.margin_rate[tied]) > UNDECIDED * fastest:
                 return True
-        return self.aim(TIE_ACCURACY)
+        return self.solve(TIE_ACCURACY)
 
-    cdef int sharpen(self) except -1 nogil:
+    cdef int refine(self) except -1 nogil:
         """Make the tangent fit for the integrator. The state must be at the point."""
-        return self.accuracy <= STEP_ACCURACY or self.aim(STEP_ACCURACY)
+        return self.accuracy <= STEP_ACCURACY or self.solve(STEP_ACCURACY)
 
-    cdef int aim(self, double accuracy) except -1 nogil:
-        """Find the tangent and the margins' slopes."""
-        cdef Py_ssize_t i, k = self.state.k, n = self.state.n
-        self.state.derivatives = self.state.derivatives + 1
-        if not self.newton.solve(self.state.drift, self.rate, accuracy, False):
+    cdef int solve(self, double accuracy) except -1 nogil:
+        """Find the tangent and the margins' rates."""
+        cdef Py_ssize_t i, k = self.working.k, n = self.state.n
+        self.solves += 1
+        if not self.newton.solve(self.point.penalty_gradient_rate, self.rate, accuracy, False):
             return False
         self.accuracy = 0 if self.newton.hessian.is_current() else accuracy
-        self.state.design.combine(k, self.state.columns, self.rate, NULL, self.link_rate)
+        self.state.design.combine(k, self.working.columns, self.rate, NULL, self.link_rate)
         memcpy(self.r_rate, self.link_rate, n * sizeof(double))
-        self.state.loss.weigh(self.state.v, self.r_rate)
-        if self.state.penalty.cusped:
-            self.state.design.products(k, self.state.columns, self.r_rate, self.g_rate)
+        self.state.loss.weigh(self.point.v, self.r_rate)
+        if self.state.penalty.infinite_curvature_at_zero:
+            self.state.design.products(k, self.working.columns, self.r_rate, self.g_rate)
         else:
-            for i in range(k):
-                self.g_rate[i] = -self.state.drift[i] - self.state.bend[i] * self.rate[i]
-        self.measure_motion()
-        cdef Py_ssize_t known = self.state.size
+            memcpy(self.g_rate, self.point.penalty_gradient_rate, k * sizeof(double))
+            self.point.add_penalty_product(self.rate, self.g_rate)
+            for i in range(k):  # the KKT residual stays 0
+                self.g_rate[i] = -self.g_rate[i]
+        self.set_speeds()
+        cdef Py_ssize_t known = self.working.size
         self.probe(0)
         self.extend(known)  # the state may watch more columns once it has their rates
         return True
 
-    cdef void measure_motion(self) noexcept nogil:
+    cdef void set_speeds(self) noexcept nogil:
         cdef Py_ssize_t i
-        cdef double norm, rate = 0, stiffness = self.state.stiffness, unit = self.state.loss.unit
+        cdef double norm, rate = 0, unit = self.state.loss.unit
+        cdef double curvature = self.tols.max_loss_curvature
         self.size = self.link_speed = 0
-        for i in range(self.state.k):
-            norm = self.state.members[i].norm
+        for i in range(self.working.k):
+            norm = self.working.members[i].norm
             rate = larger(rate, fabs(self.rate[i]) * norm)
-            stiffness = larger(stiffness, self.state.bend[i] / (norm * norm))
-            if self.state.members[i].factor > 0:
+            curvature = larger(curvature, self.point.penalty_curvature[i] / (norm * norm))
+            if self.working.members[i].factor > 0:
                 self.size = larger(self.size, fabs(self.theta[i]) * norm)
-        self.size = larger(self.size, self.pressure / stiffness)  # for the first to enter
+        # The first coefficient to enter has no size yet.
+        self.size = larger(self.size, self.max_penalty_gradient / curvature)
         if not self.state.loss.quadratic:
             self.size = smaller(self.size, sqrt(self.state.loss.total_weight) * unit)
             self.link_speed = simd.peak(self.state.n, self.link_rate, self.state.loss.counted)
@@ -112,69 +125,67 @@ cdef class Departure:
 
         The gradient moves by its exact derivative, so its rounding does not enter the difference.
         """
-        cdef Py_ssize_t i, k = self.state.k, size = self.state.size, watched = max(first, k)
-        cdef Py_ssize_t stride = self.margins.stride
-        cdef double time = self.probe_time, softening = 0
-        cdef double* link = self.state.link
-        cdef double* v = self.state.v
+        cdef Py_ssize_t i, k = self.working.k, size = self.working.size, watched = max(first, k)
+        cdef Py_ssize_t per_slot = self.margins.per_slot
+        cdef double fall, curvature, time = self.probe_time, softening = 0
+        cdef double* before = self.margin_rate  # free until the margins are computed
+        cdef const double* link = self.point.link
+        cdef const double* v = self.point.v
         cdef bint may_fold = not (self.linear or self.state.penalty.convex)
         self.state.gradient_rates(watched, self.r_rate, self.g_rate)
-        for i in range(first, size):
-            self.g[i] = self.state.g[i]
-            self.state.g[i] = self.g[i] + time * self.g_rate[i]
-        if self.state.direction:
-            self.state.eta = self.eta * exp(self.state.direction * time)
-        else:
-            self.state.rho = self.rho * (1 - time)
+        memcpy(self.g + first, self.point.g + first, (size - first) * sizeof(double))
+        self.point.step_gradients(first, size, time, self.g_rate)
+        self.point.set_parameter(self.parameter_at(time))
         if may_fold and not self.state.loss.quadratic:
             for i in range(self.state.n):
                 self.probe_link[i] = link[i] + time * self.link_rate[i]
             self.state.loss.derivatives(self.probe_link, self.state.work, self.probe_v)
-            self.state.link, self.state.v = self.probe_link, self.probe_v
+            self.point.view_rows(self.probe_link, self.probe_v)
             softening = self.state.loss.energy(v, self.link_rate)
             softening -= self.state.loss.energy(self.probe_v, self.link_rate)
         if first == 0:
-            simd.axpy(k, time, self.rate, self.state.theta)
+            self.point.step(time, self.rate, k)
         if first == 0 and not self.state.penalty.convex:
+            memcpy(before, self.point.penalty_curvature, k * sizeof(double))
+            self.point.update_penalty(0, k)
             for i in range(k):
-                self.slope[i] = self.state.bend[i]
-            self.state.penalize(0, k)
-            for i in range(k):
-                softening += (self.slope[i] - self.state.bend[i]) * self.rate[i] * self.rate[i]
+                fall = before[i] - self.point.penalty_curvature[i]
+                softening += fall * self.rate[i] * self.rate[i]
 
-        self.margins.compute(first, self.slope, NULL)
-        for i in range(first * stride, size * stride):
-            if self.start[i] < INFINITY and self.slope[i] < INFINITY:
-                self.slope[i] = (self.slope[i] - self.start[i]) / time
+        self.margins.compute(first, self.margin_rate, NULL)
+        for i in range(first * per_slot, size * per_slot):
+            if self.margin[i] < INFINITY and self.margin_rate[i] < INFINITY:
+                self.margin_rate[i] = (self.margin_rate[i] - self.margin[i]) / time
             else:
-                self.slope[i] = 0
+                self.margin_rate[i] = 0
 
-        self.state.link, self.state.v = link, v
-        self.state.rho, self.state.eta = self.rho, self.eta
-        memcpy(self.state.g + first, self.g + first, (size - first) * sizeof(double))
+        self.point.view_rows(link, v)
+        self.point.set_parameter(self.parameter)
+        self.point.set_gradients(first, size, self.g)
         if first == 0:
-            memcpy(self.state.theta, self.theta, k * sizeof(double))
+            self.point.set_coefficients(self.theta)
             if not self.state.penalty.convex:
-                self.state.penalize(0, k)
+                self.point.update_penalty(0, k)
             # Near a fold the curvature along the tangent goes as the root of the time left.
-            self.fold = -simd.dot(k, self.state.drift, self.rate) * time / (2 * softening)
+            curvature = -simd.dot(k, self.point.penalty_gradient_rate, self.rate)
+            self.fold = curvature * time / (2 * softening)
             if not (may_fold and 0 < self.fold < NEAR_FOLD):
                 self.fold = INFINITY
 
     cdef void extend(self, Py_ssize_t first) noexcept nogil:
         """Take in the watched slots from `first`. The state must be at the point."""
         cdef Py_ssize_t known
-        while first < self.state.size:
-            self.state.gradients(first, self.state.size)
-            self.margins.compute(first, self.start, self.slacks)
-            known = self.state.size
+        while first < self.working.size:
+            self.state.gradients(first, self.working.size)
+            self.margins.compute(first, self.margin, self.margin_tols)
+            known = self.working.size
             self.probe(first)
             first = known
 
     cdef double level(self, Py_ssize_t index) noexcept nogil:
-        """Where a margin fires, in slacks."""
-        cdef double slack = self.slacks[index]
-        if self.start[index] <= slack and fabs(self.slope[index]) <= SLOW * slack:
+        """Where a margin fires, in tolerances."""
+        cdef double tol = self.margin_tols[index]
+        if self.margin[index] <= tol and fabs(self.margin_rate[index]) <= SLOW * tol:
             return DORMANT_LEVEL
         return 0
 
@@ -185,17 +196,17 @@ cdef class Departure:
         columns that solves the tie (Murty's rule).
         """
         cdef Py_ssize_t i, best = -1
-        cdef double start, slope, slack
+        cdef double start, slope, tol
         cdef bint fires
-        for i in range(self.state.size * self.margins.stride):
-            start, slope, slack = self.start[i], self.slope[i], self.slacks[i]
-            if start > TIED * slack:
+        for i in range(self.working.size * self.margins.per_slot):
+            start, slope, tol = self.margin[i], self.margin_rate[i], self.margin_tols[i]
+            if start > TIED * tol:
                 continue
             if self.level(i) == 0:
                 fires = slope < 0 and start <= -slope * SIMULTANEOUS
             else:
-                fires = slope < 0 and start <= (DORMANT_LEVEL + TIED) * slack
-            if fires or start < -slack:
+                fires = slope < 0 and start <= (DORMANT_LEVEL + TIED) * tol
+            if fires or start < -tol:
                 if best < 0 or self.margins.feature_of(i) < self.margins.feature_of(best):
                     best = i
                 elif self.margins.feature_of(i) == self.margins.feature_of(best):
@@ -204,14 +215,14 @@ cdef class Departure:
 
     cdef bint has_margins(self) noexcept nogil:
         cdef Py_ssize_t i
-        for i in range(self.state.size * self.margins.stride):
-            if self.start[i] < INFINITY:
+        for i in range(self.working.size * self.margins.per_slot):
+            if self.margin[i] < INFINITY:
                 return True
         return False
 
     cdef void restore(self) noexcept nogil:
         """Take the state back to the point."""
-        self.state.rho, self.state.eta = self.rho, self.eta
-        memcpy(self.state.theta, self.theta, self.state.k * sizeof(double))
+        self.point.set_parameter(self.parameter)
+        self.point.set_coefficients(self.theta)
         self.state.refresh()
-        self.state.gradients(self.state.k, self.state.size)
+        self.state.gradients(self.working.k, self.working.size)

@@ -1,6 +1,6 @@
 cdef struct Terms:
-    double slope  # P'
-    double bend  # P''
+    double first  # P'
+    double second  # P''
     double by_rho  # dP'/drho
     double by_eta  # dP'/deta
 
@@ -13,7 +13,7 @@ cdef struct Gap:
 cdef class Penalty:
     cdef bint convex
     cdef bint smooth  # P'(0) = 0, so there is no null model
-    cdef bint cusped  # smooth, but P''(0) may be infinite
+    cdef bint infinite_curvature_at_zero  # smooth, but P''(0) may be infinite
     cdef bint linear  # P' is piecewise linear in (t, rho)
     cdef bint eta_moves  # otherwise `by_eta` may be left out
     cdef int knots

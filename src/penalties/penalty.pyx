@@ -105,18 +105,18 @@ cdef class Power(Penalty):
         return rho * power_of(t, eta)
 
     cdef Terms terms(self, double t, int piece, double rho, double eta) noexcept nogil:
-        cdef double power = power_of(t, eta - 1), slope
+        cdef double power = power_of(t, eta - 1), first
         if rho == 0:
             return Terms(0, 0, eta * power, 0)
         if t == 0 and eta > 1:
             return Terms(0, 2 * rho if eta == 2 else INFINITY, 0, 0)
-        slope = rho * eta * power
+        first = rho * eta * power
         cdef double by_eta = rho * power * (1 + eta * log(t)) if self.eta_moves else 0
-        return Terms(slope, slope * (eta - 1) / t, eta * power, by_eta)
+        return Terms(first, first * (eta - 1) / t, eta * power, by_eta)
 
     cdef double shrink(self, double a, double pull, double rho, double eta) noexcept nogil:
         cdef Gap gap
-        cdef double t = pull / a, slope, step
+        cdef double t = pull / a, first, step
         if rho == 0 or pull <= 0:
             return larger(0, t)
         if eta == 2:
@@ -130,8 +130,8 @@ cdef class Power(Penalty):
         for _ in range(MOST_NEWTON_STEPS):
             if t < DBL_MIN:
                 return 0
-            slope = rho * eta * power_of(t, eta - 1)
-            step = (a * t + slope - pull) / (a * t + (eta - 1) * slope)
+            first = rho * eta * power_of(t, eta - 1)
+            step = (a * t + first - pull) / (a * t + (eta - 1) * first)
             t *= exp(-step) if step > 1e-3 else 1 - step * (1 - step / 2)
             if not fabs(step) > 1e-9:  # convergence is quadratic
                 break
@@ -163,8 +163,8 @@ cdef class Log(Penalty):
 
     cdef Terms terms(self, double t, int piece, double rho, double eta) noexcept nogil:
         cdef double inverse = 1 / (eta + t) if eta + t > 0 else NAN
-        cdef double bend = -rho * inverse * inverse
-        return Terms(rho * inverse, bend, inverse, bend)
+        cdef double second = -rho * inverse * inverse
+        return Terms(rho * inverse, second, inverse, second)
 
     cdef double shrink(self, double a, double pull, double rho, double eta) noexcept nogil:
         if pull <= self.barrier(a, rho, eta):
@@ -211,7 +211,7 @@ cdef class ContinuousLog(Log):
         if rho == 0:
             return Terms(0, 0, 1 / t, 0)
         cdef Terms terms = Log.terms(self, t, piece, rho, sqrt(rho))
-        return Terms(terms.slope, terms.bend, terms.by_rho + terms.by_eta / (2 * sqrt(rho)), 0)
+        return Terms(terms.first, terms.second, terms.by_rho + terms.by_eta / (2 * sqrt(rho)), 0)
 
     cdef double elasticity(self, double eta) noexcept nogil:
         return 0.5
@@ -309,7 +309,7 @@ cdef Penalty make_penalty(object name, double eta, bint eta_moves):
     elif name == "power":
         penalty = Power() if eta != 1 else FirstPower()
         penalty.convex, penalty.linear = eta >= 1, eta == 1
-        penalty.smooth = penalty.cusped = eta > 1
+        penalty.smooth = penalty.infinite_curvature_at_zero = eta > 1
     elif name in ("log", "continuous_log"):
         penalty = Log() if name == "log" else ContinuousLog()
     elif name in ("mcp", "scad"):

@@ -18,7 +18,7 @@ cdef class Prior:
     cdef double total_penalty(self, Coefficients c, double rho) noexcept nogil
     cdef double total_energy(self, Coefficients c, double rho, double tau) noexcept nogil
     cdef double total_log_mass(self, Coefficients c, double rho, double tau) noexcept nogil
-    cdef double own_level(self, Coefficients c, double rho, double tau) noexcept nogil
+    cdef double estimate_rho(self, Coefficients c, double rho, double tau) noexcept nogil
     cdef double temperature(
         self, Coefficients c, double rho, double objective, double spare
     ) noexcept nogil

@@ -7,7 +7,7 @@ from sparsepath._core.penalty cimport make_penalty
 
 cdef int MOST_ROOT_STEPS = 100  # enough to bisect the whole range of a double's logarithm
 cdef double ROOT_TOLERANCE = 1e-12  # in log(rho) or log(tau)
-cdef double LONGEST_STRIDE = 50  # likewise, before the root is bracketed
+cdef double LONGEST_STEP = 50  # likewise, before the root is bracketed
 cdef double FRACTION_RANGE = 5  # above this, Mills' ratio comes from its continued fraction
 cdef int FRACTION_TERMS = 40  # exact to rounding there
 
@@ -27,7 +27,7 @@ cdef bint advance(Root* root, double value) noexcept nogil:
         root.low = x
     else:
         root.high = x
-    root.x, root.last_x, root.last_value = x + clip(step, -LONGEST_STRIDE, LONGEST_STRIDE), x, value
+    root.x, root.last_x, root.last_value = x + clip(step, -LONGEST_STEP, LONGEST_STEP), x, value
     if not root.low < root.x < root.high:
         root.x = (root.low + root.high) / 2
     return False
@@ -90,7 +90,7 @@ cdef class Prior:
     cdef double total_log_mass(self, Coefficients c, double rho, double tau) noexcept nogil:
         return add_up(self, LOG_MASS, c, rho, tau)
 
-    cdef double own_level(self, Coefficients c, double rho, double tau) noexcept nogil:
+    cdef double estimate_rho(self, Coefficients c, double rho, double tau) noexcept nogil:
         """The rho under which the coefficients are most likely, from a guess."""
         cdef double edge = self.least_ratio() * tau / least_factor(c)
         cdef Root root = Root(log(rho if rho > edge else 2 * edge), log(edge), INFINITY, NAN, NAN)

@@ -45,18 +45,19 @@ cdef bint advance(Bracket* bracket, double value, double slope, double tolerance
 
 
 @cython.final
-cdef class ShapedPenalty(Penalty):
+cdef class PythonPenalty(Penalty):
     """`function(order, t, rho)` returns that derivative in t."""
 
     cdef object function, error
     cdef bint failed, proportional
     cdef double growth
-    cdef double origin_rho, origin_slope, origin_bend  # the derivatives at t = 0
+    cdef double origin_rho, origin_first, origin_second  # the derivatives at t = 0
     cdef double last_high
 
     def __cinit__(self, function, bint convex, bint smooth, bint proportional, double growth):
         self.function, self.proportional, self.growth = function, proportional, growth
-        self.convex, self.smooth, self.cusped, self.last_high = convex, smooth, smooth, 1
+        self.convex, self.smooth, self.infinite_curvature_at_zero = convex, smooth, smooth
+        self.last_high = 1
 
     cdef double call(self, int order, double t, double rho) noexcept nogil:
         if not self.failed:
@@ -77,31 +78,31 @@ cdef class ShapedPenalty(Penalty):
         return self.call(0, t, rho) if t != 0 and rho > 0 else 0
 
     cdef double kink(self, double rho, double eta) noexcept nogil:
-        """Also sets `origin_bend`."""
+        """Also sets `origin_second`."""
         if rho != self.origin_rho:
-            self.origin_rho, self.origin_slope, self.origin_bend = rho, rho, 0
+            self.origin_rho, self.origin_first, self.origin_second = rho, rho, 0
             if 0 < rho < INFINITY:
-                self.origin_slope, self.origin_bend = self.call(1, 0, rho), self.call(2, 0, rho)
-            if self.origin_bend != self.origin_bend:
-                self.origin_bend = INFINITY if self.convex else -INFINITY
-        return self.origin_slope
+                self.origin_first, self.origin_second = self.call(1, 0, rho), self.call(2, 0, rho)
+            if self.origin_second != self.origin_second:
+                self.origin_second = INFINITY if self.convex else -INFINITY
+        return self.origin_first
 
-    cdef double slope_at(self, double t, double rho) noexcept nogil:
+    cdef double first_at(self, double t, double rho) noexcept nogil:
         """Continued below 0 by its tangent."""
         if t > 0:
             return self.call(1, t, rho)
         cdef double kink = self.kink(rho, 0)
-        return kink + t * self.origin_bend if isfinite(self.origin_bend) else kink
+        return kink + t * self.origin_second if isfinite(self.origin_second) else kink
 
     cdef Terms terms(self, double t, int piece, double rho, double eta) noexcept nogil:
         if rho == 0:
             return Terms(0, 0, 0, 0)
-        cdef double slope = self.slope_at(t, rho), by_rho = slope / rho
-        cdef double bend = self.call(2, t, rho) if t > 0 else self.origin_bend
+        cdef double slope = self.first_at(t, rho), by_rho = slope / rho
+        cdef double second = self.call(2, t, rho) if t > 0 else self.origin_second
         if not self.proportional:
-            by_rho = self.slope_at(t, rho * (1 + RHO_STEP)) - self.slope_at(t, rho * (1 - RHO_STEP))
+            by_rho = self.first_at(t, rho * (1 + RHO_STEP)) - self.first_at(t, rho * (1 - RHO_STEP))
             by_rho /= 2 * RHO_STEP * rho
-        return Terms(slope, bend, by_rho, 0)
+        return Terms(slope, second, by_rho, 0)
 
     cdef double shrink(self, double a, double pull, double rho, double eta) noexcept nogil:
         # Solve a t + P'(t) - base = pull - base in logs, where both sides are nearly powers of t.
@@ -155,7 +156,7 @@ cdef class ShapedPenalty(Penalty):
 
     cdef double plateau(self, double rho, double eta) noexcept nogil:
         self.kink(rho, eta)
-        return larger(0, -self.origin_bend)
+        return larger(0, -self.origin_second)
 
 
 @cython.final

@@ -42,13 +42,13 @@ typedef struct {
     const short *whole;   /* weights of the bare codes */
 } sp_sketch;
 
-/* Screening bounds |sum_i c_i G_ij| + radius + size * blur_j for j < count, to compare with
+/* Screening bounds |sum_i c_i G_ij| + radius + size * error_bound_j for j < count, to compare with
  * threshold * level_j. Row i of G starts at table + i * stride. stride is a multiple of
- * SP_BOUND_BLOCK, and all arrays are readable up to it. blur may be NULL for zero. */
+ * SP_BOUND_BLOCK, and all arrays are readable up to it. error_bound may be NULL for zero. */
 #define SP_BOUND_BLOCK 32
 #define SP_MOST_RANK 4
 typedef struct {
-    const float *table, *c, *level, *blur;
+    const float *table, *c, *level, *error_bound;
     ptrdiff_t count, stride, rank;
     float radius, size, threshold;
 } sp_bounds;

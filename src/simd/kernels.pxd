@@ -44,7 +44,7 @@ cdef extern from "simd/kernels.h" nogil:
         const float* table
         const float* c
         const float* level
-        const float* blur
+        const float* error_bound
         Py_ssize_t count, stride, rank
         float radius, size, threshold
 

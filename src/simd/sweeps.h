@@ -133,7 +133,7 @@ INLINE ptrdiff_t reaching_with(const sp_bounds b, int rank, int *out)
         UNROLL for (int lane = 0; lane < SP_BOUND_BLOCK; lane += FLOAT_LANES) {
             const ptrdiff_t j = first + lane;
             floats sum = {0}, room = b.threshold * load_floats(b.level + j) - b.radius;
-            if (b.blur) room -= b.size * load_floats(b.blur + j);
+            if (b.error_bound) room -= b.size * load_floats(b.error_bound + j);
             UNROLL for (int i = 0; i < rank; i++)
                 sum += c[i] * load_floats(b.table + i * b.stride + j);
             hits |= reach_mask(sum, room) << lane;

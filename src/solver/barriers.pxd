@@ -1,4 +1,4 @@
-from sparsepath._core.state cimport State
+from sparsepath._core.state cimport Component, State
 
 cdef enum:
     CHORDS = 256
@@ -9,8 +9,7 @@ cdef struct Chord:
     double low, rho, eta, value, slope
 
 
-cdef class Barriers:
-    cdef State state
+cdef class Barriers(Component):
     cdef long version  # counts the calls of `set_all`
     cdef bint curved  # they depend on the loss's changing curvature
     cdef Py_ssize_t p

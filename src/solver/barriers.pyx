@@ -16,9 +16,10 @@ cdef int CHORD_SHIFT = 49  # leaves three bits of a double's fraction: eight cho
 
 
 @cython.final
-cdef class Barriers:
+cdef class Barriers(Component):
     def __cinit__(self, State state):
-        self.state, self.p, self.known_a = state, state.design.p, -1
+        self.attach(state)
+        self.p, self.known_a = state.design.p, -1
         self.curved = not (state.loss.quadratic or state.penalty.convex)
 
     cdef int allocate(self, Py_ssize_t stride) except -1:
@@ -36,9 +37,9 @@ cdef class Barriers:
 
     cdef bint usable(self, Py_ssize_t j) noexcept nogil:
         """Whether column j could join the working set."""
-        if self.state.held[j] or self.state.design.norm[j] == 0:
+        if self.working.held[j] or self.state.design.norm[j] == 0:
             return False
-        return self.state.up[j] < INFINITY or self.state.down[j] < INFINITY
+        return self.working.up[j] < INFINITY or self.working.down[j] < INFINITY
 
     cdef double exact(self, double a, double rho, double eta) noexcept nogil:
         if a != self.known_a or rho != self.known_rho or eta != self.known_eta:
@@ -67,14 +68,14 @@ cdef class Barriers:
     cdef double of_column(self, Py_ssize_t j, double a, double rho, double eta) noexcept nogil:
         """The lower of the two signs' barriers. `a` counts only if the curvature changes."""
         cdef double norm = self.state.design.norm[j]
-        rho *= smaller(self.state.up[j], self.state.down[j])
+        rho *= smaller(self.working.up[j], self.working.down[j])
         return self.under(a, rho, eta) if self.curved else self.exact(norm * norm, rho, eta)
 
     cdef void set_range(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         cdef Py_ssize_t j
         cdef const double* norms = self.state.design.norm
-        cdef const double* up = self.state.up
-        cdef const double* down = self.state.down
+        cdef const double* up = self.working.up
+        cdef const double* down = self.working.down
         cdef double norm = 0, factor = 0, per_level = 0, a_unit = 0
         cdef double level = 0, plateau = 0, kink = 0
         cdef float inverse
@@ -103,7 +104,7 @@ cdef class Barriers:
 
     cdef void set_all(self, double rho, double eta) noexcept nogil:
         self.rho, self.eta, self.version = rho, eta, self.version + 1
-        self.unit = self.state.r_norm + self.state.slack if self.state.slack > 0 else 1
+        self.unit = self.tols.r_norm + self.tols.margin if self.tols.margin > 0 else 1
         self.set_range(0, self.p)
 
     cdef double share_at(self, double rho, double eta) noexcept nogil:
@@ -120,8 +121,8 @@ cdef class Barriers:
         cdef const double* a = self.state.design.curvature
         cdef const double* quartic = self.state.design.quartic
         cdef float* curvature = self.curvature
-        cdef double v_unit = self.state.stiffness
-        memcpy(self.v, self.state.v, self.state.loss.width * sizeof(double))
+        cdef double v_unit = self.tols.max_loss_curvature
+        memcpy(self.v, self.point.v, self.state.loss.width * sizeof(double))
         for j in range(0 if self.has_peakedness else self.p):
             share = sqrt(quartic[j]) / (norm[j] * norm[j]) if norm[j] > 0 else 0
             self.peakedness[j] = <float>(share if share < FLT_MAX else INFINITY)
@@ -140,7 +141,7 @@ cdef class Barriers:
         For any share s, a_j >= s a0_j - |z_j^2| |(s v0 - v)+| by Cauchy-Schwarz.
         """
         cdef Py_ssize_t i, attempt, n = self.state.n
-        cdef const double* v = self.state.v
+        cdef const double* v = self.point.v
         cdef double share, fall, lowest = INFINITY, overall = 0, before = 0
         cdef double best_share = 0, best_fall = 0
         if not self.curved:

@@ -3,18 +3,17 @@ from sparsepath._core.line_search cimport LineSearch
 from sparsepath._core.margins cimport Margins
 from sparsepath._core.newton cimport Newton
 from sparsepath._core.screening cimport Screening
-from sparsepath._core.state cimport State
+from sparsepath._core.state cimport Component, State
 
 
-cdef class Descent:
-    cdef State state
+cdef class Descent(Component):
     cdef Hessian hessian
     cdef Newton newton
     cdef Margins margins
     cdef Screening screening
     cdef LineSearch search
     cdef double* values
-    cdef double* slacks
+    cdef double* margin_tols
     cdef long runs
 
     cdef void follow_knots(self) noexcept nogil

@@ -1,21 +1,20 @@
 from sparsepath._core.cholesky cimport Cholesky
-from sparsepath._core.state cimport State
+from sparsepath._core.state cimport Component, State
 from sparsepath._core.woodbury cimport Woodbury
 
 
-cdef class Hessian:
-    cdef State state
+cdef class Hessian(Component):
     cdef Cholesky factor
     cdef Woodbury woodbury
-    cdef bint wide  # the Woodbury form is in use
+    cdef bint uses_woodbury  # the factor is n x n
     cdef Py_ssize_t size  # leading active slots that are factored
     # What the factor was made from.
     cdef double* v
-    cdef double* bend
-    cdef double* diagonal
+    cdef double* D  # the penalty's curvature
+    cdef double* diagonal  # of Z'VZ
     cdef long version
     cdef bint has_null_model  # the unpenalized columns alone have a finite fit
-    cdef bint delicate  # some pivot lost many digits
+    cdef bint ill_conditioned  # some pivot lost many digits
     # Z'WZ for a quadratic loss, both triangles, over the first `gram_size` active slots.
     cdef double* gram
     cdef const double** gram_rows
@@ -25,7 +24,7 @@ cdef class Hessian:
     cdef int coupled
     cdef double* rows
     cdef double* spare
-    cdef double debt  # products spent since the last factorization, beyond what a fresh one needs
+    cdef double extra_cg_products  # since the last factorization, beyond what a fresh one needs
     cdef long factorizations, updates
 
     cdef int extend_gram(self) except -1 nogil
@@ -37,8 +36,8 @@ cdef class Hessian:
     cdef double examine(self) noexcept nogil
     cdef bint is_unpenalized(self, Py_ssize_t last) noexcept nogil
     cdef bint admit(self) noexcept nogil
-    cdef bint wants_wide(self) noexcept nogil
-    cdef void note_wide(self, Py_ssize_t slot) noexcept nogil
+    cdef bint wants_woodbury(self) noexcept nogil
+    cdef void set_woodbury_diagonal(self, Py_ssize_t slot) noexcept nogil
     cdef int refactor(self) except -1 nogil
     cdef int complete(self) except -1 nogil
     cdef int verify(self) except -1 nogil
@@ -46,4 +45,5 @@ cdef class Hessian:
     cdef bint is_current(self) noexcept nogil
     cdef bint is_within(self, double accuracy) noexcept nogil
     cdef void precondition(self, double* x) noexcept nogil
-    cdef double price(self) noexcept nogil
+    cdef void count_extra_product(self) noexcept nogil
+    cdef double refactor_cost(self) noexcept nogil

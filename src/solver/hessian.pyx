@@ -1,4 +1,7 @@
-"""The active Hessian H = Z'VZ + diag(bend), and a factor of it that may lag behind the point."""
+"""The active Hessian H = Z'VZ + D, and a factor of it that may lag behind the point.
+
+D is the penalty's Hessian, which is diagonal.
+"""
 
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memmove
@@ -13,28 +16,29 @@ cdef double CANCELLED = 1e-7
 # from theirs by less than the tolerance. It counts as dependent.
 cdef double DEPENDENT = 1e-18
 # Rounding in a recomputed pivot, per term of the loss's part and of the penalty's.
-cdef double LOSS_ROUNDING = 1e-28, BEND_ROUNDING = 1e-14
+cdef double LOSS_ROUNDING = 1e-28, PENALTY_ROUNDING = 1e-14
 cdef int NOBODY = -2  # as a feature
-cdef double SMALLEST_WIDE_BEND = 1e-8  # of the curvature: the n x n form divides by the bend
+cdef double LEAST_WOODBURY_DIAGONAL = 1e-8  # over Z'VZ's: the n x n form divides by D
 
 
-cdef class Hessian:
+cdef class Hessian(Component):
     def __cinit__(self, State state):
-        self.state, self.factor, self.woodbury = state, Cholesky(), Woodbury(state)
+        self.attach(state)
+        self.factor, self.woodbury = Cholesky(), Woodbury(state)
         self.v = state.arena.doubles(state.loss.width)
-        memcpy(self.v, state.v, state.loss.width * sizeof(double))
+        memcpy(self.v, state.point.v, state.loss.width * sizeof(double))
         self.rows = state.arena.doubles(state.n)
-        self.version = state.version
-        state.track(&self.bend, sizeof(double))
-        state.track(&self.diagonal, sizeof(double))
+        self.version = state.point.version
+        self.working.track(&self.D, sizeof(double))
+        self.working.track(&self.diagonal, sizeof(double))
         self.coupled = NOBODY
-        state.track(&self.coupling, sizeof(double))
-        state.track(&self.weak, sizeof(double))
-        state.track(&self.spare, sizeof(double))
-        state.track(&self.gram_rows, sizeof(double*))
+        self.working.track(&self.coupling, sizeof(double))
+        self.working.track(&self.weak, sizeof(double))
+        self.working.track(&self.spare, sizeof(double))
+        self.working.track(&self.gram_rows, sizeof(double*))
 
     cdef int extend_gram(self) except -1 nogil:
-        cdef Py_ssize_t i, j, k = self.state.k, known = self.gram_size
+        cdef Py_ssize_t i, j, k = self.working.k, known = self.gram_size
         if k > self.gram_ld:
             self.gram_ld = grow_square(self.state.arena, &self.gram, self.gram_ld, known, k)
             known = 0
@@ -42,11 +46,11 @@ cdef class Hessian:
         for i in range(known, k):
             self.gram_rows[i] = self.gram + i * ld
         if self.gram_size == 0:
-            self.state.design.gram(k, self.state.columns, self.v, self.gram, ld)
+            self.state.design.gram(k, self.working.columns, self.v, self.gram, ld)
         for i in range(self.gram_size, k):
             if self.gram_size > 0:
                 self.state.design.cross(
-                    i + 1, self.state.columns, self.state.columns[i], self.v, self.gram + i * ld
+                    i + 1, self.working.columns, self.working.columns[i], self.v, self.gram + i * ld
                 )
             for j in range(i):
                 self.gram[j * ld + i] = self.gram[i * ld + j]
@@ -57,22 +61,22 @@ cdef class Hessian:
         self, Py_ssize_t k, const double* v, const double* x, double* out
     ) noexcept nogil:
         """out = Z'VZ x over the first k slots, from the columns."""
-        self.state.design.sandwich(k, self.state.columns, x, v, out)
+        self.state.design.sandwich(k, self.working.columns, x, v, out)
 
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
         """out = Z'VZ x at the current point."""
-        cdef Py_ssize_t k = self.state.k
-        if self.gram_size == k and not self.delicate:
+        cdef Py_ssize_t k = self.working.k
+        if self.gram_size == k and not self.ill_conditioned:
             simd.products(k, k, self.gram_rows, x, out)
         else:
-            self.product(k, self.state.v, x, out)
+            self.product(k, self.point.v, x, out)
 
     cdef void couple(self, Py_ssize_t slot, double* out) noexcept nogil:
         """out = Z'V z for a watched column, at the factor's weights. Kept, in case it enters."""
-        cdef Py_ssize_t k = self.state.k
-        self.state.design.cross(k, self.state.columns, self.state.columns[slot], self.v, out)
+        cdef Py_ssize_t k = self.working.k
+        self.state.design.cross(k, self.working.columns, self.working.columns[slot], self.v, out)
         memcpy(self.coupling, out, k * sizeof(double))
-        self.coupled = self.state.members[slot].feature if self.size == k else NOBODY
+        self.coupled = self.working.members[slot].feature if self.size == k else NOBODY
 
     cdef double examine(self) noexcept nogil:
         """The bordered row's pivot as d'Hd, less its doubt, for d = `weak` = (-H^-1 h, 1)."""
@@ -86,22 +90,22 @@ cdef class Hessian:
         for _ in range(2):
             self.product(m + 1, self.v, d, self.spare)
             for i in range(m):
-                self.spare[i] += self.bend[i] * d[i]
+                self.spare[i] += self.D[i] * d[i]
             self.factor.solve(self.spare)
             simd.axpy(m, -1, self.spare, d)
-        self.state.design.combine(m + 1, self.state.columns, d, NULL, self.rows)
+        self.state.design.combine(m + 1, self.working.columns, d, NULL, self.rows)
         pivot = self.state.loss.energy(self.v, self.rows)
         for i in range(m + 1):
-            term = self.bend[i] * d[i] * d[i]
+            term = self.D[i] * d[i] * d[i]
             pivot += term
-            doubt += LOSS_ROUNDING * self.diagonal[i] * d[i] * d[i] + BEND_ROUNDING * fabs(term)
+            doubt += LOSS_ROUNDING * self.diagonal[i] * d[i] * d[i] + PENALTY_ROUNDING * fabs(term)
         return pivot if pivot > doubt else 0
 
     cdef bint is_unpenalized(self, Py_ssize_t last) noexcept nogil:
         """Whether the slots up to `last` are all free of any penalty and sign."""
         cdef Py_ssize_t i
         for i in range(last + 1):
-            if self.state.members[i].factor > 0 or self.state.members[i].sign:
+            if self.working.members[i].factor > 0 or self.working.members[i].sign:
                 return False
         return True
 
@@ -109,54 +113,55 @@ cdef class Hessian:
         """Extend the factor by the row of Z'VZ that waits in it, if H stays definite."""
         cdef Py_ssize_t m = self.size
         cdef double* row = self.factor.row(m)
-        self.diagonal[m], self.bend[m] = row[m], self.state.bend[m]
-        row[m] += self.bend[m]
+        self.diagonal[m], self.D[m] = row[m], self.point.penalty_curvature[m]
+        row[m] += self.D[m]
         cdef double pivot = self.factor.border()
         # After one cancelled pivot, any later one may have inherited its error.
-        cdef double doubtful = sqrt(CANCELLED) if self.delicate else CANCELLED
-        if not pivot > doubtful * (self.diagonal[m] + fabs(self.bend[m])):
+        cdef double doubtful = sqrt(CANCELLED) if self.ill_conditioned else CANCELLED
+        if not pivot > doubtful * (self.diagonal[m] + fabs(self.D[m])):
             pivot = self.examine()
             if pivot == 0 and self.has_null_model and self.is_unpenalized(m):
                 # The columns are independent, so the loss is flat along this direction: the rows
                 # that it moves are fitted exactly. A large pivot keeps it still.
-                pivot = self.state.stiffness * self.state.members[m].norm ** 2
+                pivot = self.tols.max_loss_curvature * self.working.members[m].norm ** 2
             if pivot == 0:
                 return False
-            self.delicate = True
+            self.ill_conditioned = True
         self.factor.accept(pivot)
         self.size += 1
         return True
 
-    cdef bint wants_wide(self) noexcept nogil:
-        cdef bint strictly_convex = self.state.penalty.convex and self.state.eta > 1
+    cdef bint wants_woodbury(self) noexcept nogil:
+        cdef bint strictly_convex = self.state.penalty.convex and self.point.eta > 1
         if self.state.loss.coupled:  # the n x n form needs the root of V
             return False
-        return strictly_convex and 2 * self.state.k > 3 * self.state.n + 16
+        return strictly_convex and 2 * self.working.k > 3 * self.state.n + 16
 
-    cdef void note_wide(self, Py_ssize_t slot) noexcept nogil:
-        self.state.design.squares(1, self.state.columns + slot, self.v, self.diagonal + slot)
-        self.bend[slot] = larger(self.state.bend[slot], SMALLEST_WIDE_BEND * self.diagonal[slot])
+    cdef void set_woodbury_diagonal(self, Py_ssize_t slot) noexcept nogil:
+        self.state.design.squares(1, self.working.columns + slot, self.v, self.diagonal + slot)
+        cdef double least = LEAST_WOODBURY_DIAGONAL * self.diagonal[slot]
+        self.D[slot] = larger(self.point.penalty_curvature[slot], least)
 
     cdef int refactor(self) except -1 nogil:
         """Factor H at the current point, as far as it is definite. Returns whether that is all."""
-        cdef Py_ssize_t i, k = self.state.k
+        cdef Py_ssize_t i, k = self.working.k
         self.factorizations += 1
         self.coupled = NOBODY
         self.size = self.factor.size = 0
-        self.debt, self.delicate, self.version = 0, False, self.state.version
-        memcpy(self.v, self.state.v, self.state.loss.width * sizeof(double))
-        self.wide = self.wants_wide()
-        if self.wide:
+        self.extra_cg_products, self.ill_conditioned, self.version = 0, False, self.point.version
+        memcpy(self.v, self.point.v, self.state.loss.width * sizeof(double))
+        self.uses_woodbury = self.wants_woodbury()
+        if self.uses_woodbury:
             for i in range(k):
-                self.note_wide(i)
-            self.woodbury.build(self.bend)
+                self.set_woodbury_diagonal(i)
+            self.woodbury.build(self.D)
             self.size, self.gram_size = k, 0
             return True
         self.factor.reserve(k)
         if self.state.loss.quadratic:
             self.extend_gram()
         else:
-            self.state.design.gram(k, self.state.columns, self.v, self.factor.L, self.factor.ld)
+            self.state.design.gram(k, self.working.columns, self.v, self.factor.L, self.factor.ld)
         for i in range(k):
             if self.state.loss.quadratic:
                 memcpy(self.factor.row(i), self.gram_rows[i], (i + 1) * sizeof(double))
@@ -168,15 +173,15 @@ cdef class Hessian:
 
     cdef int complete(self) except -1 nogil:
         """Extend the factor to all active slots. If H is not definite, say so and set `weak`."""
-        cdef Py_ssize_t i, k = self.state.k
+        cdef Py_ssize_t i, k = self.working.k
         if self.size == k:
             return True
-        if self.wide != self.wants_wide() or k - self.size > 1 + k // 4:
+        if self.uses_woodbury != self.wants_woodbury() or k - self.size > 1 + k // 4:
             return self.refactor()
-        if self.wide:
+        if self.uses_woodbury:
             for i in range(self.size, k):
-                self.note_wide(i)
-                self.woodbury.add(i, self.bend[i])
+                self.set_woodbury_diagonal(i)
+                self.woodbury.add(i, self.D[i])
             self.updates += k - self.size
             self.size = k
             return True
@@ -187,12 +192,14 @@ cdef class Hessian:
             self.updates += 1
             if self.state.loss.quadratic:
                 memcpy(self.factor.row(i), self.gram_rows[i], (i + 1) * sizeof(double))
-            elif self.state.members[i].feature == self.coupled:
+            elif self.working.members[i].feature == self.coupled:
                 memcpy(self.factor.row(i), self.coupling, i * sizeof(double))
-                self.state.design.squares(1, self.state.columns + i, self.v, self.factor.row(i) + i)
+                self.state.design.squares(
+                    1, self.working.columns + i, self.v, self.factor.row(i) + i
+                )
             else:
                 self.state.design.cross(
-                    i + 1, self.state.columns, self.state.columns[i], self.v, self.factor.row(i)
+                    i + 1, self.working.columns, self.working.columns[i], self.v, self.factor.row(i)
                 )
             self.coupled = NOBODY
             if not self.admit():
@@ -202,8 +209,8 @@ cdef class Hessian:
     cdef int verify(self) except -1 nogil:
         """Like `complete`, but sure of the answer where the penalty can make H indefinite."""
         cdef Py_ssize_t i
-        for i in range(0 if self.state.penalty.convex else self.state.k):
-            if self.state.bend[i] < 0:
+        for i in range(0 if self.state.penalty.convex else self.working.k):
+            if self.point.penalty_curvature[i] < 0:
                 return self.complete() if self.is_current() else self.refactor()
         return self.complete()
 
@@ -224,30 +231,30 @@ cdef class Hessian:
             self.size -= 1
             self.updates += 1
             for i in range(slot, self.size):
-                self.bend[i], self.diagonal[i] = self.bend[i + 1], self.diagonal[i + 1]
-            if not self.wide:
+                self.D[i], self.diagonal[i] = self.D[i + 1], self.diagonal[i + 1]
+            if not self.uses_woodbury:
                 self.factor.remove(slot)
 
     cdef bint is_current(self) noexcept nogil:
         """Whether the factor is of H at this very point."""
         cdef Py_ssize_t i
-        if self.wide or self.version != self.state.version:
+        if self.uses_woodbury or self.version != self.point.version:
             return False
         for i in range(self.size):
-            if self.bend[i] != self.state.bend[i]:
+            if self.D[i] != self.point.penalty_curvature[i]:
                 return False
         return True
 
     cdef bint is_within(self, double accuracy) noexcept nogil:
         """Whether the factor is of H to this relative accuracy, in every direction."""
         cdef Py_ssize_t i
-        cdef const double* v = self.state.v
-        if self.wide or self.delicate or self.state.loss.quadratic or self.size < self.state.k:
+        cdef const double* v = self.point.v
+        if self.uses_woodbury or self.ill_conditioned or self.size < self.working.k:
             return False
-        if self.state.loss.coupled:  # its diagonal does not bound the rest
+        if self.state.loss.quadratic or self.state.loss.coupled:  # v tells nothing, or too little
             return False
         for i in range(self.size):
-            if not 0 <= self.bend[i] == self.state.bend[i]:
+            if not 0 <= self.D[i] == self.point.penalty_curvature[i]:
                 return False
         for i in range(self.state.n):
             if not fabs(v[i] - self.v[i]) <= accuracy * self.v[i]:
@@ -257,24 +264,28 @@ cdef class Hessian:
     cdef void precondition(self, double* x) noexcept nogil:
         """x <- (nearly) H^-1 x"""
         cdef Py_ssize_t i, k = self.size
-        cdef bint rescale = self.state.penalty.cusped  # its bends change by orders of magnitude
+        cdef bint rescale = self.state.penalty.infinite_curvature_at_zero  # D changes by decades
         for i in range(k if rescale else 0):
             self.spare[i] = sqrt(
-                (self.diagonal[i] + self.bend[i]) / (self.diagonal[i] + self.state.bend[i])
+                (self.diagonal[i] + self.D[i])
+                / (self.diagonal[i] + self.point.penalty_curvature[i])
             )
             x[i] *= self.spare[i]
-        if self.wide:
-            self.woodbury.solve(self.bend, x)
+        if self.uses_woodbury:
+            self.woodbury.solve(self.D, x)
         else:
             self.factor.solve(x)
         for i in range(k if rescale else 0):
             x[i] *= self.spare[i]
 
-    cdef double price(self) noexcept nogil:
+    cdef void count_extra_product(self) noexcept nogil:
+        self.extra_cg_products += 1
+
+    cdef double refactor_cost(self) noexcept nogil:
         """The cost of a factorization, in preconditioned products."""
-        cdef double n = self.state.n, k = self.state.k
-        cdef double speed = self.state.design.gram_speed(self.state.k)
-        if self.wide:
+        cdef double n = self.state.n, k = self.working.k
+        cdef double speed = self.state.design.gram_speed(self.working.k)
+        if self.uses_woodbury:
             return n / (8 * speed)
         if self.state.loss.quadratic:
             return k / 12

@@ -1,5 +1,5 @@
 from sparsepath._core.newton cimport Newton
-from sparsepath._core.state cimport State
+from sparsepath._core.state cimport Component, State
 
 
 cdef enum Outcome:
@@ -9,8 +9,7 @@ cdef enum Outcome:
     STUCK = 3
 
 
-cdef class LineSearch:
-    cdef State state
+cdef class LineSearch(Component):
     cdef Newton newton
     cdef bint moved  # theta has changed since this was cleared
     cdef bint whole  # the last move was a full Newton step
@@ -20,8 +19,8 @@ cdef class LineSearch:
     cdef double largest_link_change
     cdef double rounding  # of the last change that was computed
     cdef Py_ssize_t blocker  # the slot that limits the last reach that was computed
-    cdef double* chart_start
-    cdef double* chart_end
+    cdef double* prox_start
+    cdef double* prox_end
     cdef double* displacement
 
     cdef void aim(self, const double* direction, Py_ssize_t length) noexcept nogil
@@ -33,7 +32,7 @@ cdef class LineSearch:
     cdef void take(self, double step, Py_ssize_t blocker) noexcept nogil
     cdef bint drop_blocked(self, const double* direction) noexcept nogil
     cdef Outcome straight(self) noexcept nogil
-    cdef Outcome charted(self) noexcept nogil
+    cdef Outcome along_prox(self) noexcept nogil
     cdef Outcome escape(
         self, const double* direction, Py_ssize_t length, bint both_ways
     ) noexcept nogil

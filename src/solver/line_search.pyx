@@ -6,28 +6,31 @@ from libc.math cimport INFINITY, fabs
 
 from sparsepath._core.kernels cimport larger, simd, smaller
 from sparsepath._core.loss cimport BOUNDED, TAIL_SPEED
-from sparsepath._core.state cimport Member
+from sparsepath._core.working_set cimport WorkingColumn
 
 cdef int MOST_HALVINGS = 60
 cdef double SUFFICIENT = 1e-4  # share of the predicted decrease that a Newton step must deliver
 cdef double LONGEST_LINK_STEP = 8  # beyond this an exponential's quadratic model means nothing
 cdef double NEGLIGIBLE = 1e-6  # of a direction's largest entry
-cdef double UNSEEN = 10  # slacks; a row that adds less to any gradient is out of sight
+cdef double UNSEEN = 10  # tolerances; a row that adds less to any gradient is out of sight
 
 
 @cython.final
-cdef class LineSearch:
+cdef class LineSearch(Component):
     def __cinit__(self, Newton newton):
-        self.state, self.newton = newton.state, newton
+        self.attach(newton.state)
+        self.newton = newton
         self.link_direction = self.state.arena.doubles(self.state.n)
-        self.state.track(&self.chart_start, sizeof(double))
-        self.state.track(&self.chart_end, sizeof(double))
-        self.state.track(&self.displacement, sizeof(double))
+        self.working.track(&self.prox_start, sizeof(double))
+        self.working.track(&self.prox_end, sizeof(double))
+        self.working.track(&self.displacement, sizeof(double))
 
     cdef void aim(self, const double* direction, Py_ssize_t length) noexcept nogil:
         """Search along `direction`, which covers the first `length` slots."""
         self.direction, self.length, self.largest_link_change = direction, length, 0
-        self.state.design.combine(length, self.state.columns, direction, NULL, self.link_direction)
+        self.state.design.combine(
+            length, self.working.columns, direction, NULL, self.link_direction
+        )
         if not self.state.loss.quadratic:
             self.largest_link_change = simd.peak(
                 self.state.n, self.link_direction, self.state.loss.counted
@@ -36,21 +39,21 @@ cdef class LineSearch:
     cdef double change(self, double step) noexcept nogil:
         """The objective's change. Sets `rounding`."""
         cdef Py_ssize_t i
-        cdef double move, rho, before, after, size = 0, length = 0, eta = self.state.eta
+        cdef double move, rho, before, after, size = 0, length = 0, eta = self.point.eta
         cdef double total = self.state.loss.remainder(
-            self.state.link, self.state.v, self.link_direction, step
+            self.point.link, self.point.v, self.link_direction, step
         )
         for i in range(self.length):
-            move, rho = step * self.direction[i], self.state.members[i].factor * self.state.rho
-            total += self.state.g[i] * move
-            size += fabs(self.state.g[i] * move)
-            length += fabs(move) * self.state.members[i].norm
+            move, rho = step * self.direction[i], self.working.members[i].factor * self.point.rho
+            total += self.point.g[i] * move
+            size += fabs(self.point.g[i] * move)
+            length += fabs(move) * self.working.members[i].norm
             if rho > 0 and move != 0:
-                before = self.state.penalty.value(fabs(self.state.theta[i]), rho, eta)
-                after = self.state.penalty.value(fabs(self.state.theta[i] + move), rho, eta)
+                before = self.state.penalty.value(fabs(self.point.theta[i]), rho, eta)
+                after = self.state.penalty.value(fabs(self.point.theta[i] + move), rho, eta)
                 total += after - before
                 size += after + before
-        self.rounding = 4 * DBL_EPSILON * (size + length * self.state.r_norm)
+        self.rounding = 4 * DBL_EPSILON * (size + length * self.tols.r_norm)
         return total if total == total else INFINITY
 
     cdef double reach(self, int sign) noexcept nogil:
@@ -59,8 +62,8 @@ cdef class LineSearch:
         cdef double rate, longest = INFINITY, t
         self.blocker = -1
         for i in range(self.length):
-            rate = -sign * self.state.members[i].sign * self.direction[i]
-            t = larger(0, self.state.members[i].sign * self.state.theta[i])
+            rate = -sign * self.working.members[i].sign * self.direction[i]
+            t = larger(0, self.working.members[i].sign * self.point.theta[i])
             if rate > 0 and t < longest * rate:
                 longest, self.blocker = t / rate, i
         return longest
@@ -69,17 +72,17 @@ cdef class LineSearch:
         """Whether the loss falls for ever this way, while the penalty stays as it is."""
         cdef Py_ssize_t i
         cdef double largest = 0
-        cdef const Member* member
+        cdef const WorkingColumn* member
         if self.state.loss.quadratic:
             return False
         for i in range(self.length):
-            largest = larger(largest, fabs(self.direction[i]) * self.state.members[i].norm)
+            largest = larger(largest, fabs(self.direction[i]) * self.working.members[i].norm)
         for i in range(self.length):
-            member = &self.state.members[i]
+            member = &self.working.members[i]
             if fabs(self.direction[i]) * member.norm > NEGLIGIBLE * largest:
-                if self.state.slope[i] != 0 or sign * member.sign * self.direction[i] < 0:
+                if self.point.penalty_gradient[i] or sign * member.sign * self.direction[i] < 0:
                     return False
-                if self.state.penalty.smooth and member.factor * self.state.rho > 0:
+                if self.state.penalty.smooth and member.factor * self.point.rho > 0:
                     return False
         for i in range(self.state.n):
             self.state.work[i] = sign * self.link_direction[i]
@@ -87,47 +90,47 @@ cdef class LineSearch:
 
     cdef bint is_endless(self) noexcept nogil:
         """Aim along Newton's step, and say whether the objective falls for ever."""
-        self.aim(self.newton.step, self.state.k)
+        self.aim(self.newton.step, self.working.k)
         return self.largest_link_change > TAIL_SPEED and self.diverges(1)
 
     cdef int has_run_off(self) except -1 nogil:
-        """Whether the defects are small only because some rows have gone far downhill.
+        """Whether the KKT residuals are small only because some rows have gone far downhill.
 
         Newton's step need not show it, since it may turn the farthest rows back. So fit the links
         of those rows, and zero for the others, whose curvature holds them still.
         """
         cdef Py_ssize_t i
-        cdef double far, unseen = UNSEEN * self.state.slack
+        cdef double far, unseen = UNSEEN * self.tols.margin
         cdef double* pull = self.link_direction
         cdef bint found = False
-        if self.state.loss.quadratic or self.state.pressure > 0:
+        if self.state.loss.quadratic or self.tols.max_penalty_gradient > 0:
             return False
         for i in range(self.state.n):
-            far, pull[i] = self.state.link[i] - self.state.loss.offset[i], 0
-            if self.state.r[i] ** 2 < unseen**2 * self.state.loss.w[i]:
+            far, pull[i] = self.point.link[i] - self.state.loss.offset[i], 0
+            if self.point.r[i] ** 2 < unseen**2 * self.state.loss.w[i]:
                 if self.state.loss.downhill(i) * far > 0:
-                    pull[i], found = -self.state.v[i] * far, True
+                    pull[i], found = -self.point.v[i] * far, True
         if not found:
             return False
-        self.state.design.products(self.state.k, self.state.columns, pull, self.chart_start)
-        if not self.newton.solve(self.chart_start, self.displacement, NEGLIGIBLE**2, False):
+        self.state.design.products(self.working.k, self.working.columns, pull, self.prox_start)
+        if not self.newton.solve(self.prox_start, self.displacement, NEGLIGIBLE**2, False):
             return False
-        self.aim(self.displacement, self.state.k)
+        self.aim(self.displacement, self.working.k)
         return self.diverges(1)
 
     cdef void take(self, double step, Py_ssize_t blocker) noexcept nogil:
         self.moved = self.moved or step != 0
-        simd.axpy(self.length, step, self.direction, self.state.theta)
+        self.point.step(step, self.direction, self.length)
         if blocker >= 0:
             self.newton.hessian.drop(blocker)
 
     cdef bint drop_blocked(self, const double* direction) noexcept nogil:
         """Deactivate the zeros that `direction` would give the wrong sign."""
-        cdef Py_ssize_t i, k = self.state.k
+        cdef Py_ssize_t i, k = self.working.k
         for i in range(k - 1, -1, -1):
-            if self.state.theta[i] == 0 and self.state.members[i].sign * direction[i] < 0:
+            if self.point.theta[i] == 0 and self.working.members[i].sign * direction[i] < 0:
                 self.newton.hessian.drop(i)
-        return self.state.k < k
+        return self.working.k < k
 
     cdef Outcome straight(self) noexcept nogil:
         """Backtrack along Newton's step."""
@@ -138,7 +141,7 @@ cdef class LineSearch:
             return DIVERGED
         cdef double longest = self.reach(1)
         cdef double step = smaller(longest, LONGEST_LINK_STEP / self.largest_link_change)
-        cdef double slope = simd.dot(self.length, self.state.defect, self.direction)
+        cdef double slope = simd.dot(self.length, self.point.kkt_residual, self.direction)
         step = smaller(step, 1)
         for _ in range(MOST_HALVINGS):
             if self.change(step) - SUFFICIENT * step * slope <= self.rounding:
@@ -148,30 +151,30 @@ cdef class LineSearch:
             step /= 2
         return STUCK
 
-    cdef Outcome charted(self) noexcept nogil:
-        """Backtrack along Newton's step in the chart of a cusped penalty."""
-        cdef Py_ssize_t i, k = self.state.k
-        cdef double step = 1, y, slope = simd.dot(k, self.state.defect, self.newton.step)
-        cdef double* theta = self.state.theta
+    cdef Outcome along_prox(self) noexcept nogil:
+        """Backtrack along Newton's step in the argument of `Point.prox`."""
+        cdef Py_ssize_t i, k = self.working.k
+        cdef double step = 1, y, slope = simd.dot(k, self.point.kkt_residual, self.newton.step)
+        cdef const double* theta = self.point.theta
         self.whole = False
-        if self.state.pressure == 0 and self.is_endless():
+        if self.tols.max_penalty_gradient == 0 and self.is_endless():
             return DIVERGED
-        self.newton.chart(self.newton.step, self.chart_end)
+        self.newton.prox_rate(self.newton.step, self.prox_end)
         for i in range(k):
-            self.chart_start[i] = theta[i] + self.state.slope[i] / self.state.a[i]
-            self.chart_end[i] += theta[i] - self.state.g[i] / self.state.a[i]
-        if self.drop_blocked(self.chart_end):
+            self.prox_start[i] = theta[i] + self.point.penalty_gradient[i] / self.point.a[i]
+            self.prox_end[i] += theta[i] - self.point.g[i] / self.point.a[i]
+        if self.drop_blocked(self.prox_end):
             return MOVED
         for _ in range(MOST_HALVINGS):
             for i in range(k):
-                y = self.chart_start[i] + step * (self.chart_end[i] - self.chart_start[i])
-                y = 0 if self.state.members[i].sign * y < 0 else y
-                self.newton.image[i] = self.state.unchart(i, y)
+                y = self.prox_start[i] + step * (self.prox_end[i] - self.prox_start[i])
+                y = 0 if self.working.members[i].sign * y < 0 else y
+                self.newton.image[i] = self.point.prox(i, y)
                 self.displacement[i] = self.newton.image[i] - theta[i]
             self.aim(self.displacement, k)
             if self.change(1) - SUFFICIENT * step * slope <= self.rounding:
-                for i in range(k):  # not a sum, which would lose a coefficient that shrinks a lot
-                    theta[i] = self.newton.image[i]
+                # Not a sum, which would lose a coefficient that shrinks a lot.
+                self.point.set_coefficients(self.newton.image)
                 self.moved, self.whole = True, step == 1
                 return MOVED
             step /= 2
@@ -185,18 +188,18 @@ cdef class LineSearch:
         Where the objective is flat, the last slot shrinks: so of two copies the first stays.
         """
         cdef Py_ssize_t i, blocker, best_blocker = -1, last = length - 1
-        cdef double size = self.state.pressure / self.state.stiffness, rate = 0
+        cdef double size = self.tols.max_penalty_gradient / self.tols.max_loss_curvature, rate = 0
         cdef double step, value, best = INFINITY, best_step = 0, before
-        cdef double slope = simd.dot(length, self.state.defect, direction)
+        cdef double slope = simd.dot(length, self.point.kkt_residual, direction)
         cdef int sign = 1
         self.aim(direction, length)
         self.whole = False
         for i in range(length):
-            size = larger(size, fabs(self.state.theta[i]) * self.state.members[i].norm)
-            rate = larger(rate, fabs(direction[i]) * self.state.members[i].norm)
-        if both_ways and fabs(slope) > self.state.slack * self.state.members[last].norm / 4:
+            size = larger(size, fabs(self.point.theta[i]) * self.working.members[i].norm)
+            rate = larger(rate, fabs(direction[i]) * self.working.members[i].norm)
+        if both_ways and fabs(slope) > self.tols.margin * self.working.members[last].norm / 4:
             sign = -1 if slope > 0 else 1
-        elif both_ways and self.state.members[last].sign > 0:
+        elif both_ways and self.working.members[last].sign > 0:
             sign = -1
         for _ in range(1 + both_ways):
             step, blocker, before = self.reach(sign), self.blocker, INFINITY

@@ -1,7 +1,7 @@
 from sparsepath._core.penalty cimport Gap
-from sparsepath._core.state cimport State
+from sparsepath._core.state cimport Component, State
 
-# Margin `which` of a slot is number slot * stride + which.
+# Margin `which` of a slot is number slot * per_slot + which.
 cdef enum:
     MOST_MARGINS = 4
     # Of a watched slot.
@@ -15,10 +15,9 @@ cdef enum:
     JUMP = 2
 
 
-cdef class Margins:
-    cdef State state
+cdef class Margins(Component):
     cdef bint jumps
-    cdef Py_ssize_t stride
+    cdef Py_ssize_t per_slot
     cdef double* space
     # The last gap that was asked for.
     cdef Gap gap
@@ -33,12 +32,12 @@ cdef class Margins:
     cdef double change(self, Py_ssize_t slot, int sign, double to) noexcept nogil
     cdef double shortened(self, Py_ssize_t slot, int sign) noexcept nogil
     cdef double knot_unit(self, Py_ssize_t slot) noexcept nogil
-    cdef double knot_slack(self, Py_ssize_t slot) noexcept nogil
-    cdef void compute(self, Py_ssize_t first, double* values, double* slacks) noexcept nogil
+    cdef double knot_tol(self, Py_ssize_t slot) noexcept nogil
+    cdef void compute(self, Py_ssize_t first, double* values, double* margin_tols) noexcept nogil
     cdef void compute_range(
-        self, Py_ssize_t first, Py_ssize_t last, double* values, double* slacks
+        self, Py_ssize_t first, Py_ssize_t last, double* values, double* margin_tols
     ) noexcept nogil
-    cdef double jump_slack(self, Py_ssize_t slot, double* margin) noexcept nogil
+    cdef double jump_tol(self, Py_ssize_t slot, double* margin) noexcept nogil
     cdef void sensitivity(self, Py_ssize_t index, double* out) noexcept nogil
     cdef bint is_jump(self, Py_ssize_t index) noexcept nogil
     cdef bint is_leaving(self, Py_ssize_t index) noexcept nogil

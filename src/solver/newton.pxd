@@ -1,9 +1,8 @@
 from sparsepath._core.hessian cimport Hessian
-from sparsepath._core.state cimport State
+from sparsepath._core.state cimport Component, State
 
 
-cdef class Newton:
-    cdef State state
+cdef class Newton(Component):
     cdef Hessian hessian
     cdef double* residual
     cdef double* search
@@ -13,6 +12,6 @@ cdef class Newton:
     cdef int iterate(self, const double* b, double* x, double accuracy, bint warm) except -1 nogil
     cdef int solve(self, const double* b, double* x, double accuracy, bint warm) except -1 nogil
     cdef int direction(self, double worst) except -1 nogil
-    cdef void chart(self, const double* step, double* out) noexcept nogil
+    cdef void prox_rate(self, const double* step, double* out) noexcept nogil
     cdef int correct(self) except -1 nogil
     cdef bint relax(self) noexcept nogil

@@ -12,30 +12,31 @@ cdef double BEST_STEP_ACCURACY = 1e-6  # beyond this the loss's nonlinearity dec
 
 
 @cython.final
-cdef class Newton:
+cdef class Newton(Component):
     def __cinit__(self, Hessian hessian):
-        self.state, self.hessian = hessian.state, hessian
-        self.state.track(&self.residual, sizeof(double))
-        self.state.track(&self.search, sizeof(double))
-        self.state.track(&self.image, sizeof(double))
-        self.state.track(&self.step, sizeof(double))
+        self.attach(hessian.state)
+        self.hessian = hessian
+        self.working.track(&self.residual, sizeof(double))
+        self.working.track(&self.search, sizeof(double))
+        self.working.track(&self.image, sizeof(double))
+        self.working.track(&self.step, sizeof(double))
 
     cdef int iterate(self, const double* b, double* x, double accuracy, bint warm) except -1 nogil:
         """Preconditioned conjugate gradients for H x = -b. Returns whether they converged."""
-        cdef Py_ssize_t i, k = self.state.k
+        cdef Py_ssize_t i, k = self.working.k
         cdef double* r = self.residual
         cdef double* p = self.search
         cdef double* z = self.image
-        cdef const double* bend = self.state.bend
         cdef double energy, before = INFINITY, curvature, length, worst, size = 0
         cdef int iteration
         if warm:
             self.hessian.multiply(x, r)
+            self.point.add_penalty_product(x, r)
         else:
             memset(x, 0, k * sizeof(double))
         for i in range(k):
-            r[i] = -b[i] - (r[i] + bend[i] * x[i] if warm else 0)
-            size = larger(size, fabs(b[i]) / self.state.members[i].norm)
+            r[i] = -b[i] - (r[i] if warm else 0)
+            size = larger(size, fabs(b[i]) / self.working.members[i].norm)
             p[i] = 0
         for iteration in range(MOST_ITERATIONS):
             memcpy(z, r, k * sizeof(double))
@@ -43,8 +44,8 @@ cdef class Newton:
             energy = simd.dot(k, r, z)
             # Small in the energy norm for the sake of x, and entry by entry for the gradient's.
             worst = 0
-            for i in range(0 if self.state.penalty.cusped else k):
-                worst = larger(worst, fabs(r[i]) / self.state.members[i].norm)
+            for i in range(0 if self.state.penalty.infinite_curvature_at_zero else k):
+                worst = larger(worst, fabs(r[i]) / self.working.members[i].norm)
             if worst <= accuracy * size and 0 <= energy <= -accuracy**2 * simd.dot(k, b, x):
                 simd.axpy(k, 1, z, x)
                 return True
@@ -53,16 +54,16 @@ cdef class Newton:
             for i in range(k):
                 p[i] = z[i] + energy / before * p[i]
             self.hessian.multiply(p, z)
-            self.hessian.debt = self.hessian.debt + (iteration > 0 or warm)
-            for i in range(k):
-                z[i] += bend[i] * p[i]
+            self.point.add_penalty_product(p, z)
+            if iteration > 0 or warm:
+                self.hessian.count_extra_product()
             curvature = simd.dot(k, p, z)
             if not curvature > 0:
                 return False
             length, before = energy / curvature, energy
             simd.axpy(k, length, p, x)
             simd.axpy(k, -length, z, r)
-            if self.hessian.wide:
+            if self.hessian.uses_woodbury:
                 self.state.poll()
         return False
 
@@ -73,68 +74,66 @@ cdef class Newton:
         if not self.hessian.complete():
             return False
         for attempt in range(2):
-            if attempt or self.hessian.debt > self.hessian.price():
+            if attempt or self.hessian.extra_cg_products > self.hessian.refactor_cost():
                 if not self.hessian.is_current() and not self.hessian.refactor():
                     return False
-            if self.hessian.is_current() and not self.hessian.delicate:
+            if self.hessian.is_current() and not self.hessian.ill_conditioned:
                 break
             if self.hessian.is_within(accuracy):
                 break
             if self.iterate(b, x, accuracy, warm and not attempt):
                 return True
-        if self.hessian.wide:
+        if self.hessian.uses_woodbury:
             return True  # the last iterate is still a direction of descent
-        for i in range(self.state.k):
+        for i in range(self.working.k):
             x[i] = -b[i]
         self.hessian.precondition(x)
         return True
 
     cdef int direction(self, double worst) except -1 nogil:
-        """Newton's step for the state's defects, of which `worst` is the largest."""
-        cdef double accuracy = clip(self.state.target / worst, BEST_STEP_ACCURACY, 0.1)
-        return self.solve(self.state.defect, self.step, accuracy, False)
+        """Newton's step for the state's KKT residuals, of which `worst` is the largest."""
+        cdef double accuracy = clip(self.tols.newton / worst, BEST_STEP_ACCURACY, 0.1)
+        return self.solve(self.point.kkt_residual, self.step, accuracy, False)
 
-    cdef void chart(self, const double* step, double* out) noexcept nogil:
+    cdef void prox_rate(self, const double* step, double* out) noexcept nogil:
         """The change of theta - g / a that goes with a small change of theta."""
         cdef Py_ssize_t i
         self.hessian.multiply(step, out)
-        for i in range(self.state.k):
-            out[i] = step[i] - out[i] / self.state.a[i]
+        for i in range(self.working.k):
+            out[i] = step[i] - out[i] / self.point.a[i]
 
     cdef int correct(self) except -1 nogil:
         """Move a nearly stationary theta onto its branch. Returns whether that worked."""
         cdef Py_ssize_t i
         cdef double worst, before = INFINITY
-        cdef double* theta = self.state.theta
         cdef int attempt
-        cdef bint stalled, may_damp = self.state.penalty.cusped
+        cdef bint stalled, may_damp = self.state.penalty.infinite_curvature_at_zero
         for attempt in range(MOST_CORRECTIONS):
             worst = self.state.refresh()
             if worst == INFINITY:
                 return False
             stalled = worst > before / 2
-            if worst <= self.state.target or (
-                stalled and worst <= self.state.acceptable and not may_damp
+            if worst <= self.tols.newton or (
+                stalled and worst <= self.tols.accept and not may_damp
             ):
                 return True
             if (attempt > 5 and worst > before and not may_damp) or not self.direction(worst):
                 return False
             before = worst
             if stalled and may_damp:
-                # A coefficient that only its cusp holds, as the copy of an unpenalized column,
+                # A coefficient that only P''(0) holds, as the copy of an unpenalized column,
                 # swings between theta and -theta. Half a step ends that.
-                for i in range(self.state.k):
+                for i in range(self.working.k):
                     self.step[i] /= 2
                 before = INFINITY
             may_damp = may_damp and not stalled
-            if self.state.penalty.cusped:
-                self.chart(self.step, self.image)
-                for i in range(self.state.k):
-                    theta[i] = self.state.unchart(
-                        i, theta[i] - self.state.g[i] / self.state.a[i] + self.image[i]
-                    )
+            if self.state.penalty.infinite_curvature_at_zero:
+                self.prox_rate(self.step, self.image)
+                for i in range(self.working.k):
+                    self.image[i] += self.point.theta[i] - self.point.g[i] / self.point.a[i]
+                self.point.set_by_prox(self.image)
             else:
-                simd.axpy(self.state.k, 1, self.step, theta)
+                self.point.step(1, self.step, self.working.k)
         return False
 
     cdef bint relax(self) noexcept nogil:
@@ -142,12 +141,12 @@ cdef class Newton:
         cdef double worst, before = INFINITY
         for _ in range(MOST_CORRECTIONS):
             worst = self.state.refresh()
-            if worst <= self.state.target or not worst < before / 2:
-                return worst <= self.state.target
-            memcpy(self.step, self.state.defect, self.state.k * sizeof(double))
-            if self.state.penalty.cusped:  # or the factor would be rescaled to the new bends
-                memcpy(self.state.bend, self.hessian.bend, self.state.k * sizeof(double))
+            if worst <= self.tols.newton or not worst < before / 2:
+                return worst <= self.tols.newton
+            memcpy(self.step, self.point.kkt_residual, self.working.k * sizeof(double))
+            if self.state.penalty.infinite_curvature_at_zero:  # or the factor would be rescaled
+                self.point.set_penalty_curvature(self.hessian.D)
             self.hessian.precondition(self.step)
-            simd.axpy(self.state.k, -1, self.step, self.state.theta)
+            self.point.step(-1, self.step, self.working.k)
             before = worst
         return False

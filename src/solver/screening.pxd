@@ -2,11 +2,10 @@ from sparsepath._core.barriers cimport Barriers
 from sparsepath._core.cholesky cimport Cholesky
 from sparsepath._core.kernels cimport SP_MOST_RANK
 from sparsepath._core.shortlist cimport Shortlist
-from sparsepath._core.state cimport State
+from sparsepath._core.state cimport Component, State
 
 
-cdef class Screening:
-    cdef State state
+cdef class Screening(Component):
     cdef Barriers barriers
     cdef bint enabled  # otherwise every column is watched
     cdef bint curved  # barriers depend on the loss's changing curvature

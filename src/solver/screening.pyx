@@ -16,7 +16,7 @@ from libc.string cimport memcpy, memset
 from sparsepath._core.kernels cimport SP_BOUND_BLOCK, larger, simd, smaller, sp_bounds
 from sparsepath._core.shortlist cimport make_shortlist
 from sparsepath._core.sketch cimport sketch_rounding
-from sparsepath._core.state cimport Member
+from sparsepath._core.working_set cimport WorkingColumn
 
 cdef Py_ssize_t FEW_COLUMNS = 24  # watching this many costs less than screening them
 cdef double RIDGE = 1e-11  # keeps c small where residuals are nearly dependent
@@ -24,10 +24,11 @@ cdef double FLOAT_ROUNDING = 8 * FLT_EPSILON  # of a bound, per unit of |c|
 
 
 @cython.final
-cdef class Screening:
+cdef class Screening(Component):
     def __cinit__(self, State state, bint enabled):
         cdef Py_ssize_t i
-        self.state, self.p, self.factor = state, state.design.p, Cholesky()
+        self.attach(state)
+        self.p, self.factor = state.design.p, Cholesky()
         self.enabled = enabled and self.p > FEW_COLUMNS and not state.penalty.smooth
         self.barriers = Barriers(state)
         self.curved = self.barriers.curved
@@ -56,26 +57,28 @@ cdef class Screening:
         cdef const double* norm = self.state.design.norm
         if first:
             self.state.design.screened = self.enabled
-            self.state.design.survey(self.state.r)
+            self.state.design.survey(self.point.r)
             self.state.design.surveyed = True
             self.state.design.passes = self.state.design.passes + 1
-        if first and self.curved and self.state.design.blur != NULL and self.is_evenly_curved():
+        cdef bint sketched = self.state.design.error_bound != NULL
+        if first and self.curved and sketched and self.is_evenly_curved():
             for j in range(self.p):
-                self.state.design.curvature[j] = self.state.stiffness * norm[j] * norm[j]
+                self.state.design.curvature[j] = self.tols.max_loss_curvature * norm[j] * norm[j]
         elif self.curved or not first:
-            self.state.design.sweep(self.state.r, self.state.v if self.curved else NULL)
+            self.state.design.sweep(self.point.r, self.point.v if self.curved else NULL)
             self.state.design.passes = self.state.design.passes + 1
         return 0
 
     cdef bint is_evenly_curved(self) noexcept nogil:
         cdef Py_ssize_t i
+        cdef double least = (1 - FLOAT_ROUNDING) * self.tols.max_loss_curvature
         for i in range(self.state.n):
-            if self.state.v[i] < (1 - FLOAT_ROUNDING) * self.state.stiffness * self.state.loss.w[i]:
+            if self.point.v[i] < least * self.state.loss.w[i]:
                 return False
         return True
 
     cdef int make_pass(self, const double* r) except -1 nogil:
-        self.state.design.estimate(self.p, NULL, r, self.state.v if self.curved else NULL)
+        self.state.design.estimate(self.p, NULL, r, self.point.v if self.curved else NULL)
         self.state.design.passes = self.state.design.passes + 1
         return self.remember(r)
 
@@ -83,16 +86,16 @@ cdef class Screening:
         """Start screening at the state's rho, after `survey`."""
         cdef Py_ssize_t j
         for j in range(self.p):
-            if not self.enabled or self.state.up[j] == 0 or self.state.down[j] == 0:
+            if not self.enabled or self.working.up[j] == 0 or self.working.down[j] == 0:
                 if self.barriers.usable(j):
                     self.state.watch(j)
                     self.state.poll()
         if self.enabled:
-            if self.state.design.blur == NULL:
-                self.remember(self.state.r)
+            if self.state.design.error_bound == NULL:
+                self.remember(self.point.r)
             else:  # the errors of the table's rows cancel only if all are estimates
-                self.make_pass(self.state.r)
-            self.barriers.set_all(self.state.rho, self.state.eta)
+                self.make_pass(self.point.r)
+            self.barriers.set_all(self.point.rho, self.point.eta)
         return 0
 
     cdef int remember(self, const double* r) except -1 nogil:
@@ -149,10 +152,10 @@ cdef class Screening:
         simd.combine(n, self.rank, residuals, c, self.scaled, self.rest)
         cdef double radius = sqrt(simd.dot(n, self.rest, self.rest))
         radius += FLOAT_ROUNDING * (length + radius) + doubt * per_unit
-        # This share of the blur is rounding, and so adds up over the rows of the table.
+        # This share of the error bound is rounding, and so adds up over the rows of the table.
         size += 256 * sketch_rounding(n) * length
         cdef sp_bounds bounds = sp_bounds(
-            self.table, &narrow[0], self.barriers.current(), self.state.design.blur, self.p,
+            self.table, &narrow[0], self.barriers.current(), self.state.design.error_bound, self.p,
             self.stride, self.rank, <float>radius, <float>size,
             <float>(share * (1 - FLOAT_ROUNDING)),
         )
@@ -162,7 +165,8 @@ cdef class Screening:
             self.listed_version = self.barriers.version
             self.shortlist.clear()
         return self.shortlist.reaching(
-            bounds, self.scaled, doubt * per_unit, self.state.pressure * per_unit, self.candidates
+            bounds, self.scaled, doubt * per_unit, self.tols.max_penalty_gradient * per_unit,
+            self.candidates
         )
 
     cdef Py_ssize_t in_doubt(
@@ -174,13 +178,13 @@ cdef class Screening:
         cdef const double* gradient = self.state.design.gradient
         cdef const double* curvature = self.state.design.curvature
         cdef const double* norm = self.state.design.norm
-        cdef const float* blur = self.state.design.blur
+        cdef const float* error_bound = self.state.design.error_bound
         cdef const float* levels = self.barriers.levels
         cdef double per_level = share * self.barriers.share_at(rho, eta) * (1 - FLOAT_ROUNDING)
         per_level *= self.barriers.unit
         for i in range(count):
             j = self.candidates[i]
-            size = fabs(gradient[j]) + (doubt + blur[j] * r_norm) * norm[j]
+            size = fabs(gradient[j]) + (doubt + error_bound[j] * r_norm) * norm[j]
             self.candidates[kept] = <int>j
             if self.curved:
                 kept += size >= share * self.barriers.of_column(j, curvature[j], rho, eta)
@@ -199,7 +203,7 @@ cdef class Screening:
         cdef Py_ssize_t i, j
         cdef double size, barrier, norm
         cdef bint urgent = False
-        cdef const double* v = self.state.v if self.curved else NULL
+        cdef const double* v = self.point.v if self.curved else NULL
         if not self.enabled:
             return False
         cdef Py_ssize_t count = self.flag(r, rho, eta, doubt, share * (1 - lead))
@@ -215,7 +219,7 @@ cdef class Screening:
             self.state.design.estimate(count, self.candidates, r, v)
             self.state.design.sampled = self.state.design.sampled + count
             self.spent += cost
-        if self.state.design.blur != NULL:
+        if self.state.design.error_bound != NULL:
             count = self.in_doubt(count, r, rho, eta, doubt, share * (1 - lead))
             self.state.design.sample(count, self.candidates, r, v)
         for i in range(count):
@@ -223,7 +227,7 @@ cdef class Screening:
             norm = self.state.design.norm[j]
             size = fabs(self.state.design.gradient[j]) + doubt * norm
             barrier = self.barriers.of_column(j, self.state.design.curvature[j], rho, eta) * share
-            if size > self.near * barrier and not self.state.held[j]:
+            if size > self.near * barrier and not self.working.held[j]:
                 urgent = urgent or size > barrier
                 self.state.watch(j)
                 self.barriers.levels[j] = INFINITY
@@ -232,18 +236,19 @@ cdef class Screening:
     cdef int is_clear(self, double doubt) except -1 nogil:
         """Whether the state's point at rho = 0 is valid. Watches nothing if it plainly is not."""
         cdef Py_ssize_t i, j
+        cdef double g, factor
         if not self.enabled:
             return True
-        cdef Py_ssize_t count = self.flag(self.state.r, 0, self.state.eta, doubt, 1)
+        cdef Py_ssize_t count = self.flag(self.point.r, 0, self.point.eta, doubt, 1)
         count = min(count, FEW_COLUMNS)
-        self.state.design.sample(count, self.candidates, self.state.r, NULL)
+        self.state.design.sample(count, self.candidates, self.point.r, NULL)
         for i in range(count):
             j = self.candidates[i]
-            if (self.state.up[j] if self.state.design.gradient[j] < 0 else self.state.down[j]) < (
-                INFINITY
-            ) and fabs(self.state.design.gradient[j]) > -doubt * self.state.design.norm[j]:
+            g = self.state.design.gradient[j]
+            factor = self.working.up[j] if g < 0 else self.working.down[j]
+            if factor < INFINITY and fabs(g) > -doubt * self.state.design.norm[j]:
                 return False
-        return not self.screen(self.state.r, 0, self.state.eta, doubt, 1, 0)
+        return not self.screen(self.point.r, 0, self.point.eta, doubt, 1, 0)
 
     cdef bint is_idle(self) noexcept nogil:
         """Whether every column that could enter is watched."""
@@ -258,23 +263,23 @@ cdef class Screening:
 
         Once few columns are left at zero, watch them all for good, so that steps see every event.
         """
-        cdef Py_ssize_t j, slot, known = self.state.size
-        cdef const Member* member
-        cdef double barrier, rho = self.state.rho
+        cdef Py_ssize_t j, slot, known = self.working.size
+        cdef const WorkingColumn* member
+        cdef double barrier, rho = self.point.rho
         if not self.enabled:
             return 0
-        if self.p - self.state.k <= FEW_COLUMNS:
+        if self.p - self.working.k <= FEW_COLUMNS:
             for j in range(self.p):
                 if self.barriers.usable(j):
                     self.state.watch(j)
-            self.state.gradients(known, self.state.size)
+            self.state.gradients(known, self.working.size)
             self.enabled = False
             return 0
-        for slot in range(self.state.size - 1, self.state.k - 1, -1):
-            member = &self.state.members[slot]
+        for slot in range(self.working.size - 1, self.working.k - 1, -1):
+            member = &self.working.members[slot]
             j = member.feature
-            barrier = self.barriers.of_column(j, self.state.a[slot], rho, self.state.eta)
-            if fabs(self.state.g[slot]) < self.far * barrier:
+            barrier = self.barriers.of_column(j, self.point.a[slot], rho, self.point.eta)
+            if fabs(self.point.g[slot]) < self.far * barrier:
                 self.state.forget(slot)
                 self.barriers.set_range(j, j + 1)
                 if self.shortlist is not None:

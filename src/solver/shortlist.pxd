@@ -15,7 +15,7 @@ cdef class Shortlist:
     cdef int* features
     cdef float* table
     cdef float* level
-    cdef float* blur
+    cdef float* error_bound
     cdef sp_bounds source
 
     cdef void clear(self) noexcept nogil

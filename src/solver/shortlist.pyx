@@ -32,8 +32,8 @@ cdef class Shortlist:
             self.table[i * self.capacity + self.count] = self.source.table[
                 i * self.source.stride + feature
             ]
-        if self.source.blur != NULL:
-            self.blur[self.count] = self.source.blur[feature]
+        if self.source.error_bound != NULL:
+            self.error_bound[self.count] = self.source.error_bound[feature]
         self.features[self.count] = feature
         self.count += 1
 
@@ -71,8 +71,8 @@ cdef class Shortlist:
             self.level[i] = bounds.level[self.features[i]]
         bounds.table, bounds.level = self.table, self.level
         bounds.count, bounds.stride = self.count, self.capacity
-        if bounds.blur != NULL:
-            bounds.blur = self.blur
+        if bounds.error_bound != NULL:
+            bounds.error_bound = self.error_bound
         count = simd.reaching(&bounds, out)
         for i in range(count):
             out[i] = self.features[out[i]]
@@ -90,5 +90,6 @@ cdef Shortlist make_shortlist(Arena arena, Py_ssize_t n, Py_ssize_t p):
     shortlist.anchor, shortlist.apart = arena.doubles(n), arena.doubles(n)
     shortlist.features = <int*>arena.take(capacity * sizeof(int))
     shortlist.level = <float*>memset(arena.take(size), 0, size)
-    shortlist.blur, shortlist.table = shortlist.level + capacity, shortlist.level + 2 * capacity
+    shortlist.error_bound = shortlist.level + capacity
+    shortlist.table = shortlist.level + 2 * capacity
     return shortlist

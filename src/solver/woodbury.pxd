@@ -1,9 +1,8 @@
 from sparsepath._core.cholesky cimport Cholesky
-from sparsepath._core.state cimport State
+from sparsepath._core.state cimport Component, State
 
 
-cdef class Woodbury:
-    cdef State state
+cdef class Woodbury(Component):
     cdef Cholesky factor
     cdef double* root_v
     cdef double* rows

@@ -14,15 +14,16 @@ cdef int BLOCK = 128  # columns per BLAS call
 
 
 @cython.final
-cdef class Woodbury:
+cdef class Woodbury(Component):
     def __cinit__(self, State state):
-        self.state, self.factor = state, Cholesky()
-        state.track(&self.spare, sizeof(double))
+        self.attach(state)
+        self.factor = Cholesky()
+        self.working.track(&self.spare, sizeof(double))
 
     cdef void scaled_column(self, Py_ssize_t slot, double diagonal, double* out) noexcept nogil:
         cdef Py_ssize_t i
         cdef double scale = 1 / sqrt(diagonal)
-        cdef const double* z = self.state.design.expand(self.state.columns[slot], out)
+        cdef const double* z = self.state.design.expand(self.working.columns[slot], out)
         for i in range(self.state.n):
             out[i] = z[i] * self.root_v[i] * scale
 
@@ -38,13 +39,13 @@ cdef class Woodbury:
         self.factor.reserve(n)
         ld = <int>self.factor.ld
         for i in range(n):
-            self.root_v[i] = sqrt(self.state.v[i])
+            self.root_v[i] = sqrt(self.point.v[i])
             memset(self.factor.row(i), 0, i * sizeof(double))
             self.factor.row(i)[i] = 1
-        for slot in range(self.state.k):
+        for slot in range(self.working.k):
             self.scaled_column(slot, diagonal[slot], self.block + width * self.state.n)
             width += 1
-            if width == BLOCK or slot == self.state.k - 1:
+            if width == BLOCK or slot == self.working.k - 1:
                 # M += block @ block.T
                 dsyrk("U", "N", &n, &width, &one, self.block, &n, &one, self.factor.L, &ld)
                 width = 0
@@ -60,15 +61,15 @@ cdef class Woodbury:
         self.factor.update(self.rows)
 
     cdef void solve(self, const double* diagonal, double* x) noexcept nogil:
-        cdef Py_ssize_t i, k = self.state.k
+        cdef Py_ssize_t i, k = self.working.k
         for i in range(k):
             x[i] /= diagonal[i]
-        self.state.design.combine(k, self.state.columns, x, NULL, self.rows)
+        self.state.design.combine(k, self.working.columns, x, NULL, self.rows)
         for i in range(self.state.n):
             self.rows[i] *= self.root_v[i]
         self.factor.solve(self.rows)
         for i in range(self.state.n):
             self.rows[i] *= self.root_v[i]
-        self.state.design.products(k, self.state.columns, self.rows, self.spare)
+        self.state.design.products(k, self.working.columns, self.rows, self.spare)
         for i in range(k):
             x[i] -= self.spare[i] / diagonal[i]

@@ -1,7 +1,7 @@
-"""A banded factor R'R = G + T' diag(bend) T, where row i of G and of T starts in column i.
+"""A banded factor R'R = G + T' diag(d) T, where row i of G and of T starts in column i.
 
-Negative bends go into a Cholesky factorization. Positive ones may exceed G by more than 1e16, so
-they are rotated in afterwards, as rows of a least-squares problem.
+Negative entries of d go into a Cholesky factorization. Positive ones may exceed G by more than
+1e16, so they are rotated in afterwards, as rows of a least-squares problem.
 """
 
 cimport cython
@@ -9,7 +9,7 @@ from libc.math cimport fabs, log, sqrt
 from libc.string cimport memcpy, memset
 
 cdef double LEAST_PIVOT = 1e-13  # of G's diagonal; a smaller one is rounding
-cdef double STIFF = 1e3  # a row of the penalty over the same row of G's factor
+cdef double DOMINANCE = 1e3  # a row of the penalty over the same row of G's factor
 
 
 @cython.final
@@ -26,22 +26,22 @@ cdef class Banded:
         return 0
 
     cdef bint factor(
-        self, const double* gram, const double* rows, const double* bend
+        self, const double* gram, const double* rows, const double* d
     ) noexcept nogil:
-        """Whether the matrix is definite. T has size - width + 1 rows. `bend` may be NULL."""
+        """Whether the matrix is definite. T has size - width + 1 rows. `d` may be NULL."""
         cdef Py_ssize_t i
         cdef int j, s, width = self.width
-        cdef bint stiffened = False
+        cdef bint has_positive = False
         cdef double* row
         cdef const double* t
-        self.stiff = False
+        self.dominated = False
         memcpy(self.R, gram, self.size * BAND * sizeof(double))
         memset(self.R + self.size * BAND, 0, BAND * BAND * sizeof(double))
-        for i in range(self.size - width + 1 if bend != NULL else 0):
-            t, stiffened = rows + i * BAND, stiffened or bend[i] > 0
-            for j in range(width if bend[i] < 0 else 0):
+        for i in range(self.size - width + 1 if d != NULL else 0):
+            t, has_positive = rows + i * BAND, has_positive or d[i] > 0
+            for j in range(width if d[i] < 0 else 0):
                 for s in range(j, width):
-                    self.R[(i + j) * BAND + s - j] += bend[i] * t[j] * t[s]
+                    self.R[(i + j) * BAND + s - j] += d[i] * t[j] * t[s]
         for i in range(self.size):
             row = self.R + i * BAND
             if not row[0] > LEAST_PIVOT * gram[i * BAND]:
@@ -53,25 +53,25 @@ cdef class Banded:
             for j in range(1, width):
                 for s in range(j, width):
                     row[j * BAND + s - j] -= row[j] * row[s]
-        if stiffened:
-            self.merge(rows, bend)
+        if has_positive:
+            self.merge(rows, d)
         self.failure = -1
         return True
 
     cdef void copy(self, Banded other) noexcept nogil:
         """Take over a definite factor of the same size."""
         memcpy(self.R, other.R, (self.size + BAND) * BAND * sizeof(double))
-        self.stiff, self.failure = other.stiff, -1
+        self.dominated, self.failure = other.dominated, -1
 
-    cdef void merge(self, const double* rows, const double* bend) noexcept nogil:
+    cdef void merge(self, const double* rows, const double* d) noexcept nogil:
         """Take the rows of R and of T in order of their first column, so that none fills in."""
         cdef Py_ssize_t i
         memset(self.merged, 0, (self.size + BAND) * BAND * sizeof(double))
         for i in range(self.size):
-            if i <= self.size - self.width and bend[i] > 0:
-                self.rotate(i, rows + i * BAND, sqrt(bend[i]))
-                if sqrt(bend[i]) * fabs(rows[i * BAND]) > STIFF * self.R[i * BAND]:
-                    self.stiff = True
+            if i <= self.size - self.width and d[i] > 0:
+                self.rotate(i, rows + i * BAND, sqrt(d[i]))
+                if sqrt(d[i]) * fabs(rows[i * BAND]) > DOMINANCE * self.R[i * BAND]:
+                    self.dominated = True
             self.rotate(i, self.R + i * BAND, 1)
         self.R, self.merged = self.merged, self.R
 

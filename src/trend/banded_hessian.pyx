@@ -4,27 +4,27 @@ cimport cython
 from libc.string cimport memcpy
 
 from sparsepath._core.trend_design cimport index_of
-from sparsepath._core.trend_state cimport AnchoredState
+from sparsepath._core.trend_state cimport TrendState
 
-cdef double RIGID = 1e3  # a bend, over the largest curvature that its column can have
+cdef double PINNING_RATIO = 1e3  # P'', over the largest curvature that the loss can give a column
 
 
 @cython.final
 cdef class BandedHessian(Hessian):
     """Always factored afresh, which costs less than a product with the columns."""
 
-    def __cinit__(self, AnchoredState state):
+    def __cinit__(self, TrendState state):
         self.system, self.band = state.system, Banded()
 
     cdef int refactor(self) except -1 nogil:
-        cdef Py_ssize_t k = self.state.k
+        cdef Py_ssize_t k = self.working.k
         if k <= self.system.splines.degree:  # the polynomials are orthogonal, and still joining
             return True
         self.factorizations += 1
         cdef bint definite = self.system.factor(self.state, self.band, False)
-        self.version, self.changes = self.state.version, self.system.changes
+        self.version, self.changes = self.point.version, self.system.changes
         self.size = k if definite else k - 1
-        memcpy(self.bend, self.state.bend, k * sizeof(double))
+        memcpy(self.D, self.point.penalty_curvature, k * sizeof(double))
         if not definite:
             self.band.weak_direction(self.system.c)
             self.system.export(self.weak)
@@ -37,7 +37,7 @@ cdef class BandedHessian(Hessian):
         return self.complete()
 
     cdef bint is_current(self) noexcept nogil:
-        if self.size != self.state.k or self.changes != self.system.changes:
+        if self.size != self.working.k or self.changes != self.system.changes:
             return False
         return Hessian.is_current(self)
 
@@ -46,7 +46,7 @@ cdef class BandedHessian(Hessian):
         self.size = 0
 
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
-        self.product(self.state.k, self.state.v, x, out)
+        self.product(self.working.k, self.point.v, x, out)
 
     cdef void solve(self, double* x) noexcept nogil:
         self.system.localize(x)
@@ -54,30 +54,30 @@ cdef class BandedHessian(Hessian):
         self.system.export(x)
 
     cdef void precondition(self, double* x) noexcept nogil:
-        """Large bends leave differences of c that cancel, and one refinement restores them.
+        """A large P'' leaves differences of c that cancel, and one refinement restores them.
 
-        Where a bend exceeds all the loss's curvature, that rounding times the bend would swamp the
+        Where P'' exceeds all the loss's curvature, that rounding times P'' would outweigh the
         refinement. There the entry is taken from its own equation.
         """
-        cdef Py_ssize_t i, k = self.state.k
+        cdef Py_ssize_t i, k = self.working.k
         cdef double* residual = self.spare
         memcpy(residual, x, k * sizeof(double))
         self.solve(x)
-        if not self.band.stiff:
+        if not self.band.dominated:
             return
         self.multiply(x, self.weak)
         for i in range(k):
             residual[i] -= self.weak[i]
-            if self.is_rigid(i):
-                x[i], residual[i] = residual[i] / self.bend[i], 0
+            if self.is_pinned(i):
+                x[i], residual[i] = residual[i] / self.D[i], 0
             else:
-                residual[i] -= self.bend[i] * x[i]
+                residual[i] -= self.D[i] * x[i]
         self.solve(residual)
         for i in range(k):
-            x[i] += 0 if self.is_rigid(i) else residual[i]
+            x[i] += 0 if self.is_pinned(i) else residual[i]
 
-    cdef bint is_rigid(self, Py_ssize_t slot) noexcept nogil:
-        cdef double reach = self.system.design.reach[
-            index_of(self.system.design, self.state.columns[slot])
+    cdef bint is_pinned(self, Py_ssize_t slot) noexcept nogil:
+        cdef double norm = self.system.design.basis_norm[
+            index_of(self.system.design, self.working.columns[slot])
         ]
-        return self.bend[slot] > RIGID * self.state.stiffness * reach * reach
+        return self.D[slot] > PINNING_RATIO * self.tols.max_loss_curvature * norm * norm

@@ -1,10 +1,10 @@
 from sparsepath._core.banded cimport Banded
 from sparsepath._core.bspline cimport Splines
-from sparsepath._core.trend_design cimport Trend
+from sparsepath._core.trend_design cimport TrendDesign
 
 
-cdef class Projection:
-    cdef Trend design
+cdef class KnotFit:
+    cdef TrendDesign design
     cdef Splines splines
     cdef Banded factor
     # By position.

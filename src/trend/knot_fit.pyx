@@ -19,8 +19,8 @@ cdef double LONGEST_STEP = 30  # of one position's link in a GLM, however small 
 
 
 @cython.final
-cdef class Projection:
-    def __cinit__(self, Trend design):
+cdef class KnotFit:
+    def __cinit__(self, TrendDesign design):
         self.design, self.splines, self.factor = design, Splines(design.basis), Banded()
         self.v, self.target = design.arena.doubles(design.m), design.arena.doubles(design.m)
         self.residual = design.arena.doubles(design.m)

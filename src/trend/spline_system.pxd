@@ -1,13 +1,13 @@
 from sparsepath._core.banded cimport Banded
 from sparsepath._core.bspline cimport Splines
 from sparsepath._core.design cimport Column
-from sparsepath._core.double_double cimport Wide
+from sparsepath._core.double_double cimport DoubleDouble
 from sparsepath._core.state cimport State
-from sparsepath._core.trend_design cimport LocalBasis, Trend
+from sparsepath._core.trend_design cimport LocalBasis, TrendDesign
 
 
-cdef class LocalSystem(LocalBasis):
-    cdef Trend design
+cdef class SplineSystem(LocalBasis):
+    cdef TrendDesign design
     cdef Splines splines
     # The active set that the splines are for.
     cdef Py_ssize_t k
@@ -24,16 +24,16 @@ cdef class LocalSystem(LocalBasis):
     cdef bint assembled  # `gram` is up to date
     cdef Banded plain  # the factor of `gram` alone
     cdef bint factored  # `plain` is up to date
-    cdef double* bend
+    cdef double* d
     cdef double* c  # coefficients of the B-splines
-    cdef Wide* wide  # the same, on their way to or from theta
+    cdef DoubleDouble* sums  # the same, on their way to or from theta
 
     cdef bint is_current(self, State state) noexcept nogil
     cdef int follow(self, State state) except -1 nogil
     cdef void sort(self) noexcept nogil
     cdef double isolation(self, Py_ssize_t i) noexcept nogil
     cdef int factor(self, State state, Banded factor, bint convex_part) except -1 nogil
-    cdef int factor_bends(self, Banded factor) except -1 nogil
+    cdef int refactor(self, Banded factor) except -1 nogil
     cdef double energy(self) noexcept nogil
     cdef void gradient(self, const double* r, double* out) noexcept nogil
     cdef void localize(self, const double* gradient) noexcept nogil

@@ -1,7 +1,7 @@
 """The active set of a trend in the basis of its B-splines, where the Hessian is banded.
 
-If Z theta = B c, then H becomes B'VB + T' diag(bend) T. In theta its condition number grows as
-(n / knot spacing)^(2 degree + 2); in c, without the bends, it is bounded.
+If Z theta = B c, then H becomes B'VB + T' diag(d) T, where d is P'' at each knot. In theta its
+condition number grows as (n / knot spacing)^(2 degree + 2); in c, without d, it is bounded.
 
 The sums that lead from one basis to the other cancel by up to (range of x / spacing)^degree. They
 have only a few terms for each knot, and are carried in twice the precision.
@@ -17,7 +17,7 @@ from sparsepath._core.trend_design cimport index_of
 
 
 @cython.final
-cdef class LocalSystem(LocalBasis):
+cdef class SplineSystem(LocalBasis):
     def __cinit__(self, State state):
         self.design, self.k, self.version = state.design, -1, -1
         self.design.local = <void*>self
@@ -26,15 +26,15 @@ cdef class LocalSystem(LocalBasis):
         self.v = state.arena.doubles(self.design.m)
         cdef size_t size = self.design.m * sizeof(int)
         self.marks = <int*>memset(state.arena.take(size), 0, size)
-        state.track(&self.columns, sizeof(Column))
-        state.track(&self.slots, sizeof(Py_ssize_t))
-        state.track(&self.gram, BAND * sizeof(double))
-        state.track(&self.bend, sizeof(double))
-        state.track(&self.wide, sizeof(Wide))
-        state.track(&self.c, sizeof(double))
+        state.working.track(&self.columns, sizeof(Column))
+        state.working.track(&self.slots, sizeof(Py_ssize_t))
+        state.working.track(&self.gram, BAND * sizeof(double))
+        state.working.track(&self.d, sizeof(double))
+        state.working.track(&self.sums, sizeof(DoubleDouble))
+        state.working.track(&self.c, sizeof(double))
 
     cdef bint is_current(self, State state) noexcept nogil:
-        return self.spans(state.k, state.columns)
+        return self.spans(state.working.k, state.working.columns)
 
     cdef bint spans(self, Py_ssize_t k, sp_columns columns) noexcept nogil:
         return k == self.k and not memcmp(self.columns, columns, k * sizeof(Column))
@@ -43,23 +43,23 @@ cdef class LocalSystem(LocalBasis):
         cdef Py_ssize_t i
         cdef int power, level, order = self.splines.degree + 1
         cdef const double* share
-        cdef Wide total
-        cdef Wide* wide = self.wide
+        cdef DoubleDouble total
+        cdef DoubleDouble* sums = self.sums
         for i in range(self.k):
-            wide[i] = Wide(theta[self.slots[i]] if i >= order else 0, 0)
+            sums[i] = DoubleDouble(theta[self.slots[i]] if i >= order else 0, 0)
         for power in range(order):
-            total, share = Wide(theta[self.slots[power]], 0), self.design.basis.share[power]
+            total, share = DoubleDouble(theta[self.slots[power]], 0), self.design.basis.share[power]
             for i in range(order, self.k):
-                total = add(total, times(wide[i], -share[self.splines.knots[i - order]]))
+                total = add(total, times(sums[i], -share[self.splines.knots[i - order]]))
             for i in range(power + 1):
-                wide[i] = add(wide[i], times(total, self.design.basis.newton[power][i]))
+                sums[i] = add(sums[i], times(total, self.design.basis.newton[power][i]))
         for i in range(order, self.k):
-            wide[i] = add(wide[i - 1], wide[i])
+            sums[i] = add(sums[i - 1], sums[i])
         for level in range(order - 1, 0, -1):
             for i in range(level, self.k):
-                wide[i] = add(wide[i - 1], times(wide[i], self.splines.area[level][i]))
+                sums[i] = add(sums[i - 1], times(sums[i], self.splines.area[level][i]))
         for i in range(self.k):
-            self.c[i] = rounded(wide[i])
+            self.c[i] = rounded(sums[i])
         self.splines.evaluate(self.c, out)
 
     cdef int follow(self, State state) except -1 nogil:
@@ -67,9 +67,9 @@ cdef class LocalSystem(LocalBasis):
         cdef int order = self.splines.degree + 1
         if self.is_current(state):
             return 0
-        self.splines.reserve(state.k - order)
-        self.k, self.assembled, self.piece = state.k, False, 0
-        memcpy(self.columns, state.columns, self.k * sizeof(Column))
+        self.splines.reserve(state.working.k - order)
+        self.k, self.assembled, self.piece = state.working.k, False, 0
+        memcpy(self.columns, state.working.columns, self.k * sizeof(Column))
         self.sort()
         self.splines.build()
         cdef Py_ssize_t count = self.splines.count
@@ -123,35 +123,35 @@ cdef class LocalSystem(LocalBasis):
         return self.distances[i]
 
     cdef int factor(self, State state, Banded factor, bint convex_part) except -1 nogil:
-        """Factor H at the state's point, or H without its negative bends. False if indefinite."""
+        """Factor H at the state's point, or H without the negative part of d. False if indefinite."""
         cdef Py_ssize_t p
         cdef int order = self.splines.degree + 1
         self.follow(state)
-        if self.version != state.version:
-            self.design.gather(state.v, self.v)
+        if self.version != state.point.version:
+            self.design.gather(state.point.v, self.v)
             self.splines.forget_gram()
-            self.version, self.assembled = state.version, False
+            self.version, self.assembled = state.point.version, False
         if not self.assembled:
             self.splines.gram(self.v, self.gram)
             self.assembled, self.factored = True, False
         for p in range(self.splines.count):
-            self.bend[p] = state.bend[self.slots[order + p]]
+            self.d[p] = state.point.penalty_curvature[self.slots[order + p]]
             if convex_part:
-                self.bend[p] = larger(0, self.bend[p])
-        return self.factor_bends(factor)
+                self.d[p] = larger(0, self.d[p])
+        return self.refactor(factor)
 
-    cdef int factor_bends(self, Banded factor) except -1 nogil:
-        """As `factor`, with `bend` as it stands. Without any bends, the work is done once."""
+    cdef int refactor(self, Banded factor) except -1 nogil:
+        """As `factor`, with `d` as it stands. Where that is 0, the work is done once."""
         cdef Py_ssize_t p
-        cdef bint bent = False
+        cdef bint curved = False
         for p in range(self.splines.count):
-            bent = bent or self.bend[p] != 0
+            curved = curved or self.d[p] != 0
         factor.reserve(self.k, self.splines.degree + 2)
-        if not bent and not self.factored:
+        if not curved and not self.factored:
             self.plain.reserve(self.k, self.splines.degree + 2)
             self.factored = self.plain.factor(self.gram, self.splines.rows, NULL)
-        if bent or not self.factored:
-            return factor.factor(self.gram, self.splines.rows, self.bend)
+        if curved or not self.factored:
+            return factor.factor(self.gram, self.splines.rows, self.d)
         factor.copy(self.plain)
         return True
 
@@ -171,26 +171,26 @@ cdef class LocalSystem(LocalBasis):
         cdef Py_ssize_t i
         cdef int power, level, order = self.splines.degree + 1
         cdef const double* share
-        cdef Wide total
-        cdef Wide* wide = self.wide
+        cdef DoubleDouble total
+        cdef DoubleDouble* sums = self.sums
         self.splines.products(r, self.c)
         for i in range(self.k):
-            wide[i] = Wide(self.c[i], 0)
+            sums[i] = DoubleDouble(self.c[i], 0)
         for level in range(1, order):
             for i in range(self.k - 1, level - 1, -1):
-                wide[i - 1] = add(wide[i - 1], wide[i])
-                wide[i] = times(wide[i], self.splines.area[level][i])
+                sums[i - 1] = add(sums[i - 1], sums[i])
+                sums[i] = times(sums[i], self.splines.area[level][i])
         for i in range(self.k - 1, order - 1, -1):
-            wide[i - 1] = add(wide[i - 1], wide[i])
+            sums[i - 1] = add(sums[i - 1], sums[i])
         for power in range(order):
-            total, share = Wide(0, 0), self.design.basis.share[power]
+            total, share = DoubleDouble(0, 0), self.design.basis.share[power]
             for i in range(power + 1):
-                total = add(total, times(wide[i], self.design.basis.newton[power][i]))
+                total = add(total, times(sums[i], self.design.basis.newton[power][i]))
             for i in range(order, self.k):
-                wide[i] = add(wide[i], times(total, -share[self.splines.knots[i - order]]))
+                sums[i] = add(sums[i], times(total, -share[self.splines.knots[i - order]]))
             out[self.slots[power]] = rounded(total)
         for i in range(order, self.k):
-            out[self.slots[i]] = rounded(wide[i])
+            out[self.slots[i]] = rounded(sums[i])
 
     cdef void localize(self, const double* gradient) noexcept nogil:
         """c = B'r, from Z'r by slot: the inverse of `gradient`."""
@@ -198,26 +198,26 @@ cdef class LocalSystem(LocalBasis):
         cdef int power, level, order = self.splines.degree + 1
         cdef const double* share
         cdef const double* newton
-        cdef Wide moment
-        cdef Wide* wide = self.wide
+        cdef DoubleDouble moment
+        cdef DoubleDouble* sums = self.sums
         for i in range(self.k):
-            wide[i] = Wide(gradient[self.slots[i]], 0)
+            sums[i] = DoubleDouble(gradient[self.slots[i]], 0)
         for power in range(order):
             share, newton = self.design.basis.share[power], self.design.basis.newton[power]
-            moment = wide[power]
+            moment = sums[power]
             for i in range(order, self.k if moment.high != 0 else 0):
-                wide[i] = add(wide[i], times(moment, share[self.splines.knots[i - order]]))
+                sums[i] = add(sums[i], times(moment, share[self.splines.knots[i - order]]))
             for i in range(power):
-                moment = add(moment, times(wide[i], -newton[i]))
-            wide[power] = over(moment, newton[power])
+                moment = add(moment, times(sums[i], -newton[i]))
+            sums[power] = over(moment, newton[power])
         for i in range(order, self.k):
-            wide[i - 1] = add(wide[i - 1], negative(wide[i]))
+            sums[i - 1] = add(sums[i - 1], negative(sums[i]))
         for level in range(order - 1, 0, -1):
             for i in range(level, self.k):
-                wide[i] = over(wide[i], self.splines.area[level][i])
-                wide[i - 1] = add(wide[i - 1], negative(wide[i]))
+                sums[i] = over(sums[i], self.splines.area[level][i])
+                sums[i - 1] = add(sums[i - 1], negative(sums[i]))
         for i in range(self.k):
-            self.c[i] = rounded(wide[i])
+            self.c[i] = rounded(sums[i])
 
     cdef void export(self, double* theta) noexcept nogil:
         """The theta, by slot, with Z theta = B c. Destroys c."""

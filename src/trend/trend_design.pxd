@@ -11,14 +11,14 @@ cdef class LocalBasis:
     cdef void synthesize(self, const double* theta, double* out) noexcept nogil
 
 
-cdef class Trend(Design):
+cdef class TrendDesign(Design):
     cdef FactorialBasis basis
     cdef FactorialBasis mirror  # the same positions from right to left
     cdef void* local  # the `LocalBasis` of the latest state, which owns it; or NULL
     cdef Py_ssize_t m  # distinct positions
     cdef const int32_t* position  # of each row; NULL if that is the row's own number
     cdef const int32_t* indices  # of each feature in the basis
-    cdef double* reach  # the norm of each h_i, which sets the rounding in a sum of columns
+    cdef double* basis_norm  # the norm of each h_i, which sets the rounding in a sum of columns
     cdef char* mirrored  # whether z_i's square is better computed in the mirror
     cdef double* values  # by position, like the next two
     cdef double* reversed
@@ -40,9 +40,9 @@ cdef class Trend(Design):
     cdef void all_squares(self, const double* v) noexcept nogil
 
 
-cdef inline Py_ssize_t index_of(Trend design, Column column) noexcept nogil:
+cdef inline Py_ssize_t index_of(TrendDesign design, Column column) noexcept nogil:
     """A column is held as nothing but its index in the basis, in the form of a pointer."""
-    return column - design.reach
+    return column - design.basis_norm
 
 
-cdef Trend make_trend(object columns, object weights)
+cdef TrendDesign make_trend_design(object columns, object weights)

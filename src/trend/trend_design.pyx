@@ -25,7 +25,7 @@ cdef class LocalBasis:
 
 
 @cython.final
-cdef class Trend(Design):
+cdef class TrendDesign(Design):
     cdef void gather(self, const double* rows, double* out) noexcept nogil:
         """The sum of the rows at each position."""
         cdef Py_ssize_t i
@@ -107,8 +107,8 @@ cdef class Trend(Design):
     cdef int survey(self, const double* r) except -1 nogil:
         return self.sweep(r, NULL)
 
-    cdef int measure(self, Py_ssize_t j) except -1 nogil:
-        return 0  # `make_trend` has
+    cdef int set_moments(self, Py_ssize_t j) except -1 nogil:
+        return 0  # `make_trend_design` has
 
     cdef int sweep(self, const double* r, const double* v) except -1 nogil:
         cdef Py_ssize_t j
@@ -124,7 +124,7 @@ cdef class Trend(Design):
         return 0
 
     cdef Column hold(self, Py_ssize_t j) except NULL nogil:
-        return self.reach + (0 if j == INTERCEPT else self.indices[j])
+        return self.basis_norm + (0 if j == INTERCEPT else self.indices[j])
 
     cdef void release(self, Column column) noexcept nogil:
         pass
@@ -163,9 +163,9 @@ cdef class Trend(Design):
             out[slot] = self.values[index_of(self, columns[slot])]
 
 
-cdef Trend make_trend(object columns, object weights):
+cdef TrendDesign make_trend_design(object columns, object weights):
     """From a `TrendColumns`, and the positive weights of its rows."""
-    cdef Trend design = Trend()
+    cdef TrendDesign design = TrendDesign()
     cdef Py_ssize_t i, j, m = len(columns.x)
     cdef int degree = columns.degree
     mass = weights if len(weights) == m else np.bincount(columns.position, weights)
@@ -179,15 +179,15 @@ cdef Trend make_trend(object columns, object weights):
     design.mirror.setup(
         m, degree, <const double*>address(mirror_x), <const double*>address(mirror_mass)
     )
-    design.reach, design.values = design.arena.doubles(m), design.arena.doubles(m)
+    design.basis_norm, design.values = design.arena.doubles(m), design.arena.doubles(m)
     design.reversed, design.spare = design.arena.doubles(m), design.arena.doubles(m)
     design.mirrored = <char*>design.arena.take(m)
 
-    design.basis.raw_squares(design.basis.w, design.reach)
+    design.basis.raw_squares(design.basis.w, design.basis_norm)
     design.mirror.raw_squares(design.mirror.w, design.spare)
     for i in range(m):
-        design.mirrored[i] = i > degree and design.spare[m + degree - i] < design.reach[i]
-        design.reach[i] = sqrt(design.reach[i] if i > degree else design.total_weight)
+        design.mirrored[i] = i > degree and design.spare[m + degree - i] < design.basis_norm[i]
+        design.basis_norm[i] = sqrt(design.basis_norm[i] if i > degree else design.total_weight)
     design.all_squares(design.w)
     for j in range(design.p):
         design.center[j], design.scale[j] = 0, 1

@@ -41,7 +41,7 @@ cdef inline Py_ssize_t next_beyond(
 
 
 @cython.final
-cdef class Lookout:
+cdef class TrendScreening:
     def __cinit__(self, State state):
         self.trend = state.design
         self.levels = <double*>state.arena.take(self.trend.m * sizeof(double))
@@ -55,56 +55,57 @@ cdef class Lookout:
             self.levels[i] = INFINITY
         for j in range(self.trend.p):
             i, norm = self.trend.indices[j], self.trend.norm[j]
-            self.features[i], factor = <int32_t>j, smaller(state.up[j], state.down[j])
+            self.features[i] = <int32_t>j
+            factor = smaller(state.working.up[j], state.working.down[j])
             if norm > 0 and 0 < factor < INFINITY:
-                self.levels[i] = state.penalty.barrier(norm * norm, factor, state.eta)
-        self.on_duty = True
+                self.levels[i] = state.penalty.barrier(norm * norm, factor, state.point.eta)
+        self.started = True
 
     cdef void prune(self, State state, const double* g) noexcept nogil:
         """Stop watching the columns that are not at their barriers."""
         cdef Py_ssize_t i, slot
-        if not self.on_duty:
+        if not self.started:
             return
-        for slot in range(state.size - 1, state.k - 1, -1):
-            i = index_of(self.trend, state.columns[slot])
-            if fabs(g[i]) < NEAR * state.rho * self.levels[i]:
+        for slot in range(state.working.size - 1, state.working.k - 1, -1):
+            i = index_of(self.trend, state.working.columns[slot])
+            if fabs(g[i]) < NEAR * state.point.rho * self.levels[i]:
                 state.forget(slot)
 
-    cdef void catch(self, State state, const double* g) noexcept nogil:
+    cdef void watch_violators(self, State state, const double* g) noexcept nogil:
         """Watch the columns that are past their barriers."""
         cdef Py_ssize_t i = -1, m = self.trend.m
-        while self.on_duty:
-            i = next_beyond(i + 1, m, g, g, 0, self.levels, state.rho)
+        while self.started:
+            i = next_beyond(i + 1, m, g, g, 0, self.levels, state.point.rho)
             if i == m:
                 break
-            if not state.held[self.features[i]]:
+            if not state.working.held[self.features[i]]:
                 state.watch(self.features[i])
 
     cdef double arrival(
         self, State state, Py_ssize_t i, const double* g, const double* rate
     ) noexcept nogil:
         """The share of rho that goes before an unwatched column is at its barrier; at most 1."""
-        cdef double end = g[i] + rate[i], barrier = state.rho * self.levels[i]
-        if barrier == INFINITY or state.held[self.features[i]]:
+        cdef double end = g[i] + rate[i], barrier = state.point.rho * self.levels[i]
+        if barrier == INFINITY or state.working.held[self.features[i]]:
             return 1
         if fabs(g[i]) >= barrier:
             return 0
         cdef double room = barrier - (g[i] if end > 0 else -g[i])
         return room / (room + fabs(end))
 
-    cdef void anticipate(self, State state, const double* g, const double* rate) noexcept nogil:
+    cdef void watch_next(self, State state, const double* g, const double* rate) noexcept nogil:
         """Watch the first of the other columns to reach its barrier, and any that tie with it."""
         cdef Py_ssize_t i, slot, count = 0, m = self.trend.m
-        cdef double s = 1, rho = NEAR * state.rho
-        if not self.on_duty:
+        cdef double s = 1, rho = NEAR * state.point.rho
+        if not self.started:
             self.begin(state)
-        for slot in range(self.trend.basis.degree + 1, state.size):  # knots mostly slide
-            i = index_of(self.trend, state.columns[slot])
+        for slot in range(self.trend.basis.degree + 1, state.working.size):  # knots mostly slide
+            i = index_of(self.trend, state.working.columns[slot])
             s = smaller(s, self.arrival(state, i - 1, g, rate))
             s = smaller(s, self.arrival(state, min(i + 1, m - 1), g, rate))
         i = next_beyond(0, m, g, rate, s, self.levels, rho * (1 - s))
         while i < m:
-            if not state.held[self.features[i]]:
+            if not state.working.held[self.features[i]]:
                 s = smaller(s, self.arrival(state, i, g, rate))
                 self.found[count] = <int32_t>i
                 count += 1

@@ -1,4 +1,4 @@
 from sparsepath._core.loss import Loss
 
-class Smooth(Loss):
+class PythonFunction(Loss):
     def __init__(self, function: object, unit: float) -> None: ...

@@ -2,7 +2,7 @@ from collections.abc import Callable
 
 from sparsepath._core.api import _Floats
 
-class ShapedPenalty:
+class PythonPenalty:
     def __init__(
         self,
         function: Callable[[int, float, float], float],

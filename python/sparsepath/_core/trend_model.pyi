@@ -2,7 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sparsepath._core.api import _Floats
-from sparsepath._core.knot_fit import Projection
+from sparsepath._core.knot_fit import KnotFit
 from sparsepath._core.loss import _Kind
 from sparsepath._generalized.trend import TrendColumns
 from sparsepath._objective.penalty_analysis import Shape
@@ -11,7 +11,7 @@ from sparsepath._objective.penalty_analysis import Shape
 # penalty is strength * P.
 class Piecewise:
     resolution: float  # the deviance of a fit that is exact but for rounding
-    projection: Projection  # after `aim`
+    knot_fit: KnotFit  # after `aim`
 
     def __init__(
         self,

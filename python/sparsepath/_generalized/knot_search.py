@@ -165,7 +165,7 @@ class _Search:
                 break
 
     def weakest(self, knots: Knots) -> int:
-        projection = self.model.projection
+        projection = self.model.knot_fit
         return int(projection.losses().argmin()) if projection.fit(knots) < math.inf else 0
 
     def drop(self, knots: Knots) -> Knots | None:
@@ -175,7 +175,7 @@ class _Search:
         return self.slide(np.delete(knots, i), i - self.order, i + self.order)
 
     def add(self, knots: Knots) -> Knots | None:
-        projection = self.model.projection
+        projection = self.model.knot_fit
         if len(knots) + 1 >= len(self.size_cost) or projection.fit(knots) == math.inf:
             return None
         gains = projection.gains(0, self.rows)
@@ -186,7 +186,7 @@ class _Search:
 
     def slide(self, knots: Knots, first: int, last: int) -> Knots:
         """Move a range of the knots in turn, each to its best place between its neighbours."""
-        knots, squares = knots.copy(), self.model.projection.fit(knots)
+        knots, squares = knots.copy(), self.model.knot_fit.fit(knots)
         for _ in range(_MOST_ROUNDS if squares < math.inf else 0):
             before = squares
             for i in range(max(first, 0), min(last, len(knots))):
@@ -197,7 +197,7 @@ class _Search:
 
     def place(self, knots: Knots, i: int, squares: float) -> float:
         """Move knot i to where the estimated gain is greatest, then downhill in doubling steps."""
-        projection = self.model.projection
+        projection = self.model.knot_fit
         low = int(knots[i - 1]) + 1 if i else 0
         high = int(knots[i + 1]) if i + 1 < len(knots) else self.rows
 

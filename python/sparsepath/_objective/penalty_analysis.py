@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sparsepath._core.python_penalty import ShapedPenalty, TabulatedPrior
+from sparsepath._core.python_penalty import PythonPenalty, TabulatedPrior
 from sparsepath._objective.custom import DERIVATIVES, call
 from sparsepath._objective.finite_differences import check_penalty
 from sparsepath._support.arguments import Floats
@@ -31,13 +31,13 @@ class Shape:
     proportional: bool  # to rho
     elasticity: float  # at least d log P / d log rho
 
-    def compile(self) -> ShapedPenalty:
+    def compile(self) -> PythonPenalty:
         methods = [getattr(self.penalty, name) for name in DERIVATIVES]
 
         def function(order: int, t: float, rho: float) -> float:
             return call(methods[order], (1,), np.array([t]), rho).item()
 
-        return ShapedPenalty(function, self.convex, self.smooth, self.proportional, self.elasticity)
+        return PythonPenalty(function, self.convex, self.smooth, self.proportional, self.elasticity)
 
     @property
     def is_proper(self) -> bool:

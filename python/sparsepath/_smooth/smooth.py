@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparsepath._core.python_function import Smooth
+from sparsepath._core.python_function import PythonFunction
 from sparsepath._objective.custom import SmoothFunction, call
 from sparsepath._objective.finite_differences import check_function
 from sparsepath._objective.penalties import Penalty
@@ -118,8 +118,8 @@ class _SmoothModel(DirectModel):
     unit: float
 
     def describe(self) -> tuple[str, _Kind, float]:
-        def kind() -> Smooth:
-            return Smooth(_Scaled(self.function, self.scales), self.unit)
+        def kind() -> PythonFunction:
+            return PythonFunction(_Scaled(self.function, self.scales), self.unit)
 
         return f"Minimum of {self.function!r}", kind, 0.0
 

@@ -1,0 +1,112 @@
+"""The columns that take part in a step: the active ones, then those watched for their entry."""
+
+cimport cython
+from libc.math cimport sqrt
+from libc.string cimport memmove, memset
+
+from sparsepath._core.design cimport INTERCEPT, Column
+
+cdef Py_ssize_t FIRST_CAPACITY = 64
+
+
+cdef inline WorkingColumn* member_at(WorkingSet working, Py_ssize_t slot) noexcept nogil:
+    """The arrays are const to every other module."""
+    return <WorkingColumn*>working.members + slot
+
+
+cdef inline void put(
+    WorkingSet working, Py_ssize_t slot, WorkingColumn member, Column column
+) noexcept nogil:
+    member_at(working, slot)[0] = member
+    (<Column*>working.columns)[slot] = column
+
+
+@cython.final
+cdef class WorkingSet:
+    cdef int setup(
+        self, Arena arena, Design design, const double* up, const double* down
+    ) except -1:
+        self.arena, self.design, self.up, self.down = arena, design, up, down
+        self.held, self.capacity = <char*>memset(arena.take(design.p), 0, design.p), FIRST_CAPACITY
+        self.track(&self.members, sizeof(WorkingColumn))
+        return self.track(&self.columns, sizeof(Column))
+
+    cdef int track(self, void* pointer, size_t per_slot) except -1:
+        """Keep the array at `pointer[0]` large enough for every slot, and one more."""
+        if self.tracked_count == MOST_TRACKED:
+            raise SystemError("too many arrays follow the working set")
+        self.tracked[self.tracked_count] = Tracked(pointer, per_slot)
+        self.tracked_count += 1
+        return self.arena.resize(pointer, (self.capacity + 1) * per_slot)
+
+    cdef Py_ssize_t penalized(self) noexcept nogil:
+        """How many active coefficients are."""
+        cdef Py_ssize_t i, count = 0
+        for i in range(self.k):
+            count += self.members[i].factor > 0
+        return count
+
+    cdef void set_piece(self, Py_ssize_t slot, int piece) noexcept nogil:
+        member_at(self, slot).piece = piece
+
+    cdef void set_norm(self, Py_ssize_t slot, double norm) noexcept nogil:
+        member_at(self, slot).norm = norm
+
+    cdef void set_factors(self, Py_ssize_t slot, double up, double down) noexcept nogil:
+        member_at(self, slot).up = up
+        member_at(self, slot).down = down
+
+    cdef Py_ssize_t add(self, Py_ssize_t feature) except -1 nogil:
+        """Watch a column, and return its slot. Tracked arrays may move."""
+        cdef Py_ssize_t i, slot = self.size
+        cdef WorkingColumn member = WorkingColumn(
+            feature, 0, 0, 0, 0, 0, sqrt(self.design.total_weight)
+        )
+        if slot == self.capacity:
+            for i in range(self.tracked_count):
+                self.arena.resize(
+                    self.tracked[i].pointer, (2 * slot + 1) * self.tracked[i].per_slot
+                )
+            self.capacity *= 2
+        cdef Column column = self.design.hold(feature)
+        if feature != INTERCEPT:
+            member.up, member.down = self.up[feature], self.down[feature]
+            member.norm = self.design.norm[feature]
+            (<char*>self.held)[feature] = True
+        put(self, slot, member, column)
+        self.size += 1
+        return slot
+
+    cdef void remove(self, Py_ssize_t slot) noexcept nogil:
+        """Drop a watched column. The last one takes its slot."""
+        (<char*>self.held)[self.members[slot].feature] = False
+        self.design.release(self.columns[slot])
+        self.size -= 1
+        put(self, slot, self.members[self.size], self.columns[self.size])
+
+    cdef void activate(self, Py_ssize_t slot, int sign, bint is_free) noexcept nogil:
+        """Swap a watched column with the first watched one, and make it the last active one."""
+        cdef WorkingColumn member = self.members[slot]
+        cdef Column column = self.columns[slot]
+        member.sign = 0 if is_free else sign
+        member.factor = member.down if sign < 0 else member.up
+        put(self, slot, self.members[self.k], self.columns[self.k])
+        put(self, self.k, member, column)
+        self.k += 1
+
+    cdef void deactivate(self, Py_ssize_t slot) noexcept nogil:
+        """Make an active column the first watched one. Later active ones move down."""
+        cdef WorkingColumn member = self.members[slot]
+        cdef Column column = self.columns[slot]
+        self.k -= 1
+        cdef size_t rest = self.k - slot
+        memmove(member_at(self, slot), self.members + slot + 1, rest * sizeof(WorkingColumn))
+        memmove(<Column*>self.columns + slot, self.columns + slot + 1, rest * sizeof(Column))
+        member.sign = 0
+        put(self, self.k, member, column)
+
+    cdef void truncate(self, Py_ssize_t count) noexcept nogil:
+        """Keep only the first slots, which are active."""
+        self.k = count
+        while self.size > count:
+            self.remove(self.size - 1)
