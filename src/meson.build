@@ -40,20 +40,29 @@ layers = {
   'simd': ['kernels'],
   'ode': ['ode'],
   'base': ['memory', 'threads', 'cholesky', 'tall_qr'],
-  'losses': ['loss', 'pointwise', 'families', 'cox', 'graphical', 'python_function'],
-  'penalties': ['penalty', 'python_penalty', 'prior'],
-  'designs': ['design', 'dense', 'sparse', 'sketch', 'coupled', 'coordinates'],
+  'losses': [
+    'loss', 'canonical', 'pointwise', 'families', 'cox', 'callback_loss', 'coefficient_loss',
+    'graphical', 'python_function',
+  ],
+  'penalties': ['penalty', 'prior', 'python_penalty'],
+  'designs': ['design', 'sketch', 'dense', 'sparse', 'coordinates', 'coupled'],
   'solver': [
-    'working_set', 'point', 'tolerances', 'state', 'hessian', 'woodbury', 'newton', 'margins', 'line_search', 'descent', 'screening',
-    'barriers', 'shortlist',
+    'working_set', 'point', 'tolerances', 'state', 'woodbury', 'hessian', 'newton', 'margins',
+    'line_search', 'barriers', 'shortlist', 'screening', 'descent',
   ],
-  'path': ['driver', 'start', 'stopping', 'recorder', 'tangent', 'stepper', 'straight', 'curved', 'hop'],
-  'evidence': ['submodel', 'subfactor', 'rowspace', 'laplace', 'refit', 'support_search', 'scorer'],
+  'path': [
+    'tangent', 'stepper', 'straight', 'hop', 'curved', 'start', 'stopping', 'recorder', 'driver',
+  ],
+  'evidence': [
+    'path_points', 'laplace', 'scorer', 'support_search', 'submodel', 'subfactor', 'rowspace',
+    'subhessian', 'refit', 'stepwise', 'regression_scorer',
+  ],
   'trend': [
-    'trend_design', 'falling_factorial', 'bspline', 'banded', 'banded_hessian', 'double_double',
-    'spline_system', 'trend_state', 'trend_screening', 'knot_fit', 'trend_model',
+    'double_double', 'falling_factorial', 'trend_design', 'banded', 'bspline', 'spline_system',
+    'trend_screening', 'trend_state', 'banded_hessian', 'trend_model', 'knot_fit', 'knot_moves',
+    'trend_scorer',
   ],
-  'entry': ['api'] + (get_option('probes') ? ['probes'] : []),
+  'entry': ['assembly', 'api', 'scoring'] + (get_option('probes') ? ['probes'] : []),
   'cython_api': ['exports'],
 }
 

@@ -9,17 +9,18 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from scipy import sparse
 
-from sparsepath._generalized.additive import _Binned
+from sparsepath._generalized.additive import Binned
 from sparsepath._generalized.results import GeneralizedPath
 from sparsepath._generalized.transform import Transformed
-from sparsepath._generalized.trend import HIGHEST_DEGREE, TrendColumns, TrendProblem, _TrendPath
+from sparsepath._generalized.trend import HIGHEST_DEGREE, TrendColumns, TrendProblem
 from sparsepath._objective.losses import LossLike, NegativeBinomial
 from sparsepath._objective.penalties import Penalty
 from sparsepath._problem.model import Model
 from sparsepath._problem.problem import Problem
-from sparsepath._results.path import _EVENT_KINDS, Path
-from sparsepath._results.saving import KINDS, LOSSES, PENALTIES, WITHOUT_ETA
-from sparsepath._smooth.graphical import GraphicalPath, _GraphicalModel, _GraphicalProblem
+from sparsepath._results.path import Path
+from sparsepath._results.points import EVENT_KINDS
+from sparsepath._results.saving import LOSSES, PENALTIES, WITHOUT_ETA
+from sparsepath._smooth.graphical import GraphicalModel, GraphicalPath, GraphicalProblem
 from sparsepath._support.archive import Archive, DamageError, File, NewerError, check, read_archive
 from sparsepath._support.arguments import Floats, Indices
 from sparsepath._support.matrix import MAX_LENGTH, Matrix
@@ -29,7 +30,13 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-_PATHS: dict[type[Problem], type[Path]] = {Problem: Path, _GraphicalProblem: GraphicalPath}
+_PATHS: dict[type[Problem], type[Path]] = {
+    Problem: Path,
+    Transformed: GeneralizedPath,
+    Binned: GeneralizedPath,
+    TrendProblem: GeneralizedPath,
+    GraphicalProblem: GraphicalPath,
+}
 
 
 def load(file: File) -> Path:
@@ -45,19 +52,16 @@ def load(file: File) -> Path:
         If the file is of another kind, is truncated or damaged, or needs a newer sparsepath.
     """
     with read_archive(file) as archive:
-        kind = _look_up(archive, "kind", KINDS)
+        kind = _look_up(archive, "kind", {problem: problem.kind for problem in _PATHS})
         in_eta = _look_up(archive, "parameter", {False: "rho", True: "eta"})
         model = _read_model(archive)
         fields = {"model": model, "penalty": _read_penalty(archive), **_read_data(archive, model)}
         problem = _build(archive, kind, fields)
         solution = _read_points(archive, problem)
-    if kind is TrendProblem:  # it keeps all its columns
-        return _TrendPath(problem, solution, in_eta=in_eta)
-    path = _PATHS.get(kind, GeneralizedPath)
-    return path(problem, solution, in_eta=in_eta, restricted=True)
+    return _PATHS[kind](problem, solution, in_eta=in_eta, restricted=True)
 
 
-def _look_up(archive: Archive, key: str, names: Mapping[T, str]) -> T:
+def _look_up(archive: Archive, key: str, names: Mapping[T, str | None]) -> T:
     found = archive.value(key, str)
     for value, name in names.items():
         if name == found:
@@ -145,8 +149,8 @@ def _is_compressed(starts: Indices, indices: Indices, count: int) -> bool:
 
 
 def _build(archive: Archive, kind: type[Problem], fields: dict[str, Any]) -> Problem:
-    check((kind is _GraphicalProblem) == (fields["model"].loss == "graphical"), "kind and loss")
-    if kind is _GraphicalProblem:
+    check((kind is GraphicalProblem) == (fields["model"].loss == "graphical"), "kind and loss")
+    if kind is GraphicalProblem:
         fields.update(_read_graph(archive, fields["model"]))
     if issubclass(kind, Transformed | TrendProblem):
         outer, count = fields["model"], archive.value("n_columns", int)
@@ -159,7 +163,7 @@ def _build(archive: Archive, kind: type[Problem], fields: dict[str, Any]) -> Pro
         check(fields["X"].shape[1] == archive.sizes["k"], "the columns of X")
     if issubclass(kind, Transformed):
         size = fields["outer"].n_features
-        if kind is _Binned:
+        if kind is Binned:
             fields["edges"] = _read_edges(archive, size)
             size += sum(map(len, fields["edges"]))
         fields.update(
@@ -177,7 +181,7 @@ def _read_graph(archive: Archive, model: Model) -> dict[str, Any]:
     variables = tuple(map(str, archive.value("variables", list)))
     entries = len(variables) * (len(variables) + 1) // 2
     check(entries == model.n_features == archive.sizes["n"], "the variables")
-    graphical = _GraphicalModel(
+    graphical = GraphicalModel(
         **vars(model),
         n_samples=archive.value("n_samples", float),
         variables=variables,
@@ -223,7 +227,7 @@ def _read_points(archive: Archive, problem: Problem) -> Solution:
         isinstance(problem, TrendProblem) or np.array_equal(used, problem.features), "the columns"
     )
     events = archive.array("events", "i8", "events", 3)
-    check(all(map(_is_within, events.T, (len(rho), len(_EVENT_KINDS), count))), "the events")
+    check(all(map(_is_within, events.T, (len(rho), len(EVENT_KINDS), count))), "the events")
     return {
         "rho": rho,
         "eta": archive.array("eta", "f8", "m"),

@@ -4,20 +4,21 @@ import sys
 from functools import partial
 from types import ModuleType
 
-from sparsepath._generalized.additive import _Binned
+from sparsepath._generalized.additive import Binned
+from sparsepath._generalized.results import GeneralizedPath
 from sparsepath._generalized.transform import Transformed
-from sparsepath._generalized.trend import TrendColumns, TrendProblem, _TrendPath
-from sparsepath._objective.penalties import _Analysed
-from sparsepath._objective.penalty_analysis import Shape
+from sparsepath._generalized.trend import TrendColumns, TrendProblem
+from sparsepath._objective.penalties import AnalysedPenalty
+from sparsepath._objective.penalty_analysis import PenaltyAnalysis
 from sparsepath._problem.model import Model
 from sparsepath._problem.problem import Problem, Training
 from sparsepath._smooth.direct import DirectProblem
-from sparsepath._smooth.graphical import _GraphicalModel, _GraphicalProblem
-from sparsepath._smooth.smooth import _SmoothModel
+from sparsepath._smooth.graphical import GraphicalModel, GraphicalProblem
+from sparsepath._smooth.smooth import SmoothModel
 
 # Each module that a pickle may name, with its private classes. Public names need no entry.
 _MODULES: dict[str, dict[str, type]] = {
-    "_additive": {"_Binned": _Binned},
+    "_additive": {"_Binned": Binned},
     "_comparison": {},
     "_cross_validation": {},
     "_custom": {},
@@ -28,21 +29,21 @@ _MODULES: dict[str, dict[str, type]] = {
     "_fit": {},
     "_fitting": {},
     "_generalized": {},
-    "_graphical": {"_GraphicalModel": _GraphicalModel, "_GraphicalProblem": _GraphicalProblem},
+    "_graphical": {"_GraphicalModel": GraphicalModel, "_GraphicalProblem": GraphicalProblem},
     "_losses": {},
     "_mapped": {},
     "_model": {"Model": Model},
     "_path": {},
-    "_penalties": {"_Analysed": _Analysed},
+    "_penalties": {"_Analysed": AnalysedPenalty},
     "_problem": {"Problem": Problem, "Training": Training},
     "_regression": {},
-    "_shape": {"Shape": Shape},
-    "_smooth": {"_SmoothModel": _SmoothModel},
+    "_shape": {"Shape": PenaltyAnalysis},
+    "_smooth": {"_SmoothModel": SmoothModel},
     "_transform": {"Transformed": Transformed},
     "_trend": {
         "TrendColumns": TrendColumns,
         "TrendProblem": TrendProblem,
-        "_TrendPath": _TrendPath,
+        "_TrendPath": GeneralizedPath,
     },
     "_trend_fit": {},
 }

@@ -5,13 +5,14 @@ from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.math cimport INFINITY, NAN, copysign, fabs
 from libc.string cimport memcpy
 
+from sparsepath._core.callback_loss cimport CallbackLoss
 from sparsepath._core.memory cimport address
 from sparsepath._core.penalty cimport Penalty, make_penalty
-from sparsepath._core.pointwise cimport CallbackLoss
 
 import numpy as np
 
 import sparsepath as sp
+from sparsepath._results.path import points_of
 
 
 # As in cython_api.pxd. Cython compares the signatures when a client is imported.
@@ -95,7 +96,7 @@ cdef HeldPenalty hold_penalty(str name, double eta):
         raise ValueError(f"the penalty must be one of {[*FIXED, *FAMILIES]}, not {name!r}")
     held.public = FIXED[name] if name in FIXED else FAMILIES[name](eta)
     held.eta = held.public._core_eta
-    held.core = make_penalty("elastic_net" if name == "lasso" else name, held.eta, False)
+    held.core = make_penalty(name, held.eta, False)
     return held
 
 
@@ -282,8 +283,7 @@ cdef api int sp_path_point(
             raise IndexError(f"index is {index}, but the path has {len(held.rho)} points")
         if rho != NULL:
             rho[0] = held.rho[index]
-        fit = held._training.problem.make_fit(*held._point(index), held.rho[index])
-        return deliver(fit, intercept, coef)
+        return deliver(points_of(held).fit(index), intercept, coef)
 
 
 cdef api int sp_path_at(

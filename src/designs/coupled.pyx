@@ -4,7 +4,8 @@ cimport cython
 from libc.math cimport fabs
 from libc.string cimport memcpy
 
-from sparsepath._core.coordinates cimport CoefficientLoss, make_coordinates
+from sparsepath._core.coefficient_loss cimport CoefficientLoss
+from sparsepath._core.coordinates cimport make_coordinates
 from sparsepath._core.design cimport Column
 from sparsepath._core.kernels cimport sp_columns
 

@@ -1,20 +1,18 @@
-"""The core's entry points. Their arguments are already validated, contiguous and of float64."""
+"""Entry points for paths and penalties. Arguments are validated, contiguous and of float64."""
 
 from libc.limits cimport INT_MAX
 from libc.math cimport NAN, copysign, fabs
 
+from sparsepath._core.assembly cimport is_trend, make_design
 from sparsepath._core.banded_hessian cimport BandedHessian
 from sparsepath._core.coupled cimport couple
-from sparsepath._core.dense cimport make_dense
 from sparsepath._core.design cimport Design
 from sparsepath._core.driver cimport COMPLETE, Driver
 from sparsepath._core.loss cimport Loss, make_loss
 from sparsepath._core.memory cimport address
 from sparsepath._core.penalty cimport Penalty, Terms, make_penalty
 from sparsepath._core.recorder cimport Recorder, StoredPoint
-from sparsepath._core.sparse cimport make_sparse
 from sparsepath._core.state cimport State
-from sparsepath._core.trend_design cimport TrendDesign, make_trend_design
 from sparsepath._core.trend_state cimport TrendState
 
 import numpy as np
@@ -22,10 +20,6 @@ import numpy as np
 STATUSES = (None, "complete", "max_active", "saturated", "separation", "numerical")
 # The power penalty is of a different kind below, at and above eta = 1. A path leaps this gap.
 GAP_AT_ONE = 1e-7
-
-
-def _canonical(name, eta):
-    return ("elastic_net", 1.0) if name == "lasso" else (name, eta)
 
 
 def _legs(name, eta, eta_end):
@@ -82,14 +76,9 @@ def solve(
     bint closed_form=True, threads=1,
 ):
     """Follow a path in rho, or in eta if `eta_end` is given. api.pyi describes the result."""
-    cdef Design design
-    cdef bint trend = hasattr(X, "degree")
-    if trend:
-        design, screening = make_trend_design(X, weights), False  # a sweep costs no more than a column
-    elif isinstance(X, tuple):
-        design = make_sparse(X, weights, fit_intercept, standardize)
-    else:
-        design = make_dense(X, weights, fit_intercept, standardize)
+    cdef Design design = make_design(X, weights, fit_intercept, standardize)
+    cdef bint trend = is_trend(X)
+    screening = screening and not trend  # a sweep of a trend costs no more than a column
     design.threads = min(threads, INT_MAX)
     cdef Loss objective = make_loss(loss, y, weights, offset, fit_intercept)
     design = couple(design, objective)
@@ -99,7 +88,6 @@ def solve(
     cdef Driver driver = None
     cdef int status = COMPLETE
     cdef bint moves
-    penalty, eta = _canonical(penalty, eta)
     stats = {}
     for first, last in _legs(penalty, eta, eta if eta_end is None else eta_end):
         moves = first != last
@@ -134,7 +122,6 @@ def solve(
 
 def penalty_terms(str name, double eta, t, rho):
     """Rows of P, dP/dt, d2P/dt2, d2P/dt drho and d2P/dt deta."""
-    name, eta = _canonical(name, eta)
     cdef Penalty penalty = make_penalty(name, eta, True)
     cdef Py_ssize_t i, count = len(t)
     result = np.empty((5, count))
@@ -153,7 +140,6 @@ def penalty_terms(str name, double eta, t, rho):
 
 def threshold(name, double eta, a, b, rho):
     """The t that minimizes a (t - b)^2 / 2 + P(|t|, rho), entry by entry."""
-    name, eta = _canonical(name, eta)
     cdef Penalty penalty = make_penalty(name, eta, False)
     cdef Py_ssize_t i, count = len(a)
     result = np.empty(count)

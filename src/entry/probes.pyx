@@ -5,8 +5,8 @@ Arrays are of float64 and contiguous unless stated; nothing is validated.
 
 from libc.math cimport NAN
 
+from sparsepath._core.assembly cimport make_design
 from sparsepath._core.cholesky cimport Cholesky
-from sparsepath._core.dense cimport make_dense
 from sparsepath._core.design cimport Column, Design
 from sparsepath._core.driver cimport COMPLETE, Driver
 from sparsepath._core.kernels cimport sp_columns, sp_kernels, sp_kernels_available
@@ -18,10 +18,13 @@ from sparsepath._core.ode cimport (
 )
 from sparsepath._core.penalty cimport make_penalty
 from sparsepath._core.recorder cimport Recorder
-from sparsepath._core.sparse cimport make_sparse
 from sparsepath._core.state cimport State
 
 import numpy as np
+
+from sparsepath._core.canonical import Gaussian, Logistic, Poisson
+
+LOSSES = {"gaussian": Gaussian, "logistic": Logistic, "poisson": Poisson}
 
 
 cdef double* at(object array) except? NULL:
@@ -133,7 +136,7 @@ cdef class Factor:
 
 def loss_terms(str name, y, weights, link, direction, double step):
     """The two weighted derivatives, the deviance, and the remainder along `direction`."""
-    cdef Loss loss = make_loss(name, y, weights, np.zeros(len(y)), False)
+    cdef Loss loss = make_loss(LOSSES[name], y, weights, np.zeros(len(y)), False)
     r, v = np.empty(len(y)), weights.copy()
     loss.derivatives(at(link), at(r), at(v))
     return r, v, loss.deviance(at(link)), loss.remainder(at(link), at(v), at(direction), step)
@@ -203,10 +206,7 @@ cdef class Columns:
     cdef Design design
 
     def __cinit__(self, X, weights, bint fit_intercept, bint standardize, r):
-        if isinstance(X, tuple):
-            self.design = make_sparse(X, weights, fit_intercept, standardize)
-        else:
-            self.design = make_dense(X, weights, fit_intercept, standardize)
+        self.design = make_design(X, weights, fit_intercept, standardize)
         self.design.screened = True
         self.design.survey(at(r))
 
@@ -274,8 +274,8 @@ def follow_uncorrected(X, y, str loss, str penalty, double eta, coef, double rho
     """The path from `coef` at `rho`, by the integrator alone; no intercept and no scaling."""
     weights, factors = np.full(len(y), 1.0 / len(y)), np.ones(len(coef))
     cdef State state = State(
-        make_dense(X, weights, False, False),
-        make_loss(loss, y, weights, np.zeros(len(y)), False),
+        make_design(X, weights, False, False),
+        make_loss(LOSSES[loss], y, weights, np.zeros(len(y)), False),
         factors, factors, 1e-8,
     )
     state.use(make_penalty(penalty, eta, False), eta, 0)

@@ -1,25 +1,22 @@
-from sparsepath._core.prior cimport Prior
-from sparsepath._core.subfactor cimport Subfactor
-from sparsepath._core.submodel cimport Submodel
+from sparsepath._core.prior cimport Coefficients, Prior
 
 
 cdef class Laplace:
-    cdef Submodel model
     cdef Prior prior
-    cdef Subfactor factor
     cdef double rho
     cdef double strength  # the penalty on the sum scale is strength * P
+    cdef double n  # observations
     cdef bint dispersed  # phi is unknown; otherwise it is 1
-    cdef double resolution  # added to the deviance where phi is unknown
-    cdef double* penalty_gradient  # the penalty's gradient
-    cdef double* penalty_curvature  # its curvature
-    cdef double* work
-    cdef double log_det, phi  # of the last evidence
+    cdef double resolution  # the deviance of a fit that is exact but for rounding; 0 if phi is 1
+    cdef double phi  # of the last evidence
 
-    cdef double deviance(self) noexcept nogil
-    cdef double objective(self) noexcept nogil
-    cdef void penalize(self) noexcept nogil
-    cdef bint near_fold(self) noexcept nogil
-    cdef bint is_wide(self) noexcept nogil
-    cdef double evidence(self) except? -1 nogil
-    cdef double freedom(self) except? -1 nogil
+    cdef double objective(self, double deviance, Coefficients c) noexcept nogil
+    cdef double dispersion(self, double deviance, Py_ssize_t d) noexcept nogil
+    cdef double evidence(
+        self, double deviance, Coefficients c, Py_ssize_t d, double log_det
+    ) noexcept nogil
+    cdef double least_evidence(self, double deviance, Py_ssize_t unpenalized) noexcept nogil
+
+
+# A branch is at its end when, in some direction, H is below this share of the penalty's concavity.
+cdef double FOLD

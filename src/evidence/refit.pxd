@@ -1,8 +1,10 @@
 from sparsepath._core.laplace cimport Laplace
+from sparsepath._core.subhessian cimport Subhessian
 from sparsepath._core.submodel cimport Submodel
 
 
 cdef class Refit:
+    cdef Subhessian hessian
     cdef Laplace laplace
     cdef Submodel model
     cdef double* step
@@ -10,8 +12,9 @@ cdef class Refit:
     cdef double* diagonal
     cdef bint* pinned  # of the unpenalized members: held at its bound of 0
 
+    cdef double objective(self) noexcept nogil
     cdef double dispersion(self) noexcept nogil
-    cdef void first_level(self) noexcept nogil
-    cdef double direct(self) except? -1 nogil
+    cdef void start_rho(self) noexcept nogil
+    cdef double newton_step(self) except? -1 nogil
     cdef double move(self, double decrement) noexcept nogil
     cdef int run(self, double tolerance, bint tune) except -1 nogil

@@ -21,27 +21,27 @@ cdef double GOOD_ENOUGH = 1e-4  # an error that rounding may stop at, whatever t
 
 @cython.final
 cdef class Refit:
-    def __cinit__(self, Laplace laplace):
-        cdef Submodel model = laplace.model
-        self.laplace, self.model = laplace, model
+    def __cinit__(self, Subhessian hessian):
+        cdef Submodel model = hessian.model
+        self.hessian, self.laplace, self.model = hessian, hessian.laplace, model
         self.step, self.origin = model.arena.doubles(model.pool), model.arena.doubles(model.pool)
         self.diagonal = model.arena.doubles(model.pool)
         self.pinned = <bint*>model.arena.take(model.free * sizeof(bint))
 
-    cdef double dispersion(self) noexcept nogil:
-        """deviance / (n - d), which with the prior's own rho minimizes EB at a fixed det H."""
-        if not self.laplace.dispersed:
-            return 1
-        return self.laplace.deviance() / (self.model.loss.total_weight - self.model.k)
+    cdef double objective(self) noexcept nogil:
+        return self.laplace.objective(self.model.deviance, self.model.penalized())
 
-    cdef void first_level(self) noexcept nogil:
+    cdef double dispersion(self) noexcept nogil:
+        return self.laplace.dispersion(self.model.deviance, self.model.k)
+
+    cdef void start_rho(self) noexcept nogil:
         """Start rho low: coefficients that the path has shrunk would ask for a rho that kills."""
         cdef Py_ssize_t i
         cdef Coefficients c = self.model.penalized()
-        cdef double error, phi = self.dispersion(), max_loss_curvature = 0
+        cdef double error, phi = self.dispersion(), curvature = 0
         for i in range(self.model.loss.n if not self.model.loss.quadratic else 0):
-            max_loss_curvature += self.model.v[i] / self.model.loss.total_weight
-        error = sqrt(phi / (max_loss_curvature if max_loss_curvature > 0 else 1))
+            curvature += self.model.v[i] / self.model.loss.total_weight
+        error = sqrt(phi / (curvature if curvature > 0 else 1))
         for i in range(c.count):
             self.step[i] = larger(
                 fabs(c.theta[i]),
@@ -51,24 +51,24 @@ cdef class Refit:
         if c.count:
             self.laplace.rho = self.laplace.prior.estimate_rho(c, phi / self.step[0], phi)
 
-    cdef double direct(self) except? -1 nogil:
+    cdef double newton_step(self) except? -1 nogil:
         """Set Newton's step, and return its decrement, or NaN if the columns are dependent."""
         cdef Py_ssize_t i, k = self.model.k
-        self.laplace.penalize()
+        self.hessian.penalize()
         for i in range(k):
-            self.diagonal[i] = self.laplace.penalty_curvature[i]
-            self.step[i] = -self.model.g[i] - self.laplace.penalty_gradient[i]
+            self.diagonal[i] = self.hessian.curvature[i]
+            self.step[i] = -self.model.g[i] - self.hessian.gradient[i]
         for i in range(self.model.free):
             if self.pinned[i]:
                 self.diagonal[i] = PIN * self.model.design.norm[self.model.members[i]] ** 2
                 self.step[i] = 0
-        if not self.laplace.factor.update(self.diagonal):
+        if not self.hessian.factor.update(self.diagonal):
             for i in range(k):  # a concave penalty lies below its tangent
                 self.diagonal[i] = larger(0, self.diagonal[i])
-            if not self.laplace.factor.update(self.diagonal):
+            if not self.hessian.factor.update(self.diagonal):
                 return NAN
         memcpy(self.origin, self.step, k * sizeof(double))
-        self.laplace.factor.cholesky.solve(self.step)
+        self.hessian.factor.cholesky.solve(self.step)
         for i in range(self.model.free):
             self.step[i] *= not self.pinned[i]
         return simd.dot(k, self.origin, self.step)
@@ -77,7 +77,7 @@ cdef class Refit:
         """Go along the step, up to the first zero. Returns the share taken, or NaN."""
         cdef Py_ssize_t i, blocker = -1, k = self.model.k
         cdef double* theta = self.model.theta
-        cdef double length = 1, before = self.laplace.objective()
+        cdef double length = 1, before = self.objective()
         cdef bint crosses
         for i in range(k):
             self.origin[i] = theta[i]
@@ -91,7 +91,7 @@ cdef class Refit:
             for i in range(k):
                 theta[i] = self.origin[i] + length * self.step[i] if i != blocker else 0
             self.model.evaluate()
-            if self.laplace.objective() <= (
+            if self.objective() <= (
                 before + ROUNDING * fabs(before) - SUFFICIENT * length * decrement
             ):
                 break
@@ -112,7 +112,7 @@ cdef class Refit:
         for i in range(self.model.free):
             self.pinned[i] = self.model.positive[self.model.members[i]] and self.model.theta[i] == 0
         for _ in range(MOST_STEPS + self.model.k):
-            decrement = self.direct()
+            decrement = self.newton_step()
             length = self.move(decrement) if decrement >= 0 else NAN
             if length != length:
                 return False

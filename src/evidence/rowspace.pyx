@@ -1,7 +1,7 @@
-"""The determinant of H = Z'VZ + diag(penalty curvature) for more columns than rows, from an n x n matrix.
+"""det H, for H = Z'VZ + D with D diagonal and more columns than rows, from an n x n matrix.
 
 Let B be the penalized columns of sqrt(V) Z, less their projection on the unpenalized ones U, and
-M = I + B diag(1 / penalty curvature) B'. Then det H = det(U'U) prod(penalty curvature) det M.
+M = I + B D^-1 B'. Then det H = det(U'U) det D det M.
 """
 
 from libc.math cimport INFINITY, log, sqrt
@@ -29,9 +29,9 @@ cdef void residual(
 
 
 cdef int wide_spectrum(
-    Submodel model, const double* penalty_curvature, bint with_freedom, Spectrum* out
+    Submodel model, const double* D, bint with_freedom, Spectrum* out
 ) except -1:
-    """Every penalized penalty curvature must be positive. The determinant is infinite if M breaks down."""
+    """D must be positive where penalized. The determinant is infinite if M breaks down."""
     cdef Arena arena = Arena()
     cdef Cholesky factor = Cholesky()
     cdef Py_ssize_t i, j, first, count, n = model.loss.n, free = model.free
@@ -63,8 +63,8 @@ cdef int wide_spectrum(
                 residual(model, first + j, root, basis, free, work)
                 for i in range(n):
                     rows[i][j] = work[i]
-                inverse[j] = 1 / penalty_curvature[first + j]
-                out.log_det += log(penalty_curvature[first + j])
+                inverse[j] = 1 / D[first + j]
+                out.log_det += log(D[first + j])
             simd.gram(count, n, <const double**>rows, inverse, part, n)
             for i in range(n):
                 simd.axpy(i + 1, 1, part + i * n, factor.row(i))
@@ -73,7 +73,7 @@ cdef int wide_spectrum(
 
         for _ in range(n):
             pivot = factor.border()
-            if not pivot > 0.5:  # no pivot of M is below 1, unless rounding has swamped its I
+            if not pivot > 0.5:  # no pivot of M is below 1, unless rounding has drowned its I
                 out.log_det = INFINITY
                 return 0
             factor.accept(pivot)

@@ -1,83 +1,168 @@
-"""Entry points for model selection. evidence.pyi describes them."""
+"""The interface between model selection and a design: one model at a time, and its neighbours.
 
-from libc.float cimport DBL_EPSILON, DBL_MIN
-from libc.math cimport INFINITY
+A subclass supplies the linear algebra and proposes supports. The evidence is `Laplace`'s, and the
+search is `SupportSearch`.
+"""
 
-from sparsepath._core.coupled cimport couple
-from sparsepath._core.dense cimport make_dense
-from sparsepath._core.design cimport Design
-from sparsepath._core.laplace cimport Laplace
-from sparsepath._core.loss cimport Loss, make_loss
+from libc.math cimport INFINITY, NAN, isfinite, log
+from libc.string cimport memset
+
 from sparsepath._core.prior cimport make_prior
-from sparsepath._core.sparse cimport make_sparse
-from sparsepath._core.submodel cimport Submodel, make_submodel
-from sparsepath._core.support_search cimport Search
-
-# Residuals below these shares of the centred and of the given response count as an exact fit.
-cdef double EXACT_FIT = 1e-10, GIVEN_ROUNDING = 4 * DBL_EPSILON
 
 
 cdef class Scorer:
-    cdef Submodel model
-    cdef Laplace laplace
-    cdef readonly double resolution
-    cdef readonly Py_ssize_t unpenalized
-    cdef readonly bint separated
-
-    def __cinit__(
-        self, X, y, weights, offset, factors, positive, dict rows, *, loss, bint dispersed,
-        bint fit_intercept, bint standardize,
-    ):
-        cdef Design design
-        if isinstance(X, tuple):
-            design = make_sparse(X, weights, fit_intercept, standardize)
-        else:
-            design = make_dense(X, weights, fit_intercept, standardize)
-        cdef Loss objective = make_loss(loss, y, weights, offset, fit_intercept)
-        self.model = make_submodel(couple(design, objective), objective, factors, positive, rows)
-        with nogil:
-            self.model.tabulate()
-        if dispersed:
-            least = EXACT_FIT * objective.y_norm + GIVEN_ROUNDING * objective.given_y_norm
-            self.resolution = max(least * least, DBL_MIN / DBL_EPSILON)
-        self.laplace = Laplace(self.model, dispersed, self.resolution)
-        self.unpenalized = self.model.free
-
-    cdef int visit(
-        self, Py_ssize_t point, penalty, double rho, double eta, double strength
-    ) except -1:
-        if not 0 <= point < self.model.points:
-            raise IndexError(point)
-        self.laplace.prior = make_prior(penalty, eta)
-        self.laplace.rho, self.laplace.strength = rho, strength
-        self.model.load(point)
+    cdef int setup(self, Loss loss, Laplace laplace, PathPoints points, object family) except -1:
+        self.loss, self.laplace, self.points, self.family = loss, laplace, points, family
+        laplace.prior = make_prior(family, points.eta[0])
         return 0
 
-    cdef int check(self) except -1:
-        self.model.loss.check()
-        return self.laplace.prior.penalty.check()
+    @property
+    def resolution(self):
+        return self.laplace.resolution
 
-    def evidence(self, Py_ssize_t point, penalty, double rho, double eta, double strength):
+    def evidence(self, Py_ssize_t point):
         cdef double value
-        self.visit(point, penalty, rho, eta, strength)
         with nogil:
-            self.model.evaluate()
-            value = self.laplace.evidence()
+            self.visit(point)
+            self.evaluate()
+            value = self.current_evidence()
         self.check()
         return value, self.laplace.phi
 
-    def freedom(self, Py_ssize_t point, penalty, double rho, double eta, double strength):
-        self.visit(point, penalty, rho, eta, strength)
-        cdef double value = self.laplace.freedom()
+    def freedom(self, Py_ssize_t point):
+        cdef double value
+        with nogil:
+            self.visit(point)
+            value = self.current_freedom()
         self.check()
         return value
 
-    def search(self, penalty, etas, size_cost):
-        cdef Search search = Search(self.laplace, penalty, etas, size_cost)
-        cdef double score
-        self.laplace.strength = 1
-        with nogil:
-            score = search.run()
-            self.separated = score < INFINITY and search.temper()
-        self.check()
-        return (score, self.laplace.rho, self.laplace.prior.eta, *self.model.export())
+    cdef int use(self, double eta) except -1 nogil:
+        if eta != self.laplace.prior.eta:
+            with gil:
+                self.laplace.prior = make_prior(self.family, eta)
+        return 0
+
+    cdef int visit(self, Py_ssize_t point) except -1 nogil:
+        """Become a stored point, with its rho and eta."""
+        if not 0 <= point < self.points.count:
+            with gil:
+                raise IndexError(point)
+        self.use(self.points.eta[point])
+        self.laplace.rho = self.points.rho[point]
+        return self.load(point)
+
+    cdef double current_evidence(self) except? -1 nogil:
+        """EB of the evaluated model, under the uniform prior on supports."""
+        cdef Coefficients c = self.penalized()
+        if c.count and not self.laplace.rho > 0:
+            return INFINITY
+        self.last_log_det = self.log_det()
+        if self.last_log_det == INFINITY:
+            return INFINITY
+        cdef double value = self.laplace.evidence(
+            self.deviance(), c, self.unpenalized + c.count, self.last_log_det
+        )
+        for _ in range(self.constrained()):  # a sign constraint halves Z
+            value -= log(2)
+        return value if isfinite(value) else INFINITY
+
+    cdef int check(self) except -1:
+        """Raise what a callback has raised."""
+        self.loss.check()
+        return self.laplace.prior.penalty.check()
+
+    # The current model.
+
+    cdef int load(self, Py_ssize_t point) except -1 nogil:
+        """Take a stored point's coefficients."""
+        return 0
+
+    cdef void evaluate(self) noexcept nogil:
+        """Whatever `load` has put off."""
+
+    cdef Coefficients penalized(self) noexcept nogil:
+        return Coefficients(0, NULL, NULL)
+
+    cdef Py_ssize_t constrained(self) noexcept nogil:
+        """How many of those may have only one sign."""
+        return 0
+
+    cdef double deviance(self) noexcept nogil:
+        """On the sum scale, like the next."""
+        return NAN
+
+    cdef double log_det(self) except? -1 nogil:
+        """Of H. Infinite where that is singular, or within FOLD of it."""
+        return INFINITY
+
+    cdef double current_freedom(self) except? -1 nogil:
+        """tr((G + D)^-1 G), for the loss's Hessian G and the convex part D of the penalty's."""
+        return INFINITY
+
+    cdef void save(self, Saved* saved) noexcept nogil:
+        """Fill its arrays and `count`."""
+
+    cdef int restore(self, const Saved* saved) except -1 nogil:
+        """Become that fit, evaluated. rho and eta are set already."""
+        return 0
+
+    cdef tuple export(self):
+        """The coefficients of the raw columns, and the intercept."""
+        raise NotImplementedError
+
+    # Supports for the search to try. Each proposal is ready for `refit`.
+
+    cdef Schedule schedule(self) noexcept nogil:
+        cdef Schedule none
+        memset(&none, 0, sizeof(none))
+        return none
+
+    cdef int propose_null(self) except -1 nogil:
+        """No penalized column. `propose_next` then starts from the top of the path."""
+        return 0
+
+    cdef int propose_next(self) except -1 nogil:
+        """The next of the supports that the path suggests. False if none is left."""
+        return False
+
+    cdef Py_ssize_t size(self) noexcept nogil:
+        """The penalized columns of the last proposal."""
+        return self.penalized().count
+
+    cdef int drop(self, Py_ssize_t count, Py_ssize_t spared) except -1 nogil:
+        """Without the weakest columns. False if there are none, or `spared` is the weakest."""
+        return False
+
+    cdef Py_ssize_t add(self, Py_ssize_t count) except -2 nogil:
+        """With the most promising other columns. Returns the last, or NOBODY."""
+        return NOBODY
+
+    cdef int slide(self) except -1 nogil:
+        """With columns exchanged for their neighbours, if they have any."""
+        return False
+
+    cdef double least_deviance(self) except? -1 nogil:
+        """A lower bound on the deviance of the proposal's refit."""
+        return -INFINITY
+
+    # Fitting one. Coefficients that reach 0 leave, and the result is the evidence.
+
+    cdef double refit(self, double tolerance, bint fresh) except? -1 nogil:
+        """At the rho that the prior estimates, to a tolerance in its log; infinite on failure.
+
+        Unless it is `fresh`, the proposal is a restored fit, whose rho is a good guess.
+        """
+        return INFINITY
+
+    cdef bint has_moving_determinant(self) noexcept nogil:
+        """Whether the search should try `refit_at`, to give det H a say in rho."""
+        return False
+
+    cdef double refit_at(self, double rho, double tolerance) except? -1 nogil:
+        """The current fit at another rho; infinite if it loses a column there."""
+        return INFINITY
+
+    cdef double rho_for_separation(self) noexcept nogil:
+        """If the current fit separates y, the rho of a weakly informative prior; otherwise NaN."""
+        return NAN

@@ -1,8 +1,9 @@
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport uint8_t
 
 from sparsepath._core.design cimport Column, Design
 from sparsepath._core.loss cimport Loss
 from sparsepath._core.memory cimport Arena
+from sparsepath._core.path_points cimport PathPoints
 from sparsepath._core.prior cimport Coefficients
 
 
@@ -23,14 +24,6 @@ cdef class Submodel:
     cdef double* gradient
     cdef double* waiting  # zeros, outside `load`
 
-    # The stored points of the path.
-    cdef object owner
-    cdef Py_ssize_t points
-    cdef const int64_t* indptr
-    cdef const int32_t* indices
-    cdef const double* values
-    cdef const double* intercepts
-
     # The members: [0, free) are unpenalized and always there, [free, k) are penalized.
     cdef Py_ssize_t free, k
     cdef Py_ssize_t* members
@@ -48,7 +41,7 @@ cdef class Submodel:
     cdef int tabulate(self) except -1 nogil
     cdef void add(self, Py_ssize_t j, double theta) noexcept nogil
     cdef void remove(self, Py_ssize_t i) noexcept nogil
-    cdef void load(self, Py_ssize_t point) noexcept nogil
+    cdef void load(self, PathPoints points, Py_ssize_t point) noexcept nogil
     cdef Coefficients penalized(self) noexcept nogil
     cdef void evaluate(self) noexcept nogil
     cdef int curvature(self, double* out, Py_ssize_t ld) except -1 nogil
@@ -58,4 +51,4 @@ cdef class Submodel:
     cdef tuple export(self)
 
 
-cdef Submodel make_submodel(Design design, Loss loss, object factors, object positive, dict rows)
+cdef Submodel make_submodel(Design design, Loss loss, object factors, object positive)

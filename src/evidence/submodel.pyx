@@ -46,15 +46,15 @@ cdef class Submodel:
             self.g[self.k] = self.g[i]
             self.add(self.members[i], self.theta[i])
 
-    cdef void load(self, Py_ssize_t point) noexcept nogil:
+    cdef void load(self, PathPoints points, Py_ssize_t point) noexcept nogil:
         """Become a stored point. Members that stay keep their order, so a factor stays of use."""
         cdef Py_ssize_t i, j, at, before = self.k
-        cdef long double centred = self.intercepts[point] - <long double>self.loss.shift
+        cdef long double centred = points.intercept[point] - <long double>self.loss.shift
         cdef double* waiting = self.waiting
-        for at in range(self.indptr[point], self.indptr[point + 1]):
-            j = self.indices[at]
-            centred += <long double>self.values[at] * self.design.center[j]
-            waiting[j] = self.values[at] / self.design.scale[j]
+        for at in range(points.indptr[point], points.indptr[point + 1]):
+            j = points.indices[at]
+            centred += <long double>points.values[at] * self.design.center[j]
+            waiting[j] = points.values[at] / self.design.scale[j]
         waiting[self.design.p] = <double>centred
         self.k = 0
         for i in range(before):
@@ -62,8 +62,8 @@ cdef class Submodel:
             if i < self.free or waiting[j] != 0:
                 self.add(j, waiting[j])
             waiting[j] = 0
-        for at in range(self.indptr[point], self.indptr[point + 1]):
-            j = self.indices[at]
+        for at in range(points.indptr[point], points.indptr[point + 1]):
+            j = points.indices[at]
             if waiting[j] != 0:
                 self.add(j, waiting[j])
             waiting[j] = 0
@@ -147,17 +147,12 @@ cdef class Submodel:
         return coef, <double>intercept
 
 
-cdef Submodel make_submodel(Design design, Loss loss, object factors, object positive, dict rows):
-    """`rows` is a solution whose indices count the design's columns."""
+cdef Submodel make_submodel(Design design, Loss loss, object factors, object positive):
     cdef Submodel model = Submodel()
     cdef Arena arena = Arena()
     cdef Py_ssize_t j, n = loss.n, p = design.p, room = p + 2
-    model.arena, model.design, model.loss, model.owner = arena, design, loss, rows
-    model.pool, model.points = p + design.fit_intercept, len(rows["intercept"])
-    model.indptr = <const int64_t*>address(rows["indptr"])
-    model.indices = <const int32_t*>address(rows["indices"])
-    model.values = <const double*>address(rows["values"])
-    model.intercepts = <const double*>address(rows["intercept"])
+    model.arena, model.design, model.loss = arena, design, loss
+    model.pool = p + design.fit_intercept
     model.factors = <double*>memcpy(arena.doubles(room), address(factors), p * sizeof(double))
     model.positive = <uint8_t*>memcpy(arena.doubles(room), address(positive), p)
     model.held = <Column*>arena.take(room * sizeof(Column))

@@ -9,7 +9,7 @@ from libc.math cimport INFINITY, NAN, log, sqrt
 from libc.string cimport memcmp, memcpy, memset
 from scipy.linalg.cython_lapack cimport dpotrf, dpotri
 
-from sparsepath._core.coordinates cimport CoefficientLoss
+from sparsepath._core.coefficient_loss cimport CoefficientLoss
 from sparsepath._core.kernels cimport larger, simd
 from sparsepath._core.loss cimport log_remainder
 

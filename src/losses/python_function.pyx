@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport NAN, fabs
 from libc.string cimport memcpy
 
-from sparsepath._core.coordinates cimport CoefficientLoss
+from sparsepath._core.coefficient_loss cimport CoefficientLoss
 from sparsepath._core.kernels cimport larger, smaller
 from sparsepath._core.memory cimport address
 

@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport INFINITY, exp, expm1, fabs, log, sqrt
 from libc.string cimport memcpy
 
-from sparsepath._core.kernels cimport larger, simd, smaller
+from sparsepath._core.kernels cimport larger, smaller
 from sparsepath._core.margins cimport MOST_MARGINS
 from sparsepath._core.ode cimport (
     SP_EVENTS_WORK, SP_ODE_OK, SP_ODE_OUTSIDE, SP_ODE_WORK, sp_event, sp_events, sp_events_first,

@@ -5,7 +5,7 @@ from sparsepath._core.hessian cimport Hessian
 from sparsepath._core.margins cimport Margins
 from sparsepath._core.recorder cimport Recorder
 from sparsepath._core.screening cimport Screening
-from sparsepath._core.state cimport Component, State
+from sparsepath._core.state cimport Component
 from sparsepath._core.stepper cimport Stepper
 from sparsepath._core.stopping cimport Stopping
 from sparsepath._core.tangent cimport Tangent

@@ -1,12 +1,11 @@
 """Follows a path from event to event. Methods that return an int return a Status."""
 
 cimport cython
-from libc.math cimport INFINITY, exp, fabs, log
+from libc.math cimport exp, fabs, log
 
 from sparsepath._core.curved cimport Curved
 from sparsepath._core.kernels cimport clip, larger, smaller
 from sparsepath._core.line_search cimport DIVERGED, MOVED, SETTLED
-from sparsepath._core.loss cimport SOME_ROWS, TAIL_SPEED
 from sparsepath._core.margins cimport FLOOR
 from sparsepath._core.newton cimport Newton
 from sparsepath._core.recorder cimport NO_TRIGGER, StoredPoint

@@ -1,5 +1,5 @@
 from sparsepath._core.margins cimport Margins
-from sparsepath._core.state cimport Component, State
+from sparsepath._core.state cimport Component
 from sparsepath._core.stepper cimport Stepper
 from sparsepath._core.tangent cimport Tangent
 

@@ -1,7 +1,7 @@
 from sparsepath._core.margins cimport Margins
 from sparsepath._core.newton cimport Newton
 from sparsepath._core.screening cimport Screening
-from sparsepath._core.state cimport Component, State
+from sparsepath._core.state cimport Component
 from sparsepath._core.tangent cimport Tangent
 
 

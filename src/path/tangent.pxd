@@ -1,6 +1,6 @@
 from sparsepath._core.margins cimport Margins
 from sparsepath._core.newton cimport Newton
-from sparsepath._core.state cimport Component, State
+from sparsepath._core.state cimport Component
 
 
 cdef class Tangent(Component):

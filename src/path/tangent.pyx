@@ -6,6 +6,7 @@ from libc.string cimport memcpy
 
 from sparsepath._core.kernels cimport larger, simd, smaller
 from sparsepath._core.margins cimport MOST_MARGINS
+from sparsepath._core.state cimport State
 
 # Relative accuracy of the tangent: for a hop, for the integrator, and for deciding a tie.
 cdef double HOP_ACCURACY = 3e-3, STEP_ACCURACY = 1e-4, TIE_ACCURACY = 1e-11

@@ -294,14 +294,14 @@ cdef class SCAD(Penalty):
 
 
 cdef Penalty make_penalty(object name, double eta, bint eta_moves):
-    """The lasso is "elastic_net" at eta = 1. The power penalty's eta must stay on its side of 1.
+    """The lasso's eta must be 1. The power penalty's eta must stay on its side of 1.
 
     A user's penalty has no name, but an object that compiles it.
     """
     cdef Penalty penalty
     if not isinstance(name, str):
         penalty = name.compile()
-    elif name == "elastic_net":
+    elif name in ("lasso", "elastic_net"):
         penalty = ElasticNet()
         penalty.convex = True
         penalty.linear = eta == 1 and not eta_moves

@@ -1,4 +1,4 @@
-from sparsepath._core.state cimport Component, State
+from sparsepath._core.state cimport Component
 
 cdef enum:
     CHORDS = 256

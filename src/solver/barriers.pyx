@@ -7,6 +7,7 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy, memset
 
 from sparsepath._core.kernels cimport clip, larger, simd, smaller
+from sparsepath._core.state cimport State
 
 cdef double LARGEST_LEVEL = 1e30  # within the range of a float
 cdef double STALE = 0.125  # fall of rho after which the levels are computed afresh

@@ -8,6 +8,7 @@ from libc.string cimport memcpy, memmove
 
 from sparsepath._core.cholesky cimport grow_square
 from sparsepath._core.kernels cimport larger, simd
+from sparsepath._core.state cimport State
 
 # A pivot below this share of its diagonal has lost half its digits, and is computed again from
 # the columns themselves.

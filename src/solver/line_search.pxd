@@ -1,5 +1,5 @@
 from sparsepath._core.newton cimport Newton
-from sparsepath._core.state cimport Component, State
+from sparsepath._core.state cimport Component
 
 
 cdef enum Outcome:

@@ -1,5 +1,5 @@
 from sparsepath._core.penalty cimport Gap
-from sparsepath._core.state cimport Component, State
+from sparsepath._core.state cimport Component
 
 # Margin `which` of a slot is number slot * per_slot + which.
 cdef enum:

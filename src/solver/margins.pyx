@@ -10,6 +10,7 @@ from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
 from sparsepath._core.kernels cimport clip, larger, smaller
+from sparsepath._core.state cimport State
 from sparsepath._core.working_set cimport WorkingColumn
 
 cdef double LEAVE_WEIGHT = 8  # so that zeroing a coefficient within its tolerance disturbs little

@@ -1,5 +1,5 @@
 from sparsepath._core.hessian cimport Hessian
-from sparsepath._core.state cimport Component, State
+from sparsepath._core.state cimport Component
 
 
 cdef class Newton(Component):

@@ -2,7 +2,7 @@ from sparsepath._core.barriers cimport Barriers
 from sparsepath._core.cholesky cimport Cholesky
 from sparsepath._core.kernels cimport SP_MOST_RANK
 from sparsepath._core.shortlist cimport Shortlist
-from sparsepath._core.state cimport Component, State
+from sparsepath._core.state cimport Component
 
 
 cdef class Screening(Component):

@@ -16,6 +16,7 @@ from libc.string cimport memcpy, memset
 from sparsepath._core.kernels cimport SP_BOUND_BLOCK, larger, simd, smaller, sp_bounds
 from sparsepath._core.shortlist cimport make_shortlist
 from sparsepath._core.sketch cimport sketch_rounding
+from sparsepath._core.state cimport State
 from sparsepath._core.working_set cimport WorkingColumn
 
 cdef Py_ssize_t FEW_COLUMNS = 24  # watching this many costs less than screening them

@@ -1,5 +1,5 @@
 from sparsepath._core.cholesky cimport Cholesky
-from sparsepath._core.state cimport Component, State
+from sparsepath._core.state cimport Component
 
 
 cdef class Woodbury(Component):

@@ -9,6 +9,7 @@ from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dsyrk
 
 from sparsepath._core.kernels cimport larger
+from sparsepath._core.state cimport State
 
 cdef int BLOCK = 128  # columns per BLAS call
 

@@ -6,14 +6,10 @@ A knot is named by its row of the difference matrix.
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs
-from libc.stdint cimport int32_t
 
 from sparsepath._core.banded cimport BAND
 from sparsepath._core.falling_factorial cimport MOST_ORDER
 from sparsepath._core.kernels cimport larger
-from sparsepath._core.memory cimport address
-
-import numpy as np
 
 cdef double LONGEST_STEP = 30  # of one position's link in a GLM, however small its curvature
 
@@ -25,7 +21,7 @@ cdef class KnotFit:
         self.v, self.target = design.arena.doubles(design.m), design.arena.doubles(design.m)
         self.residual = design.arena.doubles(design.m)
 
-    cdef void aim(
+    cdef void set_model(
         self, const double* trend, const double* r, const double* v, bint quadratic
     ) noexcept nogil:
         """Set the model from the trend by position, and the loss's derivatives by row."""
@@ -60,42 +56,42 @@ cdef class KnotFit:
         self.splines.differences(self.c)
         return total
 
-    def fit(self, knots):
-        """The weighted sum of squares that these increasing knots leave; infinite on failure."""
-        cdef Py_ssize_t p, count = len(knots), order = self.splines.degree + 1
-        cdef const int32_t* rows = <const int32_t*>address(knots)
-        cdef double total
+    cdef double fit(self, const int* knots, Py_ssize_t count, Py_ssize_t skipped) except? -1 nogil:
+        """The weighted sum of squares that increasing knots leave; infinite on failure.
+
+        The knot at the place `skipped` is left out, unless that is negative.
+        """
+        cdef Py_ssize_t p, order = self.splines.degree + 1
+        count -= skipped >= 0
         self.splines.reserve(count)
         self.factor.reserve(count + order, order + 1)
         if self.splines.room > self.room:
             self.room = self.splines.room
             self.design.arena.resize(&self.gram, self.room * BAND * sizeof(double))
             self.design.arena.resize(&self.c, self.room * sizeof(double))
+            self.design.arena.resize(&self.variances, self.room * sizeof(double))
         for p in range(count):
-            self.splines.knots[p] = rows[p] + order
-            if not self.splines.knots[p - 1] < self.splines.knots[p] < self.design.m:
-                raise IndexError("knots must increase, within the rows of the difference matrix")
-        with nogil:
-            total = self.solve()
-        return total
+            self.splines.knots[p] = knots[p + (0 <= skipped <= p)] + order
+        return self.solve()
 
-    def losses(self):
-        """What dropping each knot of the last fit would add to its sum of squares."""
-        cdef Py_ssize_t p
-        result = np.empty(self.splines.count)
-        cdef double* out = <double*>address(result)
-        self.factor.variances(self.splines.rows, out)
+    cdef Py_ssize_t weakest(self) noexcept nogil:
+        """The place of the knot whose loss would add least to the last fit's sum of squares."""
+        cdef Py_ssize_t p, weakest = 0
+        cdef double added, least = INFINITY
+        self.factor.variances(self.splines.rows, self.variances)
         for p in range(self.splines.count):
-            out[p] = self.c[self.splines.degree + 1 + p] ** 2 / out[p]
-        return result
+            added = self.c[self.splines.degree + 1 + p] ** 2 / self.variances[p]
+            if added < least:
+                weakest, least = p, added
+        return weakest
 
-    def gains(self, Py_ssize_t first, Py_ssize_t last):
-        """What each row of a range would take from it: exactly at degree 0, else in proportion."""
-        cdef Py_ssize_t i, piece = 0, order = self.splines.degree + 1
-        if not 0 <= first <= last <= self.design.m - order:
-            raise IndexError("the range must lie within the rows of the difference matrix")
-        result = np.zeros(last - first)
-        cdef double* out = <double*>address(result)
+    cdef Py_ssize_t strongest(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        """The row of a range that would take most from it, or -1 if none would take anything.
+
+        The gains are exact at degree 0, and otherwise in proportion.
+        """
+        cdef Py_ssize_t i, strongest = -1, piece = 0, order = self.splines.degree + 1
+        cdef double gain, most = 0
         cdef double* sums = self.design.values
         cdef double moments[MOST_ORDER]
         self.design.basis.accumulate(self.residual, sums)
@@ -104,8 +100,8 @@ cdef class KnotFit:
             while self.splines.knots[piece] < i:
                 piece += 1
             if self.splines.knots[piece] > i:
-                out[i - first - order] = (
-                    self.design.basis.project(sums, moments, i)
-                    / self.splines.isolation(i, piece - 1, piece)
-                ) ** 2
-        return result
+                gain = self.design.basis.project(sums, moments, i)
+                gain = (gain / self.splines.isolation(i, piece - 1, piece)) ** 2
+                if gain > most:
+                    strongest, most = i - order, gain
+        return strongest

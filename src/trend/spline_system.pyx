@@ -123,7 +123,7 @@ cdef class SplineSystem(LocalBasis):
         return self.distances[i]
 
     cdef int factor(self, State state, Banded factor, bint convex_part) except -1 nogil:
-        """Factor H at the state's point, or H without the negative part of d. False if indefinite."""
+        """Factor H at the point, or H without the negative part of d. False if indefinite."""
         cdef Py_ssize_t p
         cdef int order = self.splines.degree + 1
         self.follow(state)

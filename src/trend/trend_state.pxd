@@ -1,6 +1,4 @@
 from sparsepath._core.banded cimport Banded
-from sparsepath._core.loss cimport Loss
-from sparsepath._core.penalty cimport Penalty
 from sparsepath._core.spline_system cimport SplineSystem
 from sparsepath._core.state cimport State
 from sparsepath._core.trend_design cimport TrendDesign

@@ -19,7 +19,6 @@ from libc.string cimport memcpy, memset
 from sparsepath._core.kernels cimport clip, larger, simd, smaller
 from sparsepath._core.tolerances cimport ROUNDING_MULTIPLE
 from sparsepath._core.trend_design cimport index_of
-from sparsepath._core.working_set cimport WorkingColumn
 
 cdef double LINK_ROUNDING = 4 * DBL_EPSILON  # of the link's norm, per unit of |theta_j| |h_j|
 cdef double LARGEST_LINK_ERROR = 1e-4  # over |y|; more is not put down to rounding

@@ -270,7 +270,7 @@ def test_unpickling_from_misaligned_buffers(storage):
     copy = pickle.loads(data, buffers=shifted)
     problem = copy._training.problem
     columns = problem.X.data if sparse.issparse(problem.X) else problem.X
-    for array in columns, problem.y, copy._training.scale, copy._solution["values"]:
+    for array in columns, problem.y, copy._training.scale, copy._points.solution["values"]:
         assert array.flags.aligned
     assert_array_equal(copy.at(0.05).coef, path.at(0.05).coef)
     assert_array_equal(copy.select().coef, path.select().coef)

@@ -1,1 +1,1 @@
-"""The compiled solver. `api` is the only way in, and it trusts its arguments."""
+"""The compiled core. The stubs here are all that Python may use, and it trusts its arguments."""

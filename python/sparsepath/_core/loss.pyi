@@ -1,13 +1,13 @@
 from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
-from sparsepath._core.api import _Floats
+from sparsepath._core._types import Floats
 
 class Loss: ...
 
-_Kind: TypeAlias = str | Callable[[], Loss]
+LossKind: TypeAlias = Callable[[], Loss]  # makes a blank one
 
 def deviances(
-    kind: _Kind, y: _Floats, weights: _Floats, links: Iterable[_Floats]
+    kind: LossKind, y: Floats, weights: Floats, links: Iterable[Floats]
 ) -> list[float]: ...
-def least_loss(kind: _Kind, y: _Floats, weights: _Floats) -> float: ...
+def least_loss(kind: LossKind, y: Floats, weights: Floats) -> float: ...

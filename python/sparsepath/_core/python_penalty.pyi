@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from sparsepath._core.api import _Floats
+from sparsepath._core._types import Floats
 
 class PythonPenalty:
     def __init__(
@@ -13,4 +13,4 @@ class PythonPenalty:
     ) -> None: ...
 
 class TabulatedPrior:
-    def __init__(self, table: _Floats, first: float, step: float, tail: float) -> None: ...
+    def __init__(self, table: Floats, first: float, step: float, tail: float) -> None: ...

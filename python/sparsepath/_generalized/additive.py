@@ -15,7 +15,7 @@ from sparsepath._generalized.results import GeneralizedFit, GeneralizedPath, tra
 from sparsepath._generalized.transform import DependenceError, Transformed, invert, reparametrize
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty
-from sparsepath._problem.problem import read_problem
+from sparsepath._problem.reading import read_problem
 from sparsepath._support.arguments import Floats, Indices, read_count, read_flag
 from sparsepath._support.matrix import Matrix, name_columns, read_matrix, require_finite
 
@@ -54,7 +54,7 @@ class AdditiveFit(GeneralizedFit):
         if X is None:
             raise TypeError("predict needs X")
         matrix, names = read_matrix(X)
-        self._model._check_columns(matrix.shape[1], names)
+        self._model.check_columns(matrix.shape[1], names)
         require_finite(matrix, names)
         coded = replace(self._model, n_features=len(self.coef), feature_names=None)
         bins, intercept = np.arange(len(self.coef)), np.array([self.intercept])
@@ -63,11 +63,26 @@ class AdditiveFit(GeneralizedFit):
 
     def plot(self, feature: int | str | None = None, *, ax: Axes | None = None) -> Axes:
         """Draw the effects of all columns by bin, or those of one column against its values."""
-        return plot_effects(self, ax) if feature is None else plot_effect(self, feature, ax)
+        if feature is None:
+            return plot_effects(ax, self.effects, self._model.feature_name)
+        j = self._read_feature(feature)
+        return plot_effect(ax, self.edges[j], self.effects[j], self._model.feature_name(j))
+
+    def _read_feature(self, feature: object) -> int:
+        if isinstance(feature, str):
+            if feature not in (self.feature_names or ()):
+                raise ValueError(f"X had no column named {feature!r}")
+            return (self.feature_names or ()).index(feature)
+        j = read_count("feature", feature)
+        if j >= len(self.edges):
+            raise ValueError(
+                f"feature must be below {len(self.edges)}, the columns of X, but is {j}"
+            )
+        return j
 
     def _coefficient_names(self, indices: Indices) -> list[str]:
         names = [
-            f"{self._name(j)}[{k}]"
+            f"{self._model.feature_name(j)}[{k}]"
             for j, cuts in enumerate(self.edges)
             for k in range(len(cuts) + 1)
         ]
@@ -78,13 +93,19 @@ class AdditiveFit(GeneralizedFit):
         rows.append(("(intercept)", "", f"{self.intercept:.6g}"))
         for j, (edges, effects) in enumerate(zip(self.edges, self.effects, strict=True)):
             for edge, effect in zip([*edges, np.inf], effects, strict=True):
-                rows.append((self._name(j), f"{edge:.6g}", f"{effect:.6g}"))
+                rows.append((self._model.feature_name(j), f"{edge:.6g}", f"{effect:.6g}"))
         return rows
 
 
 @dataclass(frozen=True, eq=False)
-class _Binned(Transformed):
+class Binned(Transformed):
     edges: tuple[Floats, ...]
+
+    kind = "additive"
+
+    def file_entries(self) -> dict[str, Any]:
+        counts = np.array([len(edges) for edges in self.edges], np.int64)
+        return super().file_entries() | {"edges": np.concatenate(self.edges), "edge_counts": counts}
 
     def make_fit(self, coef: Floats, intercept: float, rho: float, **choice: Any) -> AdditiveFit:
         return AdditiveFit(
@@ -183,8 +204,7 @@ def additive_trend_filter(
             "dependent once binned; drop a column, or lower the degree"
         ) from None
     return trace(
-        GeneralizedPath,
-        _Binned.extending(transformed, edges=edges),
+        Binned.extending(transformed, edges=edges),
         max_active=max_active,
         rho_min=rho_min,
         rho=rho,

@@ -13,7 +13,7 @@ from sparsepath._generalized.results import GeneralizedFit, GeneralizedPath, tra
 from sparsepath._generalized.transform import DependenceError, invert, reparametrize
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty
-from sparsepath._problem.problem import read_problem
+from sparsepath._problem.reading import read_problem
 from sparsepath._support.arguments import Floats, as_array, read_floats, require
 
 _LISTED_ROWS = 10  # at most, of one matrix in one message
@@ -103,7 +103,6 @@ def fit_generalized_path(
             f"{effect} add rows that penalize it"
         ) from None
     return trace(
-        GeneralizedPath,
         transformed,
         max_active=max_active,
         rho_min=rho_min,

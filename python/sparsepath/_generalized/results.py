@@ -1,25 +1,24 @@
-"""Paths that are followed in the penalized quantities, and reported in the user's coefficients."""
+"""The fits and the paths of a `MappedProblem`."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, Literal, Self, TypeVar, cast
+from typing import Any, Generic, Literal, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from sparsepath._generalized.mapped import MappedProblem
 from sparsepath._objective.penalties import ElasticNet, Power
 from sparsepath._problem.fit import Fit
-from sparsepath._problem.model import Model
-from sparsepath._problem.problem import Problem
 from sparsepath._problem.run import (
     NoNullModelError,
-    _follow,
-    _follow_eta,
-    _read_max_active,
-    _warn_of_end,
+    follow,
+    follow_eta,
+    read_max_active,
+    warn_of_end,
 )
 from sparsepath._results.criteria import CriterionName, ModelPrior
 from sparsepath._results.path import Path
@@ -27,7 +26,6 @@ from sparsepath._support.arguments import (
     Floats,
     Indices,
     read_flag,
-    read_floats,
     read_nonnegative,
     read_number,
 )
@@ -73,17 +71,16 @@ class GeneralizedFit(Fit):
         rows: list[tuple[str, ...]] = [("feature", "coefficient")]
         if self._model.has_intercept:
             rows.append(("(intercept)", f"{self.intercept:.6g}"))
-        return rows + [(self._name(j), f"{value:.6g}") for j, value in enumerate(self.coef)]
+        return rows + [
+            (self._model.feature_name(j), f"{value:.6g}") for j, value in enumerate(self.coef)
+        ]
 
     @property
     def _coordinates(self) -> Floats:
         return self._row_values
 
     def _coefficient_names(self, indices: Indices) -> list[str]:
-        return [self._name(j) for j in indices]
-
-    def _name(self, j: int) -> str:
-        return self.feature_names[j] if self.feature_names else f"x{j}"
+        return [self._model.feature_name(j) for j in indices]
 
     def __repr__(self) -> str:
         criterion = "" if self.criterion is None else f", criterion={self.criterion:.6g}"
@@ -91,35 +88,6 @@ class GeneralizedFit(Fit):
             f"<{type(self).__name__} {self._model.loss}, {self._penalty!r}, rho={self.rho:.6g}, "
             f"{len(self.active)} of {len(self._row_values)} rows active{criterion}>"
         )
-
-
-@dataclass(frozen=True, eq=False)
-class MappedProblem(Problem):
-    """A problem whose first `rows` columns belong to the rows of V and W; the rest are free."""
-
-    outer: Model  # in terms of the user's coefficients
-    rows: int
-
-    @classmethod
-    def extending(cls, problem: Problem, **changes: Any) -> Self:
-        """With the fields of a problem of a base class, but for `changes`."""
-        inherited = {field.name: getattr(problem, field.name) for field in fields(problem)}
-        return cls(**inherited | changes)
-
-    def fit_fields(self, coef: Floats, rho: float, **choice: Any) -> dict[str, Any]:
-        """What every kind of fit holds, but for the coefficients."""
-        penalized = np.where(coef < 0, self.negative_factors(), self.factors) > 0
-        row_values, is_row = np.zeros(self.rows), self.features < self.rows
-        row_values[self.features[is_row]] = coef[is_row]
-        return {
-            "rho": float(rho),
-            "active": self.features[(coef != 0) & penalized].astype(np.intp),
-            "criterion": choice.get("criterion"),
-            "_chosen_by": choice.get("chosen_by"),
-            "_penalty": self.penalty,
-            "_model": self.outer,
-            "_row_values": row_values,
-        }
 
 
 FitType = TypeVar("FitType", bound=GeneralizedFit, covariant=True)
@@ -155,9 +123,7 @@ class GeneralizedPath(Path, Generic[FitType]):
         if rho is None:
             fits = map(self._fit, range(len(self.rho)))
         else:
-            asked = read_floats(self._parameter, rho)
-            if asked.ndim > 1:
-                raise ValueError(f"{self._parameter} must be a number or a flat list of numbers")
+            asked = self._points.read_positions(rho)
             if asked.ndim == 0:
                 return self.at(float(asked)).predict(X, offset=offset, kind=kind)
             if asked.size == 0:
@@ -206,37 +172,21 @@ class GeneralizedPath(Path, Generic[FitType]):
 
     def _describe_end(self) -> tuple[str, str]:
         problem = self._mapped
-        count = len(problem.fit_fields(self._point(-1)[0], 0)["active"])
+        count = len(problem.fit_fields(self._points.coefficients(-1)[0], 0)["active"])
         return f"GeneralizedPath {problem.model.loss}", f"{count} of {problem.rows} rows active"
-
-    @property
-    def _model(self) -> Model:
-        return self._mapped.outer
-
-    @property
-    def _coordinates(self) -> tuple[str, int]:
-        return "value of the penalty's row", self._mapped.rows
 
     def _coefficient_names(self, indices: Indices) -> list[str]:
         return self._fit(0)._coefficient_names(indices)
-
-    def _coordinate_names(self, indices: Indices) -> list[str]:
-        return [f"row {j}" for j in indices]
 
     @property
     def _mapped(self) -> MappedProblem:
         return cast("MappedProblem", self._training.problem)
 
     def _fit(self, i: int) -> FitType:
-        problem = self._problem_at(self._positions[i])
-        return cast("FitType", problem.make_fit(*self._point(i), self.rho[i]))
-
-
-PathType = TypeVar("PathType", bound=Path)
+        return cast("FitType", self._points.fit(i))
 
 
 def trace(
-    kind: type[PathType],
     problem: MappedProblem,
     *,
     max_active: object,
@@ -245,7 +195,7 @@ def trace(
     eta_end: object,
     progress: object,
     saturate: bool = True,
-) -> PathType:
+) -> GeneralizedPath[Any]:
     """The path in rho, or in eta if `rho` and `eta_end` are given. Called by a public function."""
     end, show = read_nonnegative("rho_min", rho_min), read_flag("progress", progress)
     if (rho is None) != (eta_end is None):
@@ -257,16 +207,16 @@ def trace(
         raise ValueError("rho_min has no meaning for a path in eta")
     try:
         if rho is None:
-            limit = _read_max_active(max_active, problem)
-            solution = _follow(problem, show, max_active=limit, rho_min=end, saturate=saturate)
+            limit = read_max_active(max_active, problem)
+            solution = follow(problem, show, max_active=limit, rho_min=end, saturate=saturate)
         else:
             level, eta = read_nonnegative("rho", rho), read_number("eta_end", eta_end)
-            solution = _follow_eta(problem, level, eta, max_active, show)
+            solution = follow_eta(problem, level, eta, max_active, show)
     except NoNullModelError:
         raise ValueError(
             "separation: a fit that the penalty leaves free (a polynomial, or a shape that W "
             "allows) separates y, so there is no finite solution at any rho. Lower the degree, or "
             "move y slightly off its bounds: a monotone fit cannot begin with a 0"
         ) from None
-    _warn_of_end(solution, "rho" if rho is None else "eta")
-    return kind(problem, solution, in_eta=rho is not None)
+    warn_of_end(solution, "rho" if rho is None else "eta")
+    return GeneralizedPath(problem, solution, in_eta=rho is not None)

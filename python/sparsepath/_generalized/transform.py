@@ -9,7 +9,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import linalg
 
-from sparsepath._generalized.results import GeneralizedFit, MappedProblem
+from sparsepath._generalized.mapped import MappedProblem
+from sparsepath._generalized.results import GeneralizedFit
 from sparsepath._problem.problem import Problem
 from sparsepath._problem.run import warn
 from sparsepath._support.arguments import Flags, Floats, Indices
@@ -74,6 +75,12 @@ class Transformed(MappedProblem):
     one_sided: Flags  # likewise
     identity: bool  # X is
 
+    kind = "generalized"
+
+    def file_entries(self) -> dict[str, Any]:
+        own = {"transform": self.transform, "one_sided": self.one_sided, "identity": self.identity}
+        return super().file_entries() | own
+
     def restrict(self, columns: Indices) -> Self:
         restricted = super().restrict(columns)
         return replace(
@@ -91,7 +98,7 @@ class Transformed(MappedProblem):
             **self.fit_fields(coef, rho, **choice),
         )
 
-    def _explain(self, kind: str, columns: list[int]) -> ValueError:
+    def explain(self, kind: str, columns: list[int]) -> ValueError:
         if kind == "collinear":
             return ValueError(
                 "the fit is not unique: X does not determine the rows with a penalty_factor of 0; "

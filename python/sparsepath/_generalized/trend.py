@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparsepath._core.trend_model import Piecewise
+from sparsepath._core.scoring import trend_values
 from sparsepath._generalized.generalized import identity_for
-from sparsepath._generalized.knot_search import TrendScorer
-from sparsepath._generalized.results import GeneralizedPath, MappedProblem, trace
+from sparsepath._generalized.mapped import MappedProblem
+from sparsepath._generalized.results import GeneralizedPath, trace
 from sparsepath._generalized.trend_fit import TrendFit, extend
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty, with_eta
-from sparsepath._problem.problem import Problem, read_problem
+from sparsepath._problem.problem import Problem, Training
+from sparsepath._problem.reading import read_problem
 from sparsepath._support.arguments import (
     Floats,
     Indices,
@@ -50,6 +51,8 @@ class TrendProblem(MappedProblem):
     columns: TrendColumns
     observed: Floats  # the position of each of the user's observations
 
+    kind = "trend"
+
     def restrict(self, columns: Indices) -> Self:
         return replace(
             self,
@@ -62,21 +65,33 @@ class TrendProblem(MappedProblem):
     def design(self) -> TrendColumns:
         return self.columns
 
-    def piecewise(self, strength: float) -> Piecewise:
-        """The core's model of one trend, whose penalty on the sum scale is strength * P."""
-        data = self.y, self.weights, self.offset, self.factors
-        kind, dispersed = self.model.family.kind(self.y), self.model.family.dispersed
-        return Piecewise(self.columns, *data, loss=kind, dispersed=dispersed, strength=strength)
+    def keep(self, solution: Solution, *, restricted: bool) -> Training:
+        """Columns cost nothing to keep, and selection may move a knot to any of them."""
+        return Training(self, np.ones(len(self.features)), solution["n_penalized"])
 
-    def scorer(self, rows: Solution, dispersed: bool) -> TrendScorer:
-        return TrendScorer(self.piecewise, self.normalizer, rows, self.columns.degree)
+    def intercepts(self, solution: Solution) -> Floats:
+        return np.broadcast_to(0.0, solution["rho"].shape)
+
+    def file_entries(self) -> dict[str, Any]:
+        x, degree, position, _ = self.columns
+        own = {"degree": degree, "x": x, "x_of_row": position, "x_observed": self.observed}
+        return super().file_entries() | own
 
     def make_fit(self, coef: Floats, intercept: float, rho: float, **choice: Any) -> TrendFit:
-        (x, degree, _, _), model = self.columns, self.piecewise(self.normalizer)
-        support = np.flatnonzero(coef).astype(np.int32)
-        model.use(self.penalty._name, self.penalty._core_eta)
-        model.load(support, coef[support], intercept, rho)
-        values, common = model.values(), self.fit_fields(coef, rho, **choice)
+        values = trend_values(
+            self.columns,
+            self.y,
+            self.weights / self.normalizer,
+            self.offset,
+            self.factors,
+            coef,
+            intercept,
+            loss=self.model.family.kind(self.y),
+            penalty=self.penalty._name,
+            rho=rho,
+            eta=self.penalty._core_eta,
+        )
+        (x, degree, _, _), common = self.columns, self.fit_fields(coef, rho, **choice)
         nearest = np.minimum(np.searchsorted(x, self.observed), len(x) - 1)
         fitted, weightless = values[nearest], x[nearest] != self.observed
         fitted[weightless] = extend(x, values, common["active"], degree, self.observed[weightless])
@@ -89,15 +104,6 @@ class TrendProblem(MappedProblem):
             _jumps=coef[(coef != 0) & (self.factors > 0)],
             **common,
         )
-
-
-class _TrendPath(GeneralizedPath[TrendFit]):
-    def __init__(self, problem: Problem, solution: Solution, *, in_eta: bool = False) -> None:
-        super().__init__(problem, solution, in_eta=in_eta)
-        self.intercept = np.broadcast_to(0.0, self.rho.shape)
-        # Columns cost nothing to keep, and selection may move a knot to any of them.
-        ones = np.ones(len(problem.features))
-        self._training = replace(self._training, problem=problem, center=0 * ones, scale=ones)
 
 
 def trend_filter(
@@ -168,7 +174,6 @@ def trend_filter(
     if isinstance(max_active, str) and max_active == "auto":
         max_active = _AUTOMATIC_KNOTS if _stays_sparse(problem.penalty, eta_end) else None
     return trace(
-        _TrendPath,
         _arrange(problem, _read_positions(x, len(problem.y)), degree),
         max_active=max_active,
         rho_min=rho_min,

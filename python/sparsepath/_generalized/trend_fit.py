@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
@@ -78,7 +79,10 @@ class TrendFit(GeneralizedFit):
         ax: Axes | None = None,
     ) -> Axes:
         """Draw the trend, without any offset, and its knots; and behind them y at x, if given."""
-        return plot_trend(self, y, x, ax, kind)
+        trend = partial(self.predict, offset=0, kind=kind)
+        return plot_trend(
+            ax, trend, self._positions, self.knots, degree=self.degree, kind=kind, y=y, x=x
+        )
 
     def _table(self) -> list[tuple[str, ...]]:
         what = ("level", "slope", "2nd derivative", "3rd derivative")[self.degree]

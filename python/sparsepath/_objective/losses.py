@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 from scipy.special import ndtr
 
-from sparsepath._core import families
+from sparsepath._core import canonical, families
+from sparsepath._core.callback_loss import PythonLoss
 from sparsepath._core.cox import Cox
 from sparsepath._core.loss import deviances, least_loss
-from sparsepath._core.pointwise import PythonLoss
 from sparsepath._objective import likelihoods
 from sparsepath._objective.custom import DERIVATIVES, Loss, call
 from sparsepath._objective.finite_differences import check_loss
@@ -30,7 +30,7 @@ from sparsepath._objective.responses import (
 from sparsepath._support.arguments import Flags, Floats, read_number
 
 if TYPE_CHECKING:
-    from sparsepath._core.loss import _Kind
+    from sparsepath._core.loss import LossKind
 
 _DISPERSIONS = 1e-100, 1e100
 _CHECKED_LINKS = (-1.37, 0.41, 2.23)  # no round numbers, where a formula may have a knot
@@ -41,7 +41,7 @@ class Family(NamedTuple):
     mean: Callable[[Floats], Floats]  # of the response, from the linear predictor
     # From y and the rows that have weight, to a float64 copy of y and the labels of 0 and 1.
     read_response: Callable[[object, Flags], tuple[Floats, Classes]]
-    kind: Callable[[Floats], _Kind]  # from y to the loss as the core takes it
+    kind: Callable[[Floats], LossKind]  # from y to the loss as the core takes it
     # From y and the weights to minus the log-likelihood at deviance 0, less the dispersion's part.
     saturated: Callable[[Floats, Floats], float]
     dispersed: bool = False  # the dispersion is unknown
@@ -102,7 +102,7 @@ LOSSES = {
         "Linear regression",
         _identity,
         read_measurements,
-        lambda y: "gaussian",
+        lambda y: canonical.Gaussian,
         lambda y, weights: 0.0,
         dispersed=True,
         row_deviance=likelihoods.gaussian_deviance,
@@ -111,7 +111,7 @@ LOSSES = {
         "Logistic regression",
         _probability,
         partial(read_outcomes, name="logistic"),
-        lambda y: "logistic",
+        lambda y: canonical.Logistic,
         likelihoods.binomial_saturated,
         row_deviance=likelihoods.logistic_deviance,
     ),
@@ -119,7 +119,7 @@ LOSSES = {
         "Poisson regression",
         np.exp,
         partial(read_counts, name="Poisson"),
-        lambda y: "poisson",
+        lambda y: canonical.Poisson,
         likelihoods.poisson_saturated,
         row_deviance=likelihoods.poisson_deviance,
     ),
@@ -156,12 +156,12 @@ def _custom_family(loss: Loss) -> Family:
         values = read_table(y, len(used))
         for link in _CHECKED_LINKS:
             check_loss(loss, values.copy(), np.full(len(used), link))
-        if values.ndim == 1:  # a loss of the residual does all its bending here
+        if values.ndim == 1:  # a loss of the residual is most curved here
             check_loss(loss, values.copy(), values + _CHECKED_LINKS[1])
         return values, None
 
-    def kind(y: Floats) -> _Kind:
-        compiled: _Kind | None = getattr(loss, "_compiled", None)  # callbacks from Cython
+    def kind(y: Floats) -> LossKind:
+        compiled: LossKind | None = getattr(loss, "_compiled", None)  # callbacks from Cython
         if compiled is not None:
             return compiled
         view = y.view()

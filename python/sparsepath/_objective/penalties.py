@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from sparsepath._core import api
 from sparsepath._objective.custom import DERIVATIVES
-from sparsepath._objective.penalty_analysis import Shape, analyse
+from sparsepath._objective.penalty_analysis import PenaltyAnalysis, analyse
 from sparsepath._support.arguments import Floats, read_choice, read_floats, read_number, require
 
-_TERMS = ("value", "slope", "curvature", "rho", "eta")  # the rows of api.penalty_terms
+_TERMS = ("value", "first", "second", "rho", "eta")  # the rows of api.penalty_terms
 _RHO_STEP = 1e-5  # relative, of a central difference
 
 
@@ -28,7 +28,7 @@ class Penalty:
     """
 
     eta: float
-    _name: ClassVar[str | Shape]  # in the core
+    _name: ClassVar[str | PenaltyAnalysis]  # in the core
 
     def value(self, beta: ArrayLike, rho: ArrayLike) -> Floats:
         """P(|beta|, rho), which is 0 at beta = 0."""
@@ -36,11 +36,11 @@ class Penalty:
 
     def derivative(self, beta: ArrayLike, rho: ArrayLike) -> Floats:
         """dP / d|beta|."""
-        return self._term("slope", beta, rho)
+        return self._term("first", beta, rho)
 
     def second_derivative(self, beta: ArrayLike, rho: ArrayLike) -> Floats:
         """d2P / d|beta|^2."""
-        return self._term("curvature", beta, rho)
+        return self._term("second", beta, rho)
 
     def mixed_derivative(
         self, beta: ArrayLike, rho: ArrayLike, parameter: Literal["rho", "eta"] = "rho"
@@ -218,14 +218,14 @@ class MCP(_Family):
         return eta > 0
 
 
-class _Analysed(Penalty):
+class AnalysedPenalty(Penalty):
     """A user's penalty as a problem holds it."""
 
     def __init__(self, penalty: Penalty) -> None:
         self.shape, self.eta = analyse(penalty), getattr(penalty, "eta", math.nan)
 
     @property
-    def _name(self) -> Shape:  # type: ignore[override]
+    def _name(self) -> PenaltyAnalysis:  # type: ignore[override]
         return self.shape
 
     @property
@@ -252,7 +252,7 @@ def read_penalty(penalty: object) -> Penalty:
         inherited = [getattr(type(penalty), name) is getattr(Penalty, name) for name in DERIVATIVES]
         if any(inherited) and not hasattr(penalty, "_name"):
             raise TypeError(_incomplete(penalty))
-        return _Analysed(penalty)
+        return AnalysedPenalty(penalty)
     if isinstance(penalty, Penalty) and hasattr(penalty, "_name"):
         return penalty
     if isinstance(penalty, str) and penalty in _SHORTHANDS:

@@ -22,7 +22,7 @@ _BOUNDED = 1e-6  # a penalty that grows by less per unit of log |beta| has no pr
 
 
 @dataclass(frozen=True, eq=False)
-class Shape:
+class PenaltyAnalysis:
     """Takes the place of a built-in penalty's name."""
 
     penalty: Any
@@ -56,7 +56,7 @@ class Shape:
         return values, _HUGE if values[-1] == _HUGE else float(rise)
 
 
-def analyse(penalty: Any) -> Shape:
+def analyse(penalty: Any) -> PenaltyAnalysis:
     """Check the derivatives, and refuse a penalty that the solver could get wrong."""
     name, t = type(penalty).__name__, np.append(0, _SIZES)
 
@@ -71,17 +71,17 @@ def analyse(penalty: Any) -> Shape:
                 f"{name}.{rule}, but is {values[i, j]:g} at beta = {t[j]:g}, rho = {_LEVELS[i]:g}"
             )
 
-    value, slope, bend = grid(0), grid(1), grid(2)
+    value, first, second = grid(0), grid(1), grid(2)
     demand(value[:, :1] == 0, "value must be 0 at beta = 0", value)
     demand(np.isfinite(value), "value must be finite", value)
-    demand(slope >= 0, "derivative must not be negative", slope)
-    demand(np.isfinite(bend) | (t == 0), "second_derivative must be finite for beta > 0", bend)
+    demand(first >= 0, "derivative must not be negative", first)
+    demand(np.isfinite(second) | (t == 0), "second_derivative must be finite for beta > 0", second)
     for rho in _LEVELS:
         check_penalty(penalty, _SIZES, rho)
 
-    bend, doubt = bend[:, 1:], _ROUNDING * (np.abs(bend[:, 1:]) + slope[:, 1:] / _SIZES)
-    convex = bool((bend >= -doubt).all())
-    if not convex and ((bend > doubt).any() or (np.diff(bend) < -doubt[:, :-1]).any()):
+    second, doubt = second[:, 1:], _ROUNDING * (np.abs(second[:, 1:]) + first[:, 1:] / _SIZES)
+    convex = bool((second >= -doubt).all())
+    if not convex and ((second > doubt).any() or (np.diff(second) < -doubt[:, :-1]).any()):
         raise ValueError(
             f"{name} must be convex in |beta|, or concave with a second derivative that never "
             "falls; otherwise its threshold cannot be found reliably"
@@ -90,12 +90,12 @@ def analyse(penalty: Any) -> Shape:
         growth = np.log(grid(0, _NUDGE) / value)[value > 0] / np.log1p(_NUDGE)
     if not (growth.size and growth.min() > -_ROUNDING / _NUDGE and growth.max() > _NUDGE):
         raise ValueError(f"{name}.value must grow with rho")
-    per_level = slope[:, 1:] / np.array(_LEVELS)[:, None]
+    per_level = first[:, 1:] / np.array(_LEVELS)[:, None]
     proportional = np.allclose(per_level, per_level[0], rtol=_ROUNDING, atol=0)
-    return Shape(
+    return PenaltyAnalysis(
         penalty,
         convex,
-        smooth=convex and not slope[:, 0].any(),
+        smooth=convex and not first[:, 0].any(),
         proportional=proportional,
         elasticity=1.0 if proportional else max(1.0, float(growth.max())),
     )

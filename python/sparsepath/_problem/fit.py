@@ -94,8 +94,8 @@ class Fit:
         rows = [("feature", "coefficient", "")]
         if model.has_intercept:
             rows.append(("(intercept)", f"{self.intercept:.6g}", ""))
-        for j, penalized in zip(support, np.isin(support, self.active), strict=True):
-            name = model.feature_names[j] if model.feature_names else f"x{j}"
+        for j, penalized in zip(support.tolist(), np.isin(support, self.active), strict=True):
+            name = model.feature_name(j)
             rows.append((name, f"{self.coef[j]:.6g}", "" if penalized else "  (unpenalized)"))
         width = max(len(name) for name, _, _ in rows)
         table = [f"{name:<{width}}  {value:>13}{note}" for name, value, note in rows]

@@ -25,6 +25,13 @@ class Model:
     def family(self) -> Family:
         return family_of(self.loss)
 
+    def feature_name(self, j: int) -> str:
+        return self.feature_names[j] if self.feature_names else f"x{j}"
+
+    def likelihood_settings(self) -> dict[str, object]:
+        """What else two models must share for their criteria to compare, by a message's name."""
+        return {}
+
     def predict(
         self,
         X: object,
@@ -41,7 +48,7 @@ class Model:
                 "the model was fitted with an offset: pass one for these rows too, or offset=0"
             )
         matrix, names = read_matrix(X)
-        self._check_columns(matrix.shape[1], names)
+        self.check_columns(matrix.shape[1], names)
         used = coef.any(axis=0)
         columns = take_columns(matrix, features[used])
         require_finite(columns, names, features[used])
@@ -51,7 +58,7 @@ class Model:
             link += read_vector("offset", offset, len(link), "row")[:, None]
         return link if kind == "link" else self.family.mean(link)
 
-    def _check_columns(self, count: int, names: Names) -> None:
+    def check_columns(self, count: int, names: Names) -> None:
         known = self.feature_names
         if names is not None and known is not None and names != known:
             if sorted(names) == sorted(known):

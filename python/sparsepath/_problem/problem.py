@@ -1,17 +1,16 @@
-"""The training problem: read once from the user's arguments, then handed to the core."""
+"""The training problem, as it is handed to the core. Each kind of model has a subclass."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from sparsepath._core import api
 from sparsepath._core.design import ColumnError
-from sparsepath._core.scorer import Scorer
-from sparsepath._objective.losses import RESPONSE_LIMIT, family_of, read_loss
-from sparsepath._objective.penalties import Penalty, read_penalty, with_eta
+from sparsepath._core.scoring import make_scorer
+from sparsepath._objective.penalties import Penalty, with_eta
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.model import Model
 from sparsepath._problem.tall import is_worth_reducing, reduce_rows
@@ -20,24 +19,17 @@ from sparsepath._support.arguments import (
     Flags,
     Floats,
     Indices,
-    read_choice,
-    read_flag,
-    read_number,
-    read_vector,
-    require,
 )
 from sparsepath._support.matrix import (
     Matrix,
-    Names,
     name_columns,
-    read_matrix,
     require_finite,
     take_columns,
 )
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
-    from sparsepath._generalized.knot_search import TrendScorer
+    from sparsepath._core.scorer import Scorer
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +51,8 @@ class Problem(Realigned):
     factors: Floats
     positive: Flags
 
+    kind: ClassVar[str | None] = "regression"  # in a file; None if no file can hold it
+
     def restrict(self, columns: Indices) -> Self:
         """The problem over a copy of some columns, given by sorted position in this one."""
         return replace(
@@ -77,6 +71,11 @@ class Problem(Realigned):
     def is_centred(self) -> bool:
         """Whether a constant in the link costs nothing: the core's `fit_intercept`."""
         return self.model.has_intercept or self.model.family.relative
+
+    @property
+    def n_unpenalized(self) -> int:
+        """The coefficients that have no penalty, the intercept included."""
+        return int(np.count_nonzero(self.factors == 0)) + self.model.has_intercept
 
     def counts(self) -> tuple[float, float]:
         """The number of observations, and of the scalars that they hold."""
@@ -126,26 +125,29 @@ class Problem(Realigned):
                 **options,
             )
         except ColumnError as error:
-            raise self._explain(*error.args) from None
+            raise self.explain(*error.args) from None
         return solution if small is None else small.restore(solution)
 
-    def scorer(self, rows: Solution, dispersed: bool) -> Scorer | TrendScorer:
-        """What scores the points of `rows`, a solution over this problem's columns."""
-        return Scorer(
+    def scorer(self, solution: Solution, strength: float) -> Scorer:
+        """For a solution over this problem's columns, with strength * P on the sum scale."""
+        family = self.model.family
+        return make_scorer(
             self.design(),
             self.y,
             self.weights,
             self.offset,
             self.factors,
             self.positive,
-            rows,
-            loss=self.model.family.kind(self.y),
-            dispersed=dispersed,
+            solution,
+            loss=family.kind(self.y),
+            penalty=self.penalty._name,
+            strength=strength,
+            dispersed=family.dispersed,
             fit_intercept=self.is_centred,
             standardize=self.standardize,
         )
 
-    def _explain(self, kind: str, columns: list[int]) -> ValueError:
+    def explain(self, kind: str, columns: list[int]) -> ValueError:
         names = self.model.feature_names
         named = name_columns([int(self.features[j]) for j in sorted(columns) if j >= 0], names)
         if kind == "collinear":
@@ -191,115 +193,37 @@ class Problem(Realigned):
             _chosen_by=chosen_by,
         )
 
+    def keep(self, solution: Solution, *, restricted: bool) -> Training:
+        """What a path needs later. A problem that is `restricted` has only those columns."""
+        problem = self if restricted else self.restrict(solution["features"])
+        return Training(problem, solution["scale"], solution["n_penalized"])
+
+    def intercepts(self, solution: Solution) -> Floats:
+        """Those of the fits at its points."""
+        return solution["intercept"]
+
+    @property
+    def user_model(self) -> Model:
+        """The model in terms of the user's coefficients, which need not be the solver's."""
+        return self.model
+
+    @property
+    def coordinates(self) -> tuple[str, int]:
+        """What the penalty acts on, and how many of those there are."""
+        return "coefficient", self.model.n_features
+
+    def coordinate_name(self, j: int) -> str:
+        return self.model.feature_name(j)
+
+    def file_entries(self) -> dict[str, Any]:
+        """What a file holds for this `kind` alone. The keys are the format's, and so are frozen."""
+        return {}
+
 
 @dataclass(frozen=True, eq=False)
 class Training(Realigned):
     """All that a path keeps of its data."""
 
-    problem: Problem  # restricted to the columns that were ever active
-    center: Floats  # of those columns: standardized is (x - center) / scale
-    scale: Floats
+    problem: Problem  # restricted to the columns that selection may use
+    scale: Floats  # of those columns: what standardizing divides by
     n_penalized: int  # usable penalized columns, among all of the user's
-    deviance: Floats  # at each stored point, under weights / normalizer
-    null_deviance: float
-
-
-def read_problem(
-    X: object,
-    y: object,
-    *,
-    loss: object,
-    penalty: object,
-    sample_weight: object,
-    offset: object,
-    penalty_factor: object,
-    positive: object,
-    fit_intercept: object,
-    standardize: object,
-    scale: object,
-    tol: object,
-) -> Problem:
-    """Validate the arguments that every way of fitting shares. Only X stays the caller's."""
-    loss = read_loss(loss)
-    penalty = read_penalty(penalty)
-    fit_intercept = read_flag("fit_intercept", fit_intercept) and not family_of(loss).relative
-    standardize = read_flag("standardize", standardize)
-    scale = read_choice("scale", scale, ("mean", "sum"))
-    tol = read_tol(tol)
-
-    matrix, names = read_matrix(X)
-    n, p = matrix.shape
-    if n == 0 or p == 0:
-        raise ValueError(f"X has no {'rows' if n == 0 else 'columns'}: its shape is {(n, p)}")
-    _require_column_order("penalty_factor", penalty_factor, names)
-    _require_column_order("positive", positive, names)
-    weights = _read_weights(sample_weight, n)
-    response, classes = family_of(loss).read_response(y, weights > 0)
-    return Problem(
-        model=Model(loss, p, names, classes, fit_intercept, has_offset=offset is not None),
-        penalty=penalty,
-        standardize=standardize,
-        tol=tol,
-        y=response,
-        weights=weights,
-        normalizer=float(weights.sum()) if scale == "mean" else 1.0,
-        offset=_read_offset(offset, n),
-        X=matrix,
-        features=np.arange(p, dtype=np.int32),
-        factors=_read_factors(penalty_factor, p),
-        positive=_read_positive(positive, p),
-    )
-
-
-def read_tol(value: object) -> float:
-    tol = read_number("tol", value)
-    if not 0 < tol < 1:
-        raise ValueError(f"tol must lie strictly between 0 and 1, but is {tol:g}")
-    return tol
-
-
-def _require_column_order(name: str, value: object, columns: Names) -> None:
-    """Values are matched to columns by position, so a series must not say otherwise."""
-    if columns is not None and hasattr(value, "iloc"):
-        labels = tuple(map(str, value.index))  # type: ignore[attr-defined]
-        if labels != columns and sorted(labels) == sorted(columns):
-            raise ValueError(
-                f"{name} has the columns of X in another order; pass {name}[X.columns]"
-            )
-
-
-def _read_weights(value: object, n: int) -> Floats:
-    if value is None:
-        return np.ones(n)
-    weights = read_vector("sample_weight", value, n, "row")
-    require("sample_weight", weights, weights >= 0, "not be negative")
-    with np.errstate(over="ignore"):
-        total = weights.sum()
-    if not 0 < total < np.inf:
-        found = "every weight is zero" if total == 0 else f"it is {total:g}"
-        raise ValueError(f"sample_weight must have a positive, finite sum, but {found}")
-    return weights
-
-
-def _read_offset(value: object, n: int) -> Floats:
-    if value is None:
-        return np.zeros(n)
-    offset = read_vector("offset", value, n, "row")
-    require("offset", offset, np.abs(offset) <= RESPONSE_LIMIT, f"be within +-{RESPONSE_LIMIT:g}")
-    return offset
-
-
-def _read_factors(value: object, p: int) -> Floats:
-    if value is None:
-        return np.ones(p)
-    factors = read_vector("penalty_factor", value, p, "column", finite=False)
-    require("penalty_factor", factors, factors >= 0, "be 0, positive or inf")
-    return factors
-
-
-def _read_positive(value: object, p: int) -> Flags:
-    if isinstance(value, bool):
-        return np.full(p, value)
-    flags = read_vector("positive", value, p, "column")
-    require("positive", flags, (flags == 0) | (flags == 1), "hold only True and False")
-    return flags.astype(np.bool_)

@@ -52,7 +52,7 @@ def advise(status: str, further: str) -> str:
     return _ADVICE.get(status, f"fit again with {further}")
 
 
-def _read_max_active(value: object, problem: Problem) -> int:
+def read_max_active(value: object, problem: Problem) -> int:
     if value is None:
         return _NO_LIMIT
     count = read_count("max_active", value)
@@ -64,7 +64,7 @@ def _read_max_active(value: object, problem: Problem) -> int:
     return min(count, problem.model.n_features)
 
 
-def _follow(problem: Problem, progress: bool, *, max_active: int, **options: Any) -> Solution:
+def follow(problem: Problem, progress: bool, *, max_active: int, **options: Any) -> Solution:
     """Run the core, and raise unless it found at least one point."""
     with path_progress(progress, max_active, "eta" if "eta_end" in options else "rho") as report:
         solution = problem.solve(max_active=max_active, progress=report, **options)
@@ -76,7 +76,7 @@ def _follow(problem: Problem, progress: bool, *, max_active: int, **options: Any
     return solution
 
 
-def _follow_eta(
+def follow_eta(
     problem: Problem,
     rho: float,
     eta_end: float,
@@ -89,11 +89,11 @@ def _follow_eta(
         with_eta(problem.penalty, eta_end)
     except ValueError as error:
         raise ValueError(f"cannot follow eta to eta_end = {eta_end}: {error}") from None
-    limit = _read_max_active(max_active, problem)
+    limit = read_max_active(max_active, problem)
 
-    approach = _reach(problem, rho, progress, max_active=limit, threads=threads)
+    approach = reach(problem, rho, progress, max_active=limit, threads=threads)
     start = (*problem.point(approach, -1), rho)
-    solution = _follow(
+    solution = follow(
         problem,
         progress,
         max_active=limit,
@@ -121,10 +121,10 @@ def _failure_to_start(solution: Solution, max_active: int, from_start: bool) -> 
     return RuntimeError(f"no valid first point was found: {solution['cause'] or status}")
 
 
-def _reach(problem: Problem, rho: float, progress: bool, **options: Any) -> Solution:
+def reach(problem: Problem, rho: float, progress: bool, **options: Any) -> Solution:
     """A solution whose last point is at rho, or an error."""
     # A good fit is no reason to stop short of a positive rho that was asked for by name.
-    solution = _follow(problem, progress, rho_min=rho, saturate=rho == 0, **options)
+    solution = follow(problem, progress, rho_min=rho, saturate=rho == 0, **options)
     status, last = solution["status"], solution["rho"][-1]
     if last > rho:
         error = RuntimeError if status == "numerical" else ValueError
@@ -140,7 +140,7 @@ def _cause(solution: Solution) -> str:
     return f" ({solution['cause']})" if solution["cause"] else ""
 
 
-def _warn_of_end(solution: Solution, parameter: Literal["rho", "eta"]) -> None:
+def warn_of_end(solution: Solution, parameter: Literal["rho", "eta"]) -> None:
     status = solution["status"]
     if status in _WARNED_ENDS:
         warn(

@@ -11,14 +11,17 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepath._generalized.plots import plot_validation
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty
 from sparsepath._problem.fit import Fit
-from sparsepath._problem.problem import Problem, read_problem
-from sparsepath._problem.run import _follow, _read_max_active, _warn_of_end, advise, warn
+from sparsepath._problem.problem import Problem
+from sparsepath._problem.reading import read_problem
+from sparsepath._problem.run import advise, follow, read_max_active, warn, warn_of_end
 from sparsepath._regression.folds import Fold, read_folds
-from sparsepath._results.path import Path
+from sparsepath._regression.plots import plot_validation
+from sparsepath._results.between import solve_at
+from sparsepath._results.path import Path, points_of
+from sparsepath._results.points import Points
 from sparsepath._support.arguments import (
     Floats,
     Indices,
@@ -66,7 +69,9 @@ class CrossValidation:
 
     def plot(self, *, ax: Axes | None = None) -> Axes:
         """Draw the error, a band of one standard error, and both choices of rho."""
-        return plot_validation(self, ax)
+        return plot_validation(
+            ax, self.rho, self.error, self.standard_error, self.fit_min, self.fit_1se
+        )
 
     def __repr__(self) -> str:
         return (
@@ -145,15 +150,15 @@ def cross_validate(
         scale=scale,
         tol=tol,
     )
-    limit = _read_max_active(max_active, problem)
+    limit = read_max_active(max_active, problem)
     folds = read_folds(cv, problem, X, y, groups, random_state)
     if asked is not None:
         rho_min = max(rho_min, asked[-1])
-    solution = _follow(problem, progress, max_active=limit, rho_min=rho_min)
-    _warn_of_end(solution, "rho")
+    solution = follow(problem, progress, max_active=limit, rho_min=rho_min)
+    warn_of_end(solution, "rho")
     path = Path(problem, solution)
     if asked is not None:
-        path._read_position(asked[-1])
+        points_of(path).read_position(asked[-1])
     grid = _spread(path.rho) if asked is None else asked
 
     # X travels by itself, so that a cluster receives it once.
@@ -229,24 +234,25 @@ def _hold_out(X: Matrix, problem: Problem, index: int, fold: Fold, grid: Floats)
     try:
         labels = problem.y if classes is None else classes[problem.y.astype(np.intp)]
         problem.model.family.read_response(labels, weights > 0)
-        limit = _read_max_active(None, training)
-        path = Path(training, _follow(training, False, max_active=limit, rho_min=grid[-1]))
+        limit = read_max_active(None, training)
+        solution = follow(training, False, max_active=limit, rho_min=grid[-1])
+        points = Points(training.keep(solution, restricted=False), solution, in_eta=False)
     except ValueError as error:
         raise ValueError(f"in the training rows of fold {index}: {error}") from None
 
     family, held = problem.model.family, float(problem.weights[fold.test].sum())
-    points = [path._solve_at(rho) for rho in grid[grid >= path.rho[-1]]]
+    fits = [solve_at(points, rho) for rho in grid[grid >= points.rho[-1]]]
 
     def deviances(rows: Indices) -> Floats:
-        columns, offset = path._training.problem.X[rows].astype(np.float64), problem.offset[rows]
-        links = (columns @ coef + intercept + offset for coef, intercept in points)
+        columns, offset = points.problem.X[rows].astype(np.float64), problem.offset[rows]
+        links = (columns @ coef + intercept + offset for coef, intercept in fits)
         return family.deviances(problem.y[rows], problem.weights[rows], links)
 
     if family.relative:  # a fold's own risk sets are too small: take what it adds to the others'
         errors = deviances(np.append(fold.train, fold.test)) - deviances(fold.train)
     else:
         errors = deviances(fold.test)
-    return _HeldOut(errors / held, held, path.status, path.rho[0])
+    return _HeldOut(errors / held, held, points.status, points.rho[0])
 
 
 def _summarize(path: Path, grid: Floats, results: list[_HeldOut]) -> CrossValidation:

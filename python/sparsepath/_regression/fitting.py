@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty
 from sparsepath._problem.fit import Fit
-from sparsepath._problem.problem import Problem, read_problem
-from sparsepath._problem.run import _follow, _follow_eta, _reach, _read_max_active, _warn_of_end
+from sparsepath._problem.problem import Problem
+from sparsepath._problem.reading import read_problem
+from sparsepath._problem.run import follow, follow_eta, reach, read_max_active, warn_of_end
 from sparsepath._results.path import Path
 from sparsepath._support.arguments import (
     Floats,
@@ -113,9 +114,9 @@ def fit_path(
         scale=scale,
         tol=tol,
     )
-    limit = _read_max_active(max_active, problem)
-    solution = _follow(problem, progress, max_active=limit, rho_min=rho_min, threads=threads)
-    _warn_of_end(solution, "rho")
+    limit = read_max_active(max_active, problem)
+    solution = follow(problem, progress, max_active=limit, rho_min=rho_min, threads=threads)
+    warn_of_end(solution, "rho")
     return Path(problem, solution)
 
 
@@ -171,9 +172,9 @@ def fit(
         scale=scale,
         tol=tol,
     )
-    limit = _read_max_active(max_active, problem)
+    limit = read_max_active(max_active, problem)
     origin = None if start is None else (_read_start(start, problem), None, rho)
-    solution = _reach(problem, rho, progress, max_active=limit, start=origin, threads=threads)
+    solution = reach(problem, rho, progress, max_active=limit, start=origin, threads=threads)
     return problem.make_fit(*problem.point(solution, -1), rho)
 
 
@@ -232,8 +233,8 @@ def fit_eta_path(
         scale=scale,
         tol=tol,
     )
-    solution = _follow_eta(problem, rho, eta_end, max_active, progress, threads)
-    _warn_of_end(solution, "eta")
+    solution = follow_eta(problem, rho, eta_end, max_active, progress, threads)
+    warn_of_end(solution, "eta")
     return Path(problem, solution, in_eta=True)
 
 

@@ -2,47 +2,45 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sparsepath._problem.problem import Problem
+from sparsepath._results.points import Points
 from sparsepath._support.arguments import Floats
 
-if TYPE_CHECKING:
-    from sparsepath._results.path import Path
 
-
-def solve_at(path: Path, value: float) -> tuple[Floats, float]:
+def solve_at(points: Points, value: float) -> tuple[Floats, float]:
     """Coefficients of the training problem's columns, and the intercept, at a rho or an eta."""
-    positions, solution, problem = path._positions, path._rows, path._problem_at(value)
+    positions, solution, problem = points.positions, points.rows, points.problem_at(value)
     sign = 1 if positions[-1] > positions[0] else -1
     i = int(np.searchsorted(sign * positions, sign * value, side="right")) - 1
     if i < 0 and solution["smooth"]:
         return _resume(problem, np.zeros(len(problem.features)), None, value, rho_min=value)
     if i < 0 or positions[i] == value:
-        return path._point(max(i, 0))
+        return points.coefficients(max(i, 0))
 
     if solution["leap"][i + 1]:  # no segment joins the two points: descend from the later one
-        rho = path.rho[0] if path._in_eta else value
-        return _resume(problem, *path._point(i + 1), rho, rho_min=rho)
+        rho = points.rho_at(value)
+        return _resume(problem, *points.coefficients(i + 1), rho, rho_min=rho)
 
-    coef, intercept = path._point(i)
+    coef, intercept = points.coefficients(i)
     is_ridge = solution["smooth"] and problem.penalty.eta == 2
-    if (solution["linear"] or is_ridge) and not path._in_eta:
+    if (solution["linear"] or is_ridge) and not points.in_eta:
         # Measured from the lower end, which keeps its digits when the ends are decades apart.
         share = (value - positions[i + 1]) / (positions[i] - positions[i + 1])
-        low, low_intercept = path._point(i + 1)
+        low, low_intercept = points.coefficients(i + 1)
         chord = low + share * (coef - low), low_intercept + share * (intercept - low_intercept)
         # Ridge has one solution, which Newton finds from anywhere.
         return chord if solution["linear"] else _resume(problem, *chord, value, rho_min=value)
 
     # No event lies inside a segment, so its own columns are all that can matter.
     support = solution["indices"][slice(*solution["indptr"][i : i + 2])]
-    segment = path._problem_at(positions[i]).restrict(support)
-    end = {"eta_end" if path._in_eta else "rho_min": value}
+    segment = points.problem_at(positions[i]).restrict(support)
+    end = {"eta_end" if points.in_eta else "rho_min": value}
     coef[support], intercept = _resume(
-        segment, coef[support], intercept, path.rho[i], jumps=False, **end
+        segment, coef[support], intercept, points.rho[i], jumps=False, **end
     )
     return coef, intercept
 

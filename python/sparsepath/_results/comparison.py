@@ -9,9 +9,8 @@ from sparsepath._objective.losses import LossLike, is_for_counts
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.problem import Training
 from sparsepath._results.criteria import CriterionName, ModelPrior
-from sparsepath._results.path import Path
+from sparsepath._results.path import Path, points_of
 from sparsepath._results.selection import least
-from sparsepath._smooth.graphical import _GraphicalModel
 
 
 def select(
@@ -31,18 +30,18 @@ def select(
     for i, path in enumerate(listed):
         if not isinstance(path, Path):
             raise TypeError(f"paths must hold Path objects, but paths[{i}] is {path!r}")
-        this, first = path._training.problem, listed[0]._training.problem
+        kept, first_kept = points_of(path).training, points_of(listed[0]).training
+        this, first = kept.problem, first_kept.problem
         agrees = {
             "loss": _are_rivals(this.model.loss, first.model.loss),
             "y": np.array_equal(this.y, first.y),
             "sample_weight": np.array_equal(this.weights, first.weights),
         }
-        if isinstance(this.model, _GraphicalModel) and isinstance(first.model, _GraphicalModel):
-            agrees["scaling of S"] = this.model.constant == first.model.constant
+        wanted = first.model.likelihood_settings()
+        for what, setting in this.model.likelihood_settings().items():
+            agrees[what] = setting == wanted.get(what)
         if name == "eb":  # a flat prior has an arbitrary constant, which must cancel
-            agrees["choice or scaling of unpenalized columns"] = _same_unpenalized(
-                path._training, listed[0]._training
-            )
+            agrees["choice or scaling of unpenalized columns"] = _same_unpenalized(kept, first_kept)
         for what, same in agrees.items():
             if not same:
                 raise ValueError(

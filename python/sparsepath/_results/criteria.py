@@ -10,12 +10,12 @@ import numpy as np
 from scipy.special import gammaln
 
 from sparsepath._core.prior import is_proper
-from sparsepath._objective.penalty_analysis import Shape
 from sparsepath._problem.problem import Training
 from sparsepath._support.arguments import Floats, Indices
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
+    from sparsepath._core.scorer import Scorer
 
 CriterionName = Literal["eb", "aic", "bic", "ebic"]
 ModelPrior = Literal["beta-binomial", "uniform"]
@@ -34,13 +34,18 @@ class Criteria:
         self._training, self._rows, self._dispersed = training, rows, likelihood.dispersed
         self.n, self.scalars = problem.counts()
         self.constant = likelihood.saturated(problem.y, problem.weights)
-        self.scorer = problem.scorer(rows, likelihood.dispersed)
-        if self.n < _FEWEST_OBSERVATIONS or self.scalars <= self.scorer.unpenalized:
+        self.unpenalized = problem.n_unpenalized
+        if self.n < _FEWEST_OBSERVATIONS or self.scalars <= self.unpenalized:
             raise ValueError(
                 f"too few observations to compare models: n = {self.n:g}, with "
-                f"{self.scorer.unpenalized} unpenalized coefficients. n is the sum of "
+                f"{self.unpenalized} unpenalized coefficients. n is the sum of "
                 "sample_weight, so scale the weights to count observations"
             )
+
+    @cached_property
+    def _scorer(self) -> Scorer:
+        problem = self._training.problem
+        return problem.scorer(self._rows, problem.normalizer)
 
     @cached_property
     def sizes(self) -> Indices:
@@ -52,7 +57,7 @@ class Criteria:
     @cached_property
     def freedom(self) -> Floats:
         """The degrees of freedom of the mean at each point."""
-        return np.array([self.scorer.freedom(*self._at(i)) for i in range(len(self.sizes))])
+        return np.array([self._scorer.freedom(i) for i in range(len(self.sizes))])
 
     def size_cost(self, sizes: Indices, model_prior: str) -> Floats:
         """Minus the log prior probability of one support of each size; 0 if all are alike."""
@@ -62,7 +67,7 @@ class Criteria:
 
     def evidence(self, point: int, model_prior: str) -> tuple[float, float]:
         """EB at one point, and the dispersion."""
-        value, phi = self.scorer.evidence(*self._at(point))
+        value, phi = self._scorer.evidence(point)
         cost = self.size_cost(self.sizes[point : point + 1], model_prior)[0]
         return float(value + self.constant + cost), phi
 
@@ -77,10 +82,10 @@ class Criteria:
                     "lasso's prior, and 'aic', 'bic' and 'ebic' score its points"
                 )
             values = self.constant + self.size_cost(self.sizes, model_prior)
-            values += [self.scorer.evidence(*self._at(i))[0] for i in range(len(values))]
+            values += [self._scorer.evidence(i)[0] for i in range(len(values))]
             return values
 
-        deviance = self._training.deviance * problem.normalizer + self.scorer.resolution
+        deviance = self._rows["deviance"] * problem.normalizer + self._scorer.resolution
         if self._dispersed:
             misfit = n * (1 + np.log(2 * np.pi * deviance / n)) + 2 * self.constant
         else:
@@ -90,11 +95,6 @@ class Criteria:
         if name == "ebic":
             values += 2 * self._log_choices(self.sizes)
         return np.asarray(values)
-
-    def _at(self, point: int) -> tuple[int, str | Shape, float, float, float]:
-        problem, rows = self._training.problem, self._rows
-        rho, eta = rows["rho"][point], rows["eta"][point]
-        return point, problem.penalty._name, rho, eta, problem.normalizer
 
     def _log_choices(self, sizes: Indices) -> Floats:
         p = self._training.n_penalized

@@ -12,21 +12,20 @@ from scipy import sparse
 
 from sparsepath._objective.losses import Classes
 from sparsepath._problem.fit import Fit
-from sparsepath._problem.model import Model
 from sparsepath._problem.problem import Problem, Training
-from sparsepath._problem.run import advise
 from sparsepath._results import plots
 from sparsepath._results.between import solve_at
 from sparsepath._results.criteria import CRITERIA, MODEL_PRIORS, Criteria, CriterionName, ModelPrior
+from sparsepath._results.points import EVENT_KINDS, EventKind, Points
+from sparsepath._results.saving import save
 from sparsepath._results.selection import choose
 from sparsepath._support.alignment import Realigned
 from sparsepath._support.arguments import (
     Floats,
     Indices,
     read_choice,
+    read_count,
     read_flag,
-    read_floats,
-    read_nonnegative,
 )
 from sparsepath._support.extras import import_extra
 from sparsepath._support.matrix import Names
@@ -36,10 +35,6 @@ if TYPE_CHECKING:
 
     from sparsepath._core.api import Solution
     from sparsepath._support.archive import File
-
-EventKind = Literal["enter", "leave", "knot", "jump"]
-
-_EVENT_KINDS: tuple[EventKind, ...] = ("enter", "leave", "knot", "jump")  # in the core's order
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,25 +81,22 @@ class Path(Realigned):
         self.eta = _read_only(
             solution["eta"] if in_eta else np.full(len(self.rho), problem.penalty.eta)
         )
-        self.intercept = _read_only(solution["intercept"])
+        self.intercept = _read_only(problem.intercepts(solution))
         self.status = solution["status"]
         self.stats = solution["stats"]
+        self._points = Points(problem.keep(solution, restricted=restricted), solution, in_eta)
 
-        self._solution = solution
-        self._in_eta = in_eta
-        self._training = Training(
-            problem=problem if restricted else problem.restrict(solution["features"]),
-            center=solution["center"],
-            scale=solution["scale"],
-            n_penalized=solution["n_penalized"],
-            deviance=solution["deviance"],
-            null_deviance=solution["null_deviance"],
-        )
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_points" not in state:  # released pickles hold its parts
+            parts = [state.pop(name) for name in ("_training", "_solution", "_in_eta")]
+            state.pop("_rows", None)
+            state["_points"] = Points(*parts)
+        super().__setstate__(state)
 
     @cached_property
     def coef(self) -> sparse.csr_array[np.float64, tuple[int, int]]:
         """Sparse, of shape (m, p): the coefficients at each stored point, on the scale of X."""
-        solution = self._solution
+        solution = self._points.solution
         indptr: Any = solution["indptr"]
         if indptr[-1] <= np.iinfo(np.int32).max:  # or SciPy would widen the indices to match
             indptr = indptr.astype(np.int32)
@@ -119,14 +111,14 @@ class Path(Realigned):
         names = self._training.problem.model.feature_names  # the rows of a penalty have none
         rho, eta = self.rho.tolist(), self.eta.tolist()
         return tuple(
-            Event(rho[i], eta[i], _EVENT_KINDS[kind], j, names[j] if names else None)
-            for i, kind, j in self._solution["events"].tolist()
+            Event(rho[i], eta[i], EVENT_KINDS[kind], j, names[j] if names else None)
+            for i, kind, j in self._points.solution["events"].tolist()
         )
 
     @property
     def feature_names(self) -> Names:
         """The column names, if X was a data frame."""
-        return self._model.feature_names
+        return self._training.problem.user_model.feature_names
 
     @property
     def classes(self) -> Classes:
@@ -139,9 +131,8 @@ class Path(Realigned):
         Above the start this is the null model, and at a jump the side that the path jumps to.
         Beyond the end it is a ValueError.
         """
-        value = self._read_position(rho)
-        level = self.rho[0] if self._in_eta else value
-        return self._problem_at(value).make_fit(*self._solve_at(value), level)
+        position = self._points.read_position(rho)
+        return self._points.make_fit(position, *solve_at(self._points, position))
 
     def predict(
         self,
@@ -156,17 +147,14 @@ class Path(Realigned):
         The result has shape (n,) for one rho, and otherwise a column for each, in the order asked.
         On a path in eta, `rho` holds values of eta.
         """
-        problem = self._training.problem
+        points, problem = self._points, self._training.problem
         if rho is None:
-            points = [self._point(i) for i in range(len(self.rho))]
+            fits = [points.coefficients(i) for i in range(len(points))]
         else:
-            asked = read_floats(self._parameter, rho)
-            if asked.ndim > 1:
-                raise ValueError(f"{self._parameter} must be a number or a flat list of numbers")
-            positions = [self._read_position(value) for value in asked.flat]
-            points = [self._solve_at(value) for value in positions]
-        coef = np.reshape([coef for coef, _ in points], (len(points), len(problem.features)))
-        intercept = np.array([intercept for _, intercept in points])
+            asked = points.read_positions(rho)
+            fits = [solve_at(points, position) for position in asked.ravel().tolist()]
+        coef = np.reshape([coef for coef, _ in fits], (len(fits), len(problem.features)))
+        intercept = np.array([intercept for _, intercept in fits])
         result = problem.model.predict(X, problem.features, coef, intercept, offset, kind)
         return result[:, 0] if rho is not None and asked.ndim == 0 else result
 
@@ -189,7 +177,7 @@ class Path(Realigned):
         """
         read_choice("name", name, CRITERIA)
         read_choice("model_prior", model_prior, MODEL_PRIORS)
-        return Criteria(self._training, self._rows).values(name, model_prior)
+        return Criteria(self._training, self._points.rows).values(name, model_prior)
 
     def select(
         self,
@@ -220,7 +208,7 @@ class Path(Realigned):
         """
         read_choice("name", name, CRITERIA)
         read_choice("model_prior", model_prior, MODEL_PRIORS)
-        return choose(self, name, model_prior, read_flag("refit", refit))
+        return choose(self._points, name, model_prior, read_flag("refit", refit))
 
     def save(self, file: File) -> None:
         """Write the path as an .npz file without pickles, for `load` in this or any later release.
@@ -229,9 +217,7 @@ class Path(Realigned):
         active. `file` is a binary file or a name, which is used as given. An existing file is
         replaced only once the new one is complete.
         """
-        from sparsepath._results.saving import save  # it imports every kind of path
-
-        save(self, file)
+        save(self._points, file)
 
     def to_frame(self) -> Any:
         """A pandas data frame of the stored points, indexed by rho or, on a path in eta, by eta.
@@ -241,9 +227,9 @@ class Path(Realigned):
         pandas = import_extra("pandas", "to_frame")
         used = np.unique(self.coef.indices)
         values, names = self.coef[:, used].toarray(), self._coefficient_names(used)
-        if self._model.has_intercept:
+        if self._training.problem.user_model.has_intercept:
             values, names = np.column_stack([self.intercept, values]), ["(intercept)", *names]
-        index = pandas.Index(self._positions.copy(), name=self._parameter)
+        index = pandas.Index(self._points.positions.copy(), name=self._points.parameter)
         return pandas.DataFrame(values, index=index, columns=names)
 
     def plot(
@@ -261,7 +247,18 @@ class Path(Realigned):
         ax : matplotlib Axes, optional
             By default, those of a new figure.
         """
-        return plots.plot_coefficients(self, ax, selected, labels)
+        count = read_count("labels", labels)
+        return plots.plot_coefficients(self._points, ax, self._read_selected(selected), count)
+
+    def _read_selected(self, selected: object) -> Fit | None:
+        if isinstance(selected, Fit):
+            return selected
+        if not isinstance(selected, bool | np.bool_):
+            raise TypeError(f"selected must be a Fit, True or False, not {selected!r}")
+        try:
+            return self.select() if selected else None
+        except ValueError:  # the path has no marginal likelihood, but is still worth a look
+            return None
 
     def plot_criterion(
         self,
@@ -272,11 +269,11 @@ class Path(Realigned):
     ) -> Axes:
         """Draw `criterion` along the path, and circle its least value."""
         values = self.criterion(name, model_prior=model_prior)
-        return plots.plot_criterion(self, ax, name, values)
+        return plots.plot_criterion(self._points, ax, name, values)
 
     def plot_deviance(self, *, ax: Axes | None = None) -> Axes:
         """Draw the share of the null deviance that is explained, against the model's size."""
-        return plots.plot_deviance(self, ax)
+        return plots.plot_deviance(self._points, ax)
 
     def plot_error(
         self,
@@ -292,81 +289,35 @@ class Path(Realigned):
         For the Gaussian loss that is their mean squared error.
         """
         link = self.predict(X, offset=offset, kind="link")
-        return plots.plot_error(self, ax, link, y, sample_weight)
+        return plots.plot_error(self._points, ax, link, y, sample_weight)
 
     def __repr__(self) -> str:
-        problem, (first, last) = self._training.problem, self._positions[[0, -1]]
-        fixed = f" at rho={self.rho[0]:.4g}" if self._in_eta else ""
+        problem, (first, last) = self._training.problem, self._points.positions[[0, -1]]
+        fixed = f" at rho={self.rho[0]:.4g}" if self._points.in_eta else ""
         kind, size = self._describe_end()
         return (
-            f"<{kind}, {problem.penalty!r}, {len(self.rho)} points, {self._parameter} from "
+            f"<{kind}, {problem.penalty!r}, {len(self.rho)} points, {self._points.parameter} from "
             f"{first:.4g} to {last:.4g}{fixed}, ends with {size}, status={self.status!r}>"
         )
 
     def _describe_end(self) -> tuple[str, str]:
         """For the repr: the kind of path, and the size of its last model."""
         problem = self._training.problem
-        active = np.count_nonzero(self._point(-1)[0][problem.factors > 0])
-        return f"Path {self._model.loss}", f"{active} of {self._model.n_features} features active"
+        active = np.count_nonzero(self._points.coefficients(-1)[0][problem.factors > 0])
+        model = problem.model
+        return f"Path {model.loss}", f"{active} of {model.n_features} features active"
 
     @property
-    def _model(self) -> Model:
-        """In terms of the user's coefficients."""
-        return self._training.problem.model
-
-    @property
-    def _coordinates(self) -> tuple[str, int]:
-        """What the penalty acts on, and how many of those there are."""
-        return "coefficient", self._model.n_features
+    def _training(self) -> Training:
+        return self._points.training
 
     def _coefficient_names(self, indices: Indices) -> list[str]:
-        names = self.feature_names
-        return [names[j] if names else f"x{j}" for j in indices]
+        return [self._training.problem.model.feature_name(j) for j in indices]
 
-    def _coordinate_names(self, indices: Indices) -> list[str]:
-        return self._coefficient_names(indices)
 
-    @property
-    def _parameter(self) -> str:
-        return "eta" if self._in_eta else "rho"
-
-    @property
-    def _positions(self) -> Floats:
-        """The parameter that moves, at each stored point."""
-        return self.eta if self._in_eta else self.rho
-
-    @cached_property
-    def _rows(self) -> Solution:
-        """The solution, with its columns numbered as in the training problem."""
-        indices = np.searchsorted(self._training.problem.features, self._solution["indices"])
-        return {**self._solution, "indices": indices.astype(np.int32)}
-
-    def _point(self, i: int) -> tuple[Floats, float]:
-        """Coefficients of the training problem's columns, and the intercept, at stored point i."""
-        return self._training.problem.point(self._rows, i)
-
-    def _problem_at(self, value: float) -> Problem:
-        problem = self._training.problem
-        return problem.at_eta(value) if self._in_eta else problem
-
-    def _read_position(self, requested: object) -> float:
-        value = read_nonnegative(self._parameter, requested)
-        first, last = map(float, self._positions[[0, -1]])
-        if self._in_eta and not min(first, last) <= value <= max(first, last):
-            raise ValueError(
-                f"eta = {value} is outside the path, which runs from {first} to {last} "
-                f"(status {self.status!r}); {advise(self.status, 'another eta_end')}"
-            )
-        if not self._in_eta and value < last:
-            raise ValueError(
-                f"rho = {value} is below the end of the path, {last} (status {self.status!r}); "
-                f"{advise(self.status, 'a smaller rho_min')}"
-            )
-        return value
-
-    def _solve_at(self, value: float) -> tuple[Floats, float]:
-        """Like `_point`, at any position that `_read_position` has accepted."""
-        return solve_at(self, value)
+def points_of(path: Path) -> Points:
+    """How the rest of the package gets at what a path holds."""
+    return path._points
 
 
 def _read_only(array: Floats) -> Floats:

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sparsepath._problem.fit import Fit
-from sparsepath._problem.problem import _read_weights
+from sparsepath._problem.reading import read_weights
+from sparsepath._results.between import solve_at
 from sparsepath._results.criteria import CRITERIA
+from sparsepath._results.points import EVENT_KINDS, Points
 from sparsepath._support.arguments import (
     Floats,
     Indices,
     as_array,
     flatten,
-    read_count,
     read_floats,
     require,
 )
@@ -23,7 +24,6 @@ from sparsepath._support.canvas import FAINT, MARK, label_ends, lay_out, read_ax
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from sparsepath._results.path import Path
 
 _RESOLUTION = 80  # no straight stroke spans more than one part in this many of the axis
 _RHO_ZERO = 0.01  # the segment to rho = 0 is filled in down to this share of its start
@@ -33,15 +33,16 @@ _HEADROOM = 0.08  # for the legend
 _SAME = 1e-6  # relative: a fit this near to the path is on it
 
 
-def plot_coefficients(path: Path, ax: object, selected: object, labels: object) -> Axes:
-    count = read_count("labels", labels)
-    fit = _read_selected(path, selected)
-    columns, features = _drawn_columns(path, fit), path._training.problem.features
-    x, values, jumps = _trace(path, columns)
+def plot_coefficients(points: Points, ax: object, fit: Fit | None, count: int) -> Axes:
+    """With `fit` marked, and `count` lines named."""
+    columns, features = _drawn_columns(points, fit), points.problem.features
+    x, values, jumps = _trace(points, columns)
     chosen = None if fit is None else fit._coordinates[features[columns]]
-    leading = _leading(values, chosen, path._training.scale[columns])
-    if not path._model.has_response:  # a precision matrix's diagonal would take every label
-        leading = leading[path._training.problem.factors[columns[leading]] > 0]
+    leading = _leading(values, chosen, points.training.scale[columns])
+    if (
+        not points.problem.user_model.has_response
+    ):  # a precision matrix's diagonal would take every label
+        leading = leading[points.problem.factors[columns[leading]] > 0]
     leading = leading[:count]
     colours = [f"C{k}" for k in range(len(leading))]
 
@@ -53,33 +54,22 @@ def plot_coefficients(path: Path, ax: object, selected: object, labels: object) 
     if fit is not None and chosen is not None:
         faces = np.full(len(columns), FAINT, dtype=object)
         faces[leading] = colours
-        _mark(axes, path, fit, chosen, faces, columns)
+        _mark(axes, points, fit, chosen, faces, columns)
     axes.autoscale_view()
     moving = np.abs(values - values[-1]).max(axis=1, initial=0)
-    lay_out(axes, path._parameter, x, x[moving >= _VISIBLE * moving.max()][-1])
-    names = path._coordinate_names(features[columns[leading]])
+    lay_out(axes, points.parameter, x, x[moving >= _VISIBLE * moving.max()][-1])
+    names = [points.problem.coordinate_name(j) for j in features[columns[leading]]]
     label_ends(axes, values[-1, leading], names, colours)
-    axes.set_ylabel(path._coordinates[0])
+    axes.set_ylabel(points.problem.coordinates[0])
     return axes
 
 
-def _read_selected(path: Path, selected: object) -> Fit | None:
-    if isinstance(selected, Fit):
-        return selected
-    if not isinstance(selected, bool | np.bool_):
-        raise TypeError(f"selected must be a Fit, True or False, not {selected!r}")
-    try:
-        return path.select() if selected else None
-    except ValueError:  # the path has no marginal likelihood, but is still worth a look
-        return None
-
-
-def _drawn_columns(path: Path, fit: Fit | None) -> Indices:
+def _drawn_columns(points: Points, fit: Fit | None) -> Indices:
     """Those of the training problem that the path or the fit makes use of."""
     features, used, count = (
-        path._training.problem.features,
-        path._solution["features"],
-        path._coordinates[1],
+        points.problem.features,
+        points.solution["features"],
+        points.problem.coordinates[1],
     )
     if fit is not None:
         support = np.flatnonzero(fit._coordinates)
@@ -89,9 +79,9 @@ def _drawn_columns(path: Path, fit: Fit | None) -> Indices:
     return np.searchsorted(features, used[used < count])
 
 
-def _trace(path: Path, columns: Indices) -> tuple[Floats, Floats, list[int]]:
+def _trace(points: Points, columns: Indices) -> tuple[Floats, Floats, list[int]]:
     """Positions and coefficients, filled in between the stored ones, and where jumps land."""
-    stored, logarithmic = path._positions, not path._in_eta
+    stored, logarithmic = points.positions, not points.in_eta
     positive = stored[stored > 0]
     if not logarithmic:
         grid = np.linspace(stored[0], stored[-1], _RESOLUTION)
@@ -99,13 +89,9 @@ def _trace(path: Path, columns: Indices) -> tuple[Floats, Floats, list[int]]:
         grid = np.geomspace(stored[0], stored[-1] or _RHO_ZERO * positive[-1], _RESOLUTION)
     else:
         grid = stored
-    landings = {
-        point
-        for point, event in zip(path._solution["events"][:, 0], path.events, strict=True)
-        if event.kind == "jump"
-    }
-    cheap = (np.diff(path._solution["indptr"]) <= _MOST_SOLVED) | path._solution["linear"]
-    x, values, jumps = [stored[0]], [path._point(0)[0][columns]], []
+    landings = {i for i, kind, _ in points.solution["events"] if EVENT_KINDS[kind] == "jump"}
+    cheap = (np.diff(points.solution["indptr"]) <= _MOST_SOLVED) | points.solution["linear"]
+    x, values, jumps = [stored[0]], [points.coefficients(0)[0][columns]], []
     for i in range(1, len(stored)):
         low, high = sorted(stored[i - 1 : i + 1])
         inside = grid[(low < grid) & (grid < high)]
@@ -113,9 +99,9 @@ def _trace(path: Path, columns: Indices) -> tuple[Floats, Floats, list[int]]:
             jumps.append(len(x))
         elif len(inside) > 1 and cheap[i - 1]:
             x.extend(inside)
-            values.extend(path._solve_at(float(value))[0][columns] for value in inside)
+            values.extend(solve_at(points, float(value))[0][columns] for value in inside)
         x.append(stored[i])
-        values.append(path._point(i)[0][columns])
+        values.append(points.coefficients(i)[0][columns])
     return np.array(x), np.array(values), jumps
 
 
@@ -143,19 +129,19 @@ def _draw(ax: Axes, x: Floats, values: Floats, jumps: list[int], **style: Any) -
     ax.update_datalim([(np.nanmin(x), np.nanmin(values)), (np.nanmax(x), np.nanmax(values))])
 
 
-def _mark(ax: Axes, path: Path, fit: Fit, chosen: Floats, faces: Any, columns: Indices) -> None:
+def _mark(ax: Axes, points: Points, fit: Fit, chosen: Floats, faces: Any, columns: Indices) -> None:
     """Show the fit where the path passes through it, or else at the edge."""
-    position = fit.eta if path._in_eta else fit.rho
-    ends = path._positions[[0, -1]]
-    points = [path._point(i) for i in np.flatnonzero(path._positions == position).tolist()]
-    if not points and ends.min() < position and (position < ends.max() or not path._in_eta):
-        points = [path._solve_at(position)]
-    on_path = any(np.allclose(coef[columns], chosen, rtol=_SAME, atol=0) for coef, _ in points)
+    position = fit.eta if points.in_eta else fit.rho
+    ends = points.positions[[0, -1]]
+    there = [points.coefficients(i) for i in np.flatnonzero(points.positions == position).tolist()]
+    if not there and ends.min() < position and (position < ends.max() or not points.in_eta):
+        there = [solve_at(points, position)]
+    on_path = any(np.allclose(coef[columns], chosen, rtol=_SAME, atol=0) for coef, _ in there)
     shown = np.flatnonzero(chosen)
     style: dict[str, Any] = {"c": faces[shown].tolist(), "s": 22, "zorder": 3, "linewidths": 0}
     if on_path:
         handle = ax.axvline(position, label=f"selected: {len(fit.active)} active", **MARK)
-        if len(shown) < len(chosen) or not path._solution["smooth"]:
+        if len(shown) < len(chosen) or not points.solution["smooth"]:
             ax.scatter(np.full(len(shown), position), chosen[shown], **style)
     else:
         edge = ax.get_yaxis_transform()
@@ -168,41 +154,45 @@ def _mark(ax: Axes, path: Path, fit: Fit, chosen: Floats, faces: Any, columns: I
     ax.update_datalim([(ends[0], high + _HEADROOM * (high - low))])
 
 
-def plot_criterion(path: Path, ax: object, name: str, values: Floats) -> Axes:
+def plot_criterion(points: Points, ax: object, name: str, values: Floats) -> Axes:
     finite = np.isfinite(values)
     if not finite.any():
         raise ValueError(f"{CRITERIA[name]} is infinite at every point of this path")
-    axes, x = read_axes(ax), path._positions
-    label = repr(path._training.problem.penalty)
+    axes, x = read_axes(ax), points.positions
+    label = repr(points.problem.penalty)
     (line,) = axes.plot(x, np.where(finite, values, np.nan), ".-", markersize=3, label=label)
     best = values.argmin()
     axes.plot(x[best], values[best], "o", color=line.get_color(), fillstyle="none", markersize=9)
-    lay_out(axes, path._parameter, x[finite])
+    lay_out(axes, points.parameter, x[finite])
     axes.set_ylabel(CRITERIA[name])
     return axes
 
 
-def plot_deviance(path: Path, ax: object) -> Axes:
-    if not path._model.has_response:
-        raise ValueError(f"a {path._model.loss} model has no deviance; plot a criterion instead")
-    deviance, null = path._training.deviance, path._training.null_deviance
+def plot_deviance(points: Points, ax: object) -> Axes:
+    if not points.problem.user_model.has_response:
+        raise ValueError(
+            f"a {points.problem.user_model.loss} model has no deviance; plot a criterion instead"
+        )
+    deviance, null = points.solution["deviance"], points.solution["null_deviance"]
     explained = 1 - deviance / null if null > 0 else np.zeros(len(deviance))
-    return _against_size(path, ax, explained, "share of deviance explained")
+    return _against_size(points, ax, explained, "share of deviance explained")
 
 
-def plot_error(path: Path, ax: object, link: Floats, y: object, sample_weight: object) -> Axes:
+def plot_error(points: Points, ax: object, link: Floats, y: object, sample_weight: object) -> Axes:
     """From the linear predictors of the test rows, with a column for each stored point."""
     if len(link) == 0:
         raise ValueError("X has no rows")
-    weights, response = _read_weights(sample_weight, len(link)), _read_response(path, y, len(link))
-    errors = path._model.family.deviances(response, weights, link.T) / weights.sum()
-    title = "mean squared error" if path._model.loss == "gaussian" else "mean deviance"
-    return _against_size(path, ax, errors, f"test {title}")
+    weights, response = read_weights(sample_weight, len(link)), _read_response(points, y, len(link))
+    errors = points.problem.user_model.family.deviances(response, weights, link.T) / weights.sum()
+    title = (
+        "mean squared error" if points.problem.user_model.loss == "gaussian" else "mean deviance"
+    )
+    return _against_size(points, ax, errors, f"test {title}")
 
 
-def _read_response(path: Path, y: object, size: int) -> Floats:
+def _read_response(points: Points, y: object, size: int) -> Floats:
     """Test rows may hold one class or no counts, so they are read with the training rows."""
-    trained, classes = path._training.problem.y, path.classes
+    trained, classes = points.problem.y, points.problem.model.classes
     values, shape = as_array("y", y), (size, *trained.shape[1:])
     if trained.ndim == 1:
         values = flatten("y", values, size, "row")
@@ -213,12 +203,14 @@ def _read_response(path: Path, y: object, size: int) -> Floats:
         require("y", values, known, f"hold only the fitted classes {classes.tolist()}")
         return np.asarray(values == classes[1], dtype=np.float64)
     both = np.concatenate([read_floats("y", values), trained])
-    return path._model.family.read_response(both, np.ones(len(both), np.bool_))[0][:size]
+    return points.problem.user_model.family.read_response(both, np.ones(len(both), np.bool_))[0][
+        :size
+    ]
 
 
-def _against_size(path: Path, ax: object, values: Floats, title: str) -> Axes:
+def _against_size(points: Points, ax: object, values: Floats, title: str) -> Axes:
     """The stored points in order, so a vertical stroke is one support under a falling penalty."""
-    problem, rows = path._training.problem, path._rows
+    problem, rows = points.problem, points.rows
     value, column = rows["values"], rows["indices"]
     factor = np.where(value < 0, problem.negative_factors()[column], problem.factors[column])
     sizes = np.diff(np.append(0, np.cumsum((value != 0) & (factor > 0)))[rows["indptr"]])

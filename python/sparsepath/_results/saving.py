@@ -1,18 +1,14 @@
-"""Write a path in the format that docs/saving.md describes. `_loading` is its mirror.
+"""Write a path in the format that docs/saving.md describes. `load` is its mirror.
 
 The names here are the format's own, and are frozen: files outlive any change to the classes.
 """
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from sparsepath._generalized.additive import _Binned
-from sparsepath._generalized.results import MappedProblem
-from sparsepath._generalized.transform import Transformed
-from sparsepath._generalized.trend import TrendProblem
 from sparsepath._objective.losses import NegativeBinomial
 from sparsepath._objective.penalties import (
     MCP,
@@ -24,20 +20,11 @@ from sparsepath._objective.penalties import (
     Penalty,
     Power,
 )
+from sparsepath._problem.model import Model
 from sparsepath._problem.problem import Problem
-from sparsepath._smooth.graphical import _GraphicalModel, _GraphicalProblem
+from sparsepath._results.points import Points
 from sparsepath._support.archive import File, write_archive
 
-if TYPE_CHECKING:
-    from sparsepath._results.path import Path
-
-KINDS: dict[type[Problem], str] = {
-    Problem: "regression",
-    Transformed: "generalized",
-    _Binned: "additive",
-    TrendProblem: "trend",
-    _GraphicalProblem: "graphical",
-}
 LOSSES = ("gaussian", "logistic", "poisson", "probit", "gamma", "cox", "graphical")
 PENALTIES: dict[type[Penalty], str] = {
     Lasso: "lasso",
@@ -51,14 +38,14 @@ PENALTIES: dict[type[Penalty], str] = {
 WITHOUT_ETA = (Lasso, ContinuousLog)
 
 
-def save(path: Path, file: File) -> None:
-    problem = path._training.problem
+def save(points: Points, file: File) -> None:
+    problem = points.problem
     contents = {
         **_identify(problem),
-        **_describe_model(path),
+        **_describe_model(problem.user_model),
         **_describe_data(problem),
-        **_describe_mapping(problem),
-        **_describe_points(path),
+        **problem.file_entries(),
+        **_describe_points(points),
     }
     arrays = {name: value for name, value in contents.items() if isinstance(value, np.ndarray)}
     header = {name: value for name, value in contents.items() if name not in arrays}
@@ -68,14 +55,14 @@ def save(path: Path, file: File) -> None:
 def _identify(problem: Problem) -> dict[str, Any]:
     loss, penalty = problem.model.loss, problem.penalty
     for what, known in (
-        ("your own function", type(problem) in KINDS),
+        ("your own function", problem.kind is not None),
         (f"the loss {loss!r}", type(loss) is NegativeBinomial or loss in LOSSES),
         (f"the penalty {penalty!r}", type(penalty) in PENALTIES),
     ):
         if not known:
             raise ValueError(f"a file holds no code, so it cannot hold {what}; pickle the path")
     names: dict[str, Any] = {
-        "kind": KINDS[type(problem)],
+        "kind": problem.kind,
         "loss": loss,
         "penalty": PENALTIES[type(penalty)],
     }
@@ -84,22 +71,15 @@ def _identify(problem: Problem) -> dict[str, Any]:
     return names if isinstance(penalty, WITHOUT_ETA) else {**names, "penalty_eta": penalty.eta}
 
 
-def _describe_model(path: Path) -> dict[str, Any]:
-    model, classes = path._model, path.classes
-    contents = {
+def _describe_model(model: Model) -> dict[str, Any]:
+    classes = model.classes
+    contents: dict[str, Any] = {
         "n_features": model.n_features,
         "feature_names": list(model.feature_names or ()),
         "has_intercept": model.has_intercept,
         "has_offset": model.has_offset,
         "has_classes": classes is not None,
     }
-    if isinstance(model, _GraphicalModel):
-        contents.update(
-            variables=list(model.variables),
-            n_samples=model.n_samples,
-            singular=model.singular,
-            constant=float(model.constant),
-        )
     if classes is not None and classes.dtype.kind in "OT":  # NumPy would pickle these
         classes = np.array(classes.tolist())
         if classes.dtype.kind == "O":
@@ -130,28 +110,10 @@ def _describe_data(problem: Problem) -> dict[str, Any]:
     }
 
 
-def _describe_mapping(problem: Problem) -> dict[str, Any]:
-    """What leads from the solver's columns back to the user's coefficients."""
-    contents: dict[str, Any] = {}
-    if isinstance(problem, MappedProblem):
-        contents.update(n_rows=problem.rows, n_columns=problem.model.n_features)
-    if isinstance(problem, Transformed):
-        contents.update(
-            transform=problem.transform, one_sided=problem.one_sided, identity=problem.identity
-        )
-    if isinstance(problem, _Binned):
-        counts = np.array([len(edges) for edges in problem.edges], np.int64)
-        contents.update(edges=np.concatenate(problem.edges), edge_counts=counts)
-    if isinstance(problem, TrendProblem):
-        x, degree, position, _ = problem.columns
-        contents.update(degree=degree, x=x, x_of_row=position, x_observed=problem.observed)
-    return contents
-
-
-def _describe_points(path: Path) -> dict[str, Any]:
-    solution = path._solution
+def _describe_points(points: Points) -> dict[str, Any]:
+    solution = points.solution
     return {
-        "parameter": path._parameter,
+        "parameter": points.parameter,
         "rho": solution["rho"],
         "eta": solution["eta"],
         "intercept": solution["intercept"],

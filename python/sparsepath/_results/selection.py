@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from sparsepath._core.prior import is_proper
-from sparsepath._core.scorer import Scorer
+from sparsepath._core.support_search import search
 from sparsepath._objective.penalties import ContinuousLog, ElasticNet, Lasso, Power
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.run import advise, warn
+from sparsepath._results.between import solve_at
 from sparsepath._results.criteria import CRITERIA, Criteria
+from sparsepath._results.points import Points
 from sparsepath._support.arguments import Floats
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
-    from sparsepath._results.path import Path
 
 _LARGEST_SHARE = 0.5  # of n; larger models come close to interpolating, and score well by it
 _CROWDED = 0.75  # a support with this share of the columns on offer may have wanted more
@@ -28,56 +29,55 @@ _CLOSE = 0.02  # in log(rho): a step this short changes no prediction that matte
 _REFINEMENTS = 2  # of rho between stored points, each by a parabola through the best three
 
 
-def choose(path: Path, name: str, model_prior: str, refit: bool) -> Fit:
+def choose(points: Points, name: str, model_prior: str, refit: bool) -> Fit:
     """`Path.select`, from validated arguments."""
-    criteria = Criteria(path._training, path._rows)
+    criteria, separated = Criteria(points.training, points.rows), False
     if name == "eb" and refit:
-        penalty = path._training.problem.penalty
+        penalty = points.problem.penalty
         if penalty._is_smooth and not is_proper(penalty._name):
             raise ValueError(
                 f"the prior of {penalty!r} cannot be integrated, since it is not proportional to "
                 "rho; select by 'aic' or 'bic'"
             )
         # A path in eta may hold both kinds of point.
-        ends = {path._problem_at(end).penalty._is_smooth for end in path._positions[[0, -1]]}
-        ways = [_best_dense if smooth else _best_support for smooth in sorted(ends)]
-        fit = least([way(path, criteria, model_prior) for way in ways])
-        on_path = all(ends)
+        ends = {points.problem_at(end).penalty._is_smooth for end in points.positions[[0, -1]]}
+        fits, on_path = [], all(ends)
+        if not on_path:
+            fit, separated = _best_support(points, criteria, model_prior)
+            fits.append(fit)
+        if any(ends):
+            fits.append(_best_dense(points, criteria, model_prior))
+        fit = least(fits)
     else:
-        fit, on_path = _best_point(path, criteria, name, model_prior), True
+        fit, on_path = _best_point(points, criteria, name, model_prior), True
     if fit.criterion == math.inf:
         raise ValueError(
             f"{CRITERIA[name]} is infinite at every point of this path: the prior is improper or "
             "the Hessian singular there, as when unpenalized columns all but separate y"
         )
-    _warn_if_cut_short(path, fit, on_path, _is_separated(criteria))
+    _warn_if_cut_short(points, fit, on_path, separated)
     return fit
 
 
-def _is_separated(criteria: Criteria) -> bool:
-    """Whether the support that the search returned separates y."""
-    return isinstance(criteria.scorer, Scorer) and criteria.scorer.separated
-
-
-def _warn_if_cut_short(path: Path, fit: Fit, on_path: bool, separated: bool) -> None:
+def _warn_if_cut_short(points: Points, fit: Fit, on_path: bool, separated: bool) -> None:
     """Tell if an early end of the path may have decided the choice."""
     is_early = {
         "max_active": True,
-        "complete": path.rho[-1] > 0 and not path._in_eta,
+        "complete": points.rho[-1] > 0 and not points.in_eta,
         # A bounded penalty lets a jump run off, and the path never stores the columns that did it.
         "separation": not separated and not (on_path and fit.active.size),
     }
-    if not is_early.get(path.status):
+    if not is_early.get(points.status):
         return
     if on_path:
-        at_end = (fit.eta if path._in_eta else fit.rho) == path._positions[-1]
+        at_end = (fit.eta if points.in_eta else fit.rho) == points.positions[-1]
         finding = "the best point is the last one"
     else:
-        offered = np.count_nonzero(path._training.problem.factors)
-        at_end = offered < path._training.n_penalized and len(fit.active) >= _CROWDED * offered
+        offered = np.count_nonzero(points.problem.factors)
+        at_end = offered < points.training.n_penalized and len(fit.active) >= _CROWDED * offered
         finding = f"the best model keeps {len(fit.active)} of the path's {offered} features"
     if at_end:
-        advice = advise(path.status, "a smaller rho_min")
+        advice = advise(points.status, "a smaller rho_min")
         warn(f"{finding}, so a better model may lie beyond the path's end; {advice}")
 
 
@@ -90,88 +90,84 @@ def _describe(name: str, model_prior: str) -> str:
     return CRITERIA[name] + (f" ({model_prior} model prior)" if name == "eb" else "")
 
 
-def _best_point(path: Path, criteria: Criteria, name: str, model_prior: str) -> Fit:
+def _best_point(points: Points, criteria: Criteria, name: str, model_prior: str) -> Fit:
     values = criteria.values(name, model_prior)
-    if (
-        name != "eb"
-        and path._training.n_penalized + criteria.scorer.unpenalized >= criteria.scalars
-    ):
+    if name != "eb" and points.training.n_penalized + criteria.unpenalized >= criteria.scalars:
         limit = max(
-            _LARGEST_SHARE * criteria.scalars + criteria.scorer.unpenalized, criteria.freedom.min()
+            _LARGEST_SHARE * criteria.scalars + criteria.unpenalized, criteria.freedom.min()
         )
         values[criteria.freedom > limit] = np.inf
     i = int(values.argmin())
-    return path._problem_at(path._positions[i]).make_fit(
-        *path._point(i),
-        path.rho[i],
+    return points.fit(
+        i,
         criterion=float(values[i]),
         chosen_by=f"{_describe(name, model_prior)} among the points of the path",
     )
 
 
-def _best_support(path: Path, criteria: Criteria, model_prior: str) -> Fit:
-    problem, etas = path._training.problem, path._rows["eta"]
+def _best_support(points: Points, criteria: Criteria, model_prior: str) -> tuple[Fit, bool]:
+    """The best refitted support, and whether it separates y."""
+    problem, rows = points.problem, points.rows
     how = f"{_describe('eb', model_prior)} among refitted supports"
     borrowed = not is_proper(problem.penalty._name)
     if borrowed:
         how += f" of a path with {problem.penalty!r}"
-        problem, etas = replace(problem, penalty=Lasso()), np.ones(len(etas))
+        problem, rows = replace(problem, penalty=Lasso()), {**rows, "eta": np.ones(len(points))}
     largest = min(
         int(_LARGEST_SHARE * criteria.scalars),
-        math.ceil(criteria.scalars - criteria.scorer.unpenalized) - 1,
+        math.ceil(criteria.scalars - criteria.unpenalized) - 1,
         int(np.count_nonzero(problem.factors)),
     )
     cost = criteria.size_cost(np.arange(largest + 1), model_prior)
-    score, rho, eta, coef, intercept = criteria.scorer.search(problem.penalty._name, etas, cost)
-    if _is_separated(criteria):
+    found = search(problem.scorer(rows, 1.0), cost)
+    coef, rho, score = found["coef"], found["rho"], found["score"] + criteria.constant
+    if found["separated"]:
         how += ", then shrunk by a weakly informative prior since its features separate y"
-    if path._in_eta and not borrowed:
-        problem = problem.at_eta(eta)
+    if points.in_eta and not borrowed:
+        problem = problem.at_eta(found["eta"])
     if not coef[problem.factors > 0].any():
-        rho = path.rho[0]  # no coefficient is left to estimate it from
+        rho = points.rho[0]  # no coefficient is left to estimate it from
     elif isinstance(problem.penalty, ContinuousLog):  # its shape depends on the scale
         how += ", with rho on the sum scale"
     else:
         rho /= problem.normalizer
-    return problem.make_fit(
-        coef, intercept, rho, criterion=score + criteria.constant, chosen_by=how
-    )
+    fit = problem.make_fit(coef, found["intercept"], rho, criterion=score, chosen_by=how)
+    return fit, found["separated"]
 
 
-def _best_dense(path: Path, criteria: Criteria, model_prior: str) -> Fit:
+def _best_dense(points: Points, criteria: Criteria, model_prior: str) -> Fit:
     """Where no coefficient is ever zero there is one support, and only rho or eta to choose."""
-    problem, how = path._training.problem, f"{_describe('eb', model_prior)} along the path"
+    problem, how = points.problem, f"{_describe('eb', model_prior)} along the path"
     is_cusped = isinstance(problem.penalty, Power) and problem.penalty.eta < 2
-    direct = path._in_eta or not is_cusped or len(path.rho) == 1
-    if direct or (matched := _match_ridge(path, model_prior)) is None:
-        value, score, _, point = _minimize(path, criteria, model_prior)
+    direct = points.in_eta or not is_cusped or len(points) == 1
+    if direct or (matched := _match_ridge(points, model_prior)) is None:
+        value, score, _, point = _minimize(points, criteria, model_prior)
     else:
         value, score = matched
-        point, how = path._solve_at(value), how + ", under a normal prior of the same variance"
-    rho = path.rho[0] if path._in_eta else value
-    return path._problem_at(value).make_fit(*point, rho, criterion=score, chosen_by=how)
+        point, how = solve_at(points, value), how + ", under a normal prior of the same variance"
+    return points.make_fit(value, *point, criterion=score, chosen_by=how)
 
 
-def _match_ridge(path: Path, model_prior: str) -> tuple[float, float] | None:
+def _match_ridge(points: Points, model_prior: str) -> tuple[float, float] | None:
     """The rho at which a power between 1 and 2 has the variance of the best normal prior, and EB.
 
     Laplace's method fails for these powers, whose curvature is unbounded near 0. But a sum of many
     small effects is nearly normal, so it is their variance that the data tell.
     None if ridge has no solution, as under separation by unpenalized columns.
     """
-    problem = path._training.problem
+    problem = points.problem
     eta, factors = problem.penalty.eta, problem.factors
     columns = np.arange(len(factors), dtype=np.int32)  # numbered afresh, as a whole problem is
     normal = replace(problem, penalty=ElasticNet(2), factors=factors ** (2 / eta), features=columns)
     solution = normal.solve()
     if len(solution["rho"]) == 0:
         return None
-    ridge = type(path)(normal, solution)
-    level, score, phi, _ = _minimize(ridge, Criteria(ridge._training, ridge._rows), model_prior)
+    ridge = Points(normal.keep(solution, restricted=False), solution, in_eta=False)
+    level, score, phi, _ = _minimize(ridge, Criteria(ridge.training, ridge.rows), model_prior)
     # The variances are tau / level, and (tau / rho)^(2 / eta) Gamma(3 / eta) / Gamma(1 / eta).
     tau = phi / problem.normalizer
     rho = tau * (level / tau * math.gamma(3 / eta) / math.gamma(1 / eta)) ** (eta / 2)
-    return float(np.clip(rho, path.rho[-1], path.rho[0])), score
+    return float(np.clip(rho, points.rho[-1], points.rho[0])), score
 
 
 class _Scored(NamedTuple):
@@ -181,20 +177,22 @@ class _Scored(NamedTuple):
     point: tuple[Floats, float]
 
 
-def _minimize(path: Path, criteria: Criteria, model_prior: str) -> _Scored:
+def _minimize(points: Points, criteria: Criteria, model_prior: str) -> _Scored:
     """The least EB among the points where the penalty is never sparse, and between them."""
-    positions = path._positions.tolist()
+    positions = points.positions.tolist()
     usable = [
         i
         for i, value in enumerate(positions)
-        if not path._in_eta or path._problem_at(value).penalty._is_smooth
+        if not points.in_eta or points.problem_at(value).penalty._is_smooth
     ]
     found: dict[float, _Scored] = {}
 
     def visit(i: int) -> float:
         value = positions[i]
         if value not in found:
-            found[value] = _Scored(value, *criteria.evidence(i, model_prior), path._point(i))
+            found[value] = _Scored(
+                value, *criteria.evidence(i, model_prior), points.coefficients(i)
+            )
         return found[value].score
 
     near = min([*usable[::_COARSE], usable[-1]], key=visit)
@@ -205,8 +203,8 @@ def _minimize(path: Path, criteria: Criteria, model_prior: str) -> _Scored:
         value = _vertex({value: scored.score for value, scored in found.items()})
         if value is None:
             break
-        point = path._solve_at(value)
-        between = Criteria(path._training, _as_rows(path, value, *point))
+        point = solve_at(points, value)
+        between = Criteria(points.training, _as_rows(points, value, *point))
         found[value] = _Scored(value, *between.evidence(0, model_prior), point)
     return min(found.values(), key=lambda scored: scored.score)
 
@@ -227,13 +225,13 @@ def _vertex(scores: dict[float, float]) -> float | None:
     return positions[i] * math.exp(step) if abs(step) > _CLOSE else None
 
 
-def _as_rows(path: Path, position: float, coef: Floats, intercept: float) -> Solution:
+def _as_rows(points: Points, position: float, coef: Floats, intercept: float) -> Solution:
     """One point, in the form of the path's stored ones."""
     support = np.flatnonzero(coef)
     return {
-        **path._rows,
-        "rho": np.array([path.rho[0] if path._in_eta else position]),
-        "eta": np.array([position if path._in_eta else path._rows["eta"][0]]),
+        **points.rows,
+        "rho": np.array([points.rho_at(position)]),
+        "eta": np.array([position if points.in_eta else points.rows["eta"][0]]),
         "intercept": np.array([intercept]),
         "indptr": np.array([0, len(support)], dtype=np.int64),
         "indices": support.astype(np.int32),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NoReturn, TypeVar
+from typing import TYPE_CHECKING, ClassVar, NoReturn, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -12,13 +12,14 @@ from scipy import sparse
 from sparsepath._objective.losses import Family
 from sparsepath._objective.penalties import read_penalty
 from sparsepath._problem.model import Model
-from sparsepath._problem.problem import Problem, read_tol
-from sparsepath._problem.run import _follow, _read_max_active, _warn_of_end
+from sparsepath._problem.problem import Problem
+from sparsepath._problem.reading import read_tol
+from sparsepath._problem.run import follow, read_max_active, warn_of_end
 from sparsepath._results.path import Path
 from sparsepath._support.arguments import Flags, Floats, read_flag, read_nonnegative, read_number
 
 if TYPE_CHECKING:
-    from sparsepath._core.loss import _Kind
+    from sparsepath._core.loss import LossKind
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class DirectModel(Model, ABC):
     has_response = False
 
     @abstractmethod
-    def describe(self) -> tuple[str, _Kind, float]:
+    def describe(self) -> tuple[str, LossKind, float]:
         """A title, the core's loss, and what minus the log-likelihood has beyond that loss."""
 
     @property
@@ -45,6 +46,8 @@ class DirectProblem(Problem):
 
     model: DirectModel
     width: int  # scalars in one observation
+
+    kind: ClassVar[str | None] = None
 
     def counts(self) -> tuple[float, float]:
         if self.model.n_samples is None:
@@ -108,8 +111,8 @@ def trace(
 ) -> PathType:
     """Called by a public function."""
     end, show = read_nonnegative("rho_min", rho_min), read_flag("progress", progress)
-    solution = _follow(problem, show, max_active=_read_max_active(max_active, problem), rho_min=end)
+    solution = follow(problem, show, max_active=read_max_active(max_active, problem), rho_min=end)
     if solution["status"] == "separation":
         solution["cause"] = "the fit is all but exact, and beyond it there may be no minimum"
-    _warn_of_end(solution, "rho")
+    warn_of_end(solution, "rho")
     return kind(problem, solution)

@@ -19,7 +19,7 @@ from sparsepath._smooth.direct import DirectModel, DirectProblem, pose, read_sam
 from sparsepath._support.arguments import Floats, read_floats, require
 
 if TYPE_CHECKING:
-    from sparsepath._core.loss import _Kind
+    from sparsepath._core.loss import LossKind
 
 # Of a correlation, or an eigenvalue of the correlation matrix: what single precision can blur.
 _ROUNDING = 1e-6
@@ -27,13 +27,16 @@ _VARIANCES = 1e-60, 1e60  # their fourth powers must stay in range
 
 
 @dataclass(frozen=True, eq=False)
-class _GraphicalModel(DirectModel):
+class GraphicalModel(DirectModel):
     variables: tuple[str, ...]
     singular: bool
     constant: float
 
-    def describe(self) -> tuple[str, _Kind, float]:
+    def describe(self) -> tuple[str, LossKind, float]:
         return "Gaussian graphical model", partial(Precision, self.singular), self.constant
+
+    def likelihood_settings(self) -> dict[str, object]:
+        return {"scaling of S": self.constant}
 
     def pairs(self) -> NDArray[np.intp]:
         return np.column_stack(np.tril_indices(len(self.variables)))
@@ -46,7 +49,7 @@ class GraphicalFit(Fit):
     `coef` is the lower triangle of `precision` by rows, and `active` indexes its edges.
     """
 
-    _model: _GraphicalModel
+    _model: GraphicalModel
 
     @property
     def precision(self) -> Floats:
@@ -84,7 +87,19 @@ class GraphicalFit(Fit):
 
 
 @dataclass(frozen=True, eq=False)
-class _GraphicalProblem(DirectProblem):
+class GraphicalProblem(DirectProblem):
+    model: GraphicalModel
+
+    kind = "graphical"
+
+    def file_entries(self) -> dict[str, Any]:
+        return {
+            "variables": list(self.model.variables),
+            "n_samples": self.model.n_samples,
+            "singular": self.model.singular,
+            "constant": float(self.model.constant),
+        }
+
     def make_fit(self, coef: Floats, intercept: float, rho: float, **choice: Any) -> GraphicalFit:
         fit = super().make_fit(coef, intercept, rho, **choice)
         return GraphicalFit(**{field.name: getattr(fit, field.name) for field in fields(fit)})
@@ -96,7 +111,7 @@ class GraphicalPath(Path):
     @property
     def pairs(self) -> NDArray[np.intp]:
         """The variables i >= j of each feature: of each column of `coef`, or of an event."""
-        return cast("_GraphicalModel", self._training.problem.model).pairs()
+        return cast("GraphicalModel", self._training.problem.model).pairs()
 
     def at(self, rho: float) -> GraphicalFit:
         """As `Path.at`."""
@@ -171,8 +186,8 @@ def fit_graphical_path(
     constant = samples * (d / 2 * math.log(2 * math.pi) + float(np.log(spread).sum()))
     singular = least < _ROUNDING
     problem = pose(
-        _GraphicalProblem,
-        _GraphicalModel(
+        GraphicalProblem,
+        GraphicalModel(
             "graphical",
             len(rows),
             names,

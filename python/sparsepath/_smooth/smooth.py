@@ -13,13 +13,13 @@ from sparsepath._core.python_function import PythonFunction
 from sparsepath._objective.custom import SmoothFunction, call
 from sparsepath._objective.finite_differences import check_function
 from sparsepath._objective.penalties import Penalty
-from sparsepath._problem.problem import _read_factors, _read_positive
+from sparsepath._problem.reading import read_factors, read_positive
 from sparsepath._results.path import Path
 from sparsepath._smooth.direct import DirectModel, DirectProblem, pose, read_samples, trace
 from sparsepath._support.arguments import Floats, read_count, read_floats, require
 
 if TYPE_CHECKING:
-    from sparsepath._core.loss import _Kind
+    from sparsepath._core.loss import LossKind
 
 _CHECKED_COLUMNS = 8
 _CHECKED_VISITS = (100, 1_000, 10_000)
@@ -112,12 +112,12 @@ class _Scaled:
 
 
 @dataclass(frozen=True, eq=False)
-class _SmoothModel(DirectModel):
+class SmoothModel(DirectModel):
     function: SmoothFunction
     scales: Floats
     unit: float
 
-    def describe(self) -> tuple[str, _Kind, float]:
+    def describe(self) -> tuple[str, LossKind, float]:
         def kind() -> PythonFunction:
             return PythonFunction(_Scaled(self.function, self.scales), self.unit)
 
@@ -171,7 +171,7 @@ def fit_smooth_path(
     for name, value in (("penalty_factor", penalty_factor), ("positive", positive)):
         if np.shape(value) not in ((), (p,)):  # type: ignore[arg-type]
             raise ValueError(f"{name} must have one value per coefficient ({p})")
-    factors, signed = _read_factors(penalty_factor, p), _read_positive(positive, p)
+    factors, signed = read_factors(penalty_factor, p), read_positive(positive, p)
     beta = np.zeros(p) if start is None else read_floats("start", start)
     if beta.shape != (p,):
         raise ValueError(f"start must have shape {(p,)}, but has shape {beta.shape}")
@@ -195,7 +195,7 @@ def fit_smooth_path(
     unit = float(pull.max()) or 1.0
     problem = pose(
         DirectProblem,
-        _SmoothModel("smooth", p, None, None, False, False, samples, function, scales, unit),
+        SmoothModel("smooth", p, None, None, False, False, samples, function, scales, unit),
         scales=scales,
         y=_CANCELLATION * pull,
         start=scales * beta,

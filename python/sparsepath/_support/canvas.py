@@ -59,11 +59,11 @@ def _scale_rho(ax: Axes, low: float, high: float, knee: float) -> None:
         if decades < 1:
             locator = ticker.MaxNLocator(_MOST_TICKS // 2)
     else:
-        stride = int(decades // _MOST_TICKS) + 1
-        ax.set_xscale("symlog", linthresh=knee, linscale=0.6 * stride)
-        powers = np.arange(0, decades + 1, stride)
+        step = int(decades // _MOST_TICKS) + 1
+        ax.set_xscale("symlog", linthresh=knee, linscale=0.6 * step)
+        powers = np.arange(0, decades + 1, step)
         locator = ticker.FixedLocator([0, *knee * 10**powers])
-        if stride == 1:
+        if step == 1:
             ax.xaxis.set_minor_locator(
                 ticker.FixedLocator(np.outer(knee * 10**powers, range(2, 10)).ravel().tolist())
             )

@@ -1,0 +1,31 @@
+# Types that the stubs share. There is no such module at run time.
+
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+
+class TrendColumns(Protocol):
+    @property
+    def x(self) -> Floats: ...
+    @property
+    def degree(self) -> int: ...
+    @property
+    def position(self) -> NDArray[np.int32]: ...
+    @property
+    def indices(self) -> NDArray[np.int32]: ...
+
+# An array; the data, indices, indptr and rows of a CSC matrix; or a trend's.
+Columns: TypeAlias = (
+    NDArray[Any] | tuple[NDArray[Any], NDArray[Any], NDArray[Any], int] | TrendColumns
+)
+
+class UserPenalty(Protocol):
+    @property
+    def is_proper(self) -> bool: ...
+    def compile(self) -> object: ...
+    def prior(self) -> object: ...
+
+PenaltyKind: TypeAlias = str | UserPenalty

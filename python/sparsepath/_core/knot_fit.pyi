@@ -1,9 +1,0 @@
-import numpy as np
-from numpy.typing import NDArray
-
-from sparsepath._core.api import _Floats
-
-class KnotFit:
-    def fit(self, knots: NDArray[np.int32]) -> float: ...
-    def losses(self) -> _Floats: ...
-    def gains(self, first: int, last: int) -> _Floats: ...

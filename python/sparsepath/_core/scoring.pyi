@@ -1,0 +1,42 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from sparsepath._core._types import Columns, Floats, PenaltyKind, TrendColumns
+from sparsepath._core.api import Solution
+from sparsepath._core.loss import LossKind
+from sparsepath._core.scorer import Scorer
+
+# The indices of `solution` count the columns of X. Weights are on the sum scale, where the penalty
+# is strength * P.
+def make_scorer(
+    X: Columns,
+    y: Floats,
+    weights: Floats,
+    offset: Floats,
+    factors: Floats,
+    positive: NDArray[np.bool_],
+    solution: Solution,
+    *,
+    loss: LossKind,
+    penalty: PenaltyKind,
+    strength: float,
+    dispersed: bool,
+    fit_intercept: bool,
+    standardize: bool,
+) -> Scorer: ...
+
+# A trend at each distinct position. Weights are on the scale of rho.
+def trend_values(
+    columns: TrendColumns,
+    y: Floats,
+    weights: Floats,
+    offset: Floats,
+    factors: Floats,
+    coef: Floats,
+    intercept: float,
+    *,
+    loss: LossKind,
+    penalty: PenaltyKind,
+    rho: float,
+    eta: float,
+) -> Floats: ...

@@ -1,0 +1,53 @@
+"""Problems that are solved in the penalized quantities, and reported in the user's coefficients."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from sparsepath._problem.model import Model
+from sparsepath._problem.problem import Problem
+from sparsepath._support.arguments import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class MappedProblem(Problem):
+    """A problem whose first `rows` columns belong to the rows of V and W; the rest are free."""
+
+    outer: Model  # in terms of the user's coefficients
+    rows: int
+
+    @classmethod
+    def extending(cls, problem: Problem, **changes: Any) -> Self:
+        """With the fields of a problem of a base class, but for `changes`."""
+        inherited = {field.name: getattr(problem, field.name) for field in fields(problem)}
+        return cls(**inherited | changes)
+
+    def fit_fields(self, coef: Floats, rho: float, **choice: Any) -> dict[str, Any]:
+        """What every kind of fit holds, but for the coefficients."""
+        penalized = np.where(coef < 0, self.negative_factors(), self.factors) > 0
+        row_values, is_row = np.zeros(self.rows), self.features < self.rows
+        row_values[self.features[is_row]] = coef[is_row]
+        return {
+            "rho": float(rho),
+            "active": self.features[(coef != 0) & penalized].astype(np.intp),
+            "criterion": choice.get("criterion"),
+            "_chosen_by": choice.get("chosen_by"),
+            "_penalty": self.penalty,
+            "_model": self.outer,
+            "_row_values": row_values,
+        }
+
+    @property
+    def user_model(self) -> Model:
+        return self.outer
+
+    @property
+    def coordinates(self) -> tuple[str, int]:
+        return "value of the penalty's row", self.rows
+
+    def coordinate_name(self, j: int) -> str:
+        return f"row {j}"
+
+    def file_entries(self) -> dict[str, Any]:
+        return {"n_rows": self.rows, "n_columns": self.model.n_features}

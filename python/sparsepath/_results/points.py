@@ -1,0 +1,101 @@
+"""The stored points of a path, with the data that give them their meaning."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from sparsepath._problem.fit import Fit
+from sparsepath._problem.problem import Problem, Training
+from sparsepath._problem.run import advise
+from sparsepath._support.alignment import Realigned
+from sparsepath._support.arguments import Floats, read_floats, read_nonnegative
+
+if TYPE_CHECKING:
+    from sparsepath._core.api import Solution
+
+EventKind = Literal["enter", "leave", "knot", "jump"]
+
+EVENT_KINDS: tuple[EventKind, ...] = ("enter", "leave", "knot", "jump")  # in the core's order
+
+
+@dataclass(frozen=True, eq=False)
+class Points(Realigned):
+    """What selection, plots and saving see of a `Path`. A position is a rho, or an eta."""
+
+    training: Training
+    solution: Solution  # with its columns numbered as in the whole problem
+    in_eta: bool  # eta moves, and rho is fixed
+
+    @property
+    def problem(self) -> Problem:
+        return self.training.problem
+
+    @property
+    def rho(self) -> Floats:
+        return self.solution["rho"]
+
+    @property
+    def status(self) -> str:
+        return self.solution["status"]
+
+    @property
+    def parameter(self) -> Literal["rho", "eta"]:
+        return "eta" if self.in_eta else "rho"
+
+    @property
+    def positions(self) -> Floats:
+        return self.solution[self.parameter]
+
+    @cached_property
+    def rows(self) -> Solution:
+        """The solution, with its columns numbered as in the training problem."""
+        indices = np.searchsorted(self.problem.features, self.solution["indices"])
+        return {**self.solution, "indices": indices.astype(np.int32)}
+
+    def __len__(self) -> int:
+        return len(self.rho)
+
+    def coefficients(self, i: int) -> tuple[Floats, float]:
+        """Those of the training problem's columns, and the intercept, at stored point i."""
+        return self.problem.point(self.rows, i)
+
+    def problem_at(self, position: float) -> Problem:
+        return self.problem.at_eta(position) if self.in_eta else self.problem
+
+    def rho_at(self, position: float) -> float:
+        return float(self.rho[0]) if self.in_eta else position
+
+    def make_fit(self, position: float, coef: Floats, intercept: float, **choice: Any) -> Fit:
+        return self.problem_at(position).make_fit(coef, intercept, self.rho_at(position), **choice)
+
+    def fit(self, i: int, **choice: Any) -> Fit:
+        return self.make_fit(self.positions[i], *self.coefficients(i), **choice)
+
+    def read_position(self, requested: object) -> float:
+        """Refuse what the path does not reach."""
+        value = read_nonnegative(self.parameter, requested)
+        first, last = map(float, self.positions[[0, -1]])
+        if self.in_eta and not min(first, last) <= value <= max(first, last):
+            raise ValueError(
+                f"eta = {value} is outside the path, which runs from {first} to {last} "
+                f"(status {self.status!r}); {advise(self.status, 'another eta_end')}"
+            )
+        if not self.in_eta and value < last:
+            raise ValueError(
+                f"rho = {value} is below the end of the path, {last} (status {self.status!r}); "
+                f"{advise(self.status, 'a smaller rho_min')}"
+            )
+        return value
+
+    def read_positions(self, requested: object) -> Floats:
+        """One number, or a vector of them."""
+        asked = read_floats(self.parameter, requested)
+        if asked.ndim > 1:
+            raise ValueError(f"{self.parameter} must be a number or a flat list of numbers")
+        for value in asked.flat:
+            self.read_position(value)
+        return asked

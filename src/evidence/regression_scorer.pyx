@@ -1,0 +1,163 @@
+"""The scorer of any design whose columns can be held: it works on those that the path used."""
+
+cimport cython
+from libc.math cimport INFINITY, NAN, sqrt
+
+from sparsepath._core.design cimport Design
+from sparsepath._core.laplace cimport Laplace
+from sparsepath._core.loss cimport Loss
+from sparsepath._core.path_points cimport PathPoints
+from sparsepath._core.prior cimport Coefficients
+from sparsepath._core.refit cimport Refit
+from sparsepath._core.scorer cimport ADD, DROP, Saved, Schedule, Scorer, Walk
+from sparsepath._core.stepwise cimport Stepwise
+from sparsepath._core.subfactor cimport Subfactor
+from sparsepath._core.subhessian cimport Subhessian
+from sparsepath._core.submodel cimport Submodel, make_submodel
+
+# See `Walk` and `Schedule`.
+cdef Py_ssize_t MOST_STEPS = 100, BATCH = 16, PATIENCE = 6
+cdef double HOPELESS = 10, GAIN = 0.03, TIE = 1e-7
+cdef double LARGE_EFFECT = 2.5  # on the link, per standard deviation: a weakly informative scale
+
+
+@cython.final
+cdef class RegressionScorer(Scorer):
+    cdef Submodel model
+    cdef Subhessian hessian
+    cdef Refit newton
+    cdef Stepwise stepwise
+    cdef Py_ssize_t next_point, passed  # and the supports since the last that was proposed
+
+    def __cinit__(
+        self, Design design, Loss loss, factors, positive, PathPoints points, family,
+        double strength, bint dispersed,
+    ):
+        """The loss's weights are on the sum scale."""
+        self.setup(loss, Laplace(loss, 1, strength, dispersed), points, family)
+        self.model = make_submodel(design, loss, factors, positive)
+        with nogil:
+            self.model.tabulate()
+        self.unpenalized, self.room = self.model.free, self.model.pool
+        self.hessian = Subhessian(self.model, self.laplace)
+        self.newton = Refit(self.hessian)
+        # A linear penalty adds no curvature, so one factor can serve both.
+        self.stepwise = Stepwise(
+            self.hessian.factor if self.laplace.prior.penalty.linear else Subfactor(self.model)
+        )
+
+    cdef int load(self, Py_ssize_t point) except -1 nogil:
+        self.model.load(self.points, point)
+        return 0
+
+    cdef void evaluate(self) noexcept nogil:
+        self.model.evaluate()
+
+    cdef Coefficients penalized(self) noexcept nogil:
+        return self.model.penalized()
+
+    cdef Py_ssize_t constrained(self) noexcept nogil:
+        cdef Py_ssize_t i, count = 0
+        for i in range(self.model.free, self.model.k):
+            count += self.model.positive[self.model.members[i]]
+        return count
+
+    cdef double deviance(self) noexcept nogil:
+        return self.model.deviance
+
+    cdef double log_det(self) except? -1 nogil:
+        return self.hessian.log_det()
+
+    cdef double current_freedom(self) except? -1 nogil:
+        return self.hessian.freedom()
+
+    cdef void save(self, Saved* saved) noexcept nogil:
+        cdef Py_ssize_t i
+        saved.count = self.model.k
+        for i in range(saved.count):
+            saved.columns[i], saved.values[i] = <int>self.model.members[i], self.model.theta[i]
+
+    cdef int restore(self, const Saved* saved) except -1 nogil:
+        cdef Py_ssize_t i
+        self.model.k = 0
+        for i in range(saved.count):
+            self.model.add(saved.columns[i], saved.values[i])
+        self.model.evaluate()
+        return 0
+
+    cdef tuple export(self):
+        return self.model.export()
+
+    cdef Schedule schedule(self) noexcept nogil:
+        """Down in batches while there is hope, up by floating selection, down while it pays."""
+        cdef Schedule plan
+        plan.walks[0] = Walk(DROP, MOST_STEPS, BATCH, 0, HOPELESS, False)
+        plan.walks[1] = Walk(ADD, MOST_STEPS, BATCH, PATIENCE, HOPELESS, True)
+        plan.walks[2] = Walk(DROP, MOST_STEPS, 0, 0, 0, False)
+        plan.most_rounds, plan.gain, plan.tie, plan.may_repeat = 1, GAIN, TIE, True
+        return plan
+
+    cdef int propose_null(self) except -1 nogil:
+        self.model.load(self.points, 0)
+        self.model.k = self.model.free
+        self.model.evaluate()
+        self.next_point = self.passed = 0
+        return 0
+
+    cdef int propose_next(self) except -1 nogil:
+        """Each support from its last point; of the large ones, a sample."""
+        cdef Py_ssize_t point, q, last = self.points.count - 1
+        for point in range(self.next_point, last + 1):
+            if point < last and self.points.same_support(point, point + 1) and (
+                point or self.points.eta[0] == self.points.eta[last]
+            ):
+                continue
+            self.model.load(self.points, point)
+            q, self.passed = self.size(), self.passed + 1
+            if not 0 < q <= self.largest or (self.passed <= q // BATCH * 2 and point < last):
+                continue
+            self.passed = 0
+            self.use(self.points.eta[point])
+            if not self.laplace.prior.penalty.smooth:
+                self.model.evaluate()
+                self.next_point = point + 1
+                return True
+        return False
+
+    cdef int drop(self, Py_ssize_t count, Py_ssize_t spared) except -1 nogil:
+        return self.stepwise.drop(count, spared)
+
+    cdef Py_ssize_t add(self, Py_ssize_t count) except -2 nogil:
+        return self.stepwise.add(count, self.largest)
+
+    cdef double least_deviance(self) except? -1 nogil:
+        return self.stepwise.least_deviance()
+
+    cdef double refit(self, double tolerance, bint fresh) except? -1 nogil:
+        if fresh:
+            self.newton.start_rho()
+        return self.current_evidence() if self.newton.run(tolerance, True) else INFINITY
+
+    cdef bint has_moving_determinant(self) noexcept nogil:
+        return self.size() and not self.hessian.factor.constant
+
+    cdef double refit_at(self, double rho, double tolerance) except? -1 nogil:
+        cdef Py_ssize_t before = self.model.k
+        self.laplace.rho = rho
+        if not self.newton.run(tolerance, False) or self.model.k < before:
+            return INFINITY
+        return self.current_evidence()
+
+    cdef double rho_for_separation(self) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef Coefficients c = self.penalized()
+        cdef double size = LARGE_EFFECT * sqrt(self.loss.total_weight)
+        cdef double* large = self.hessian.work
+        if c.count == 0 or self.loss.quadratic or not self.loss.floored:
+            return NAN
+        if not self.loss.classifies(self.model.link):
+            return NAN
+        for i in range(c.count):
+            large[i] = size / self.model.design.norm[self.model.members[self.model.free + i]]
+        c.theta = large
+        return self.laplace.prior.estimate_rho(c, self.laplace.rho, 1)

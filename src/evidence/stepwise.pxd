@@ -1,0 +1,14 @@
+from sparsepath._core.subfactor cimport Subfactor
+from sparsepath._core.submodel cimport Submodel
+
+
+cdef class Stepwise:
+    cdef Submodel model
+    cdef Subfactor factor  # of the loss alone
+    cdef double* merit
+    cdef double* entry
+
+    cdef double least_deviance(self) except? -1 nogil
+    cdef int drop(self, Py_ssize_t count, Py_ssize_t spared) except -1 nogil
+    cdef void shift(self, double length, const double* direction) noexcept nogil
+    cdef Py_ssize_t add(self, Py_ssize_t count, Py_ssize_t largest) except -2 nogil

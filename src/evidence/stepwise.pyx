@@ -1,0 +1,99 @@
+"""Which columns a submodel should drop or add, by the loss's quadratic model at its fit."""
+
+cimport cython
+from libc.math cimport INFINITY
+
+from sparsepath._core.kernels cimport larger, simd
+
+cdef double EQUAL = 1e-7  # statistics this close, relatively, are a tie that the first column wins
+cdef double NEW_DIRECTION = 1e-6  # share of a column's curvature that the members must leave
+cdef double TRUSTED = 1e-5  # a least-squares deviance below this share of the first may be rounding
+
+
+@cython.final
+cdef class Stepwise:
+    def __cinit__(self, Subfactor factor):
+        cdef Submodel model = factor.model
+        self.model, self.factor = model, factor
+        self.merit, self.entry = model.arena.doubles(model.pool), model.arena.doubles(model.pool)
+
+    cdef double least_deviance(self) except? -1 nogil:
+        """What no coefficients on the evaluated support fall below."""
+        cdef const double* x
+        if not self.model.loss.floored:
+            return -INFINITY
+        if not (self.model.loss.quadratic and self.factor.update(NULL)):
+            return 0
+        x = self.factor.whitened_gradient()
+        return larger(0, (1 - TRUSTED) * self.model.deviance - simd.dot(self.model.k, x, x))
+
+    cdef int drop(self, Py_ssize_t count, Py_ssize_t spared) except -1 nogil:
+        """Remove the members of least Wald statistic. False if `spared` is the weakest."""
+        cdef Py_ssize_t i, weakest, free = self.model.free
+        if self.model.k == free or not self.factor.update(NULL):
+            return False
+        for i in range(free, self.model.k):
+            self.merit[i] = self.model.theta[i] ** 2 / self.factor.inverse_diagonal(i)
+        for _ in range(min(count, self.model.k - free)):
+            weakest = free
+            for i in range(free, self.model.k):
+                if self.merit[i] < self.merit[weakest]:
+                    weakest = i
+            if self.model.members[weakest] == spared:
+                return False
+            if count == 1:  # let the others take its share
+                for i in range(self.model.k):
+                    self.entry[i] = i == weakest
+                self.factor.cholesky.solve(self.entry)
+                self.shift(-self.model.theta[weakest] / self.entry[weakest], self.entry)
+            self.model.remove(weakest)
+            for i in range(weakest, self.model.k):
+                self.merit[i] = self.merit[i + 1]
+        self.model.evaluate()
+        return True
+
+    cdef void shift(self, double length, const double* direction) noexcept nogil:
+        """theta += length * direction, in the members that keep their sign by it."""
+        cdef Py_ssize_t i
+        cdef double moved
+        for i in range(self.model.k):
+            moved = self.model.theta[i] + length * direction[i]
+            if moved * self.model.theta[i] > 0:
+                self.model.theta[i] = moved
+
+    cdef Py_ssize_t add(self, Py_ssize_t count, Py_ssize_t largest) except -2 nogil:
+        """Add the pool's columns of greatest score statistic. Returns the last, or -1."""
+        cdef Py_ssize_t i, j, strongest, added = -1, k = self.model.k
+        cdef double g, own, pivot
+        if not self.factor.update(NULL):
+            return -1
+        cdef double* row = self.factor.cholesky.row(k)
+        cdef const double* pull = self.factor.whitened_gradient()
+        cdef const double* gradient = self.model.gradients()
+        for j in range(self.model.pool):
+            self.merit[j] = 1
+        for i in range(k):
+            self.merit[self.model.members[i]] = 0
+        for j in range(self.model.pool):
+            if self.merit[j] > 0:
+                self.model.couple(k, j, row)
+                own, pivot = row[k], self.factor.cholesky.border()
+                g = gradient[j] - simd.dot(k, row, pull)
+                self.merit[j], self.entry[j] = g * g / pivot, -g / pivot
+                if not pivot > NEW_DIRECTION * own or (self.model.positive[j] and g > 0):
+                    self.merit[j] = 0
+        for _ in range(min(count, largest - (k - self.model.free))):
+            strongest = 0
+            for j in range(self.model.pool):
+                if self.merit[j] > self.merit[strongest] * (1 + EQUAL):
+                    strongest = j
+            if not self.merit[strongest] > 0:
+                break
+            added, self.merit[strongest] = strongest, 0
+            if count == 1:  # let the others make room
+                self.model.couple(k, added, row)
+                self.factor.cholesky.solve(row)
+                self.shift(-self.entry[added], row)
+            self.model.add(added, self.entry[added])
+        self.model.evaluate()
+        return added
