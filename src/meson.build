@@ -63,7 +63,7 @@ layers = {
     'trend_scorer',
   ],
   'entry': ['assembly', 'api', 'scoring'] + (get_option('probes') ? ['probes'] : []),
-  'cython_api': ['exports'],
+  'cython_api': ['cython_api'],
 }
 
 checks = get_option('checked') ? 'True' : 'False'
@@ -81,7 +81,7 @@ directives = [
 generated_args = cc.get_supported_arguments('-Wno-unused-parameter', '-Wno-unused-function')
 
 fs = import('fs')
-sources = []
+sources = files('../python/sparsepath/cython_api.pxd')
 modules = []
 outputs = []
 foreach layer, names : layers
@@ -111,6 +111,6 @@ foreach index : range(modules.length())
     link_with: [simd, ode],
     dependencies: maths,
     install: true,
-    subdir: 'sparsepath/_core',
+    subdir: modules[index] == 'cython_api' ? 'sparsepath' : 'sparsepath/_core',
   )
 endforeach

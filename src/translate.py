@@ -10,18 +10,22 @@ from pathlib import Path
 import Cython
 from Cython.Compiler import Main, Options
 
-PACKAGE = "sparsepath._core"
+PUBLIC = {"cython_api"}  # the rest are in sparsepath._core, whatever their folder
+
+
+def module_name(source: Path) -> str:
+    """Where it is installed."""
+    return f"sparsepath.{'' if source.stem in PUBLIC else '_core.'}{source.stem}"
 
 
 def stage(headers: list[Path], root: Path) -> None:
     """Copy the .pxd files into a package tree, where Cython finds them by their dotted names."""
-    package = root.joinpath(*PACKAGE.split("."))
     shutil.rmtree(root, ignore_errors=True)
-    package.mkdir(parents=True)
-    for folder in package, package.parent:
-        (folder / "__init__.py").touch()
     for header in headers:
-        shutil.copy(header, package)
+        folder = root.joinpath(*module_name(header).split(".")).parent
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / "__init__.py").touch()
+        shutil.copy(header, folder)
 
 
 def translate(source: Path, output: Path, directives: str, include: Path) -> None:
@@ -32,7 +36,7 @@ def translate(source: Path, output: Path, directives: str, include: Path) -> Non
         include_path=[str(include)],
         compiler_directives=Options.parse_directive_list(directives),
     )
-    if Main.compile_single(str(source), options, f"{PACKAGE}.{source.stem}").num_errors:
+    if Main.compile_single(str(source), options, module_name(source)).num_errors:
         output.unlink(missing_ok=True)
         sys.exit(1)
 

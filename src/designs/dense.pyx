@@ -101,7 +101,7 @@ cdef class Dense(Design):
         if self.screened and self.p >= NARROWEST_PANEL and is_worth_sketching(&self.matrix):
             with gil:
                 self.sketch = Sketch(self)
-            self.error_bound = self.sketch.error_bound
+            self.error_bound, self.error_rounding = self.sketch.error_bound, self.sketch.rounding
         self.r_sum = 0
         for i in range(self.n):
             self.r_sum += r[i]

@@ -28,6 +28,7 @@ cdef class Design:
     cdef double* curvature
     cdef double* quartic
     cdef const float* error_bound  # error of `estimate` in z'r, over |z| |r|; NULL if it is exact
+    cdef double error_rounding  # of an estimate, over max |z_i| sum |r_i|
     cdef double* work
     cdef long passes, sampled
 

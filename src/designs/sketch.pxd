@@ -32,5 +32,4 @@ cdef class Sketch:
     ) noexcept nogil
 
 
-cdef double sketch_rounding(Py_ssize_t n) noexcept nogil
 cdef bint is_worth_sketching(const sp_matrix* matrix) noexcept nogil

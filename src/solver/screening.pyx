@@ -15,7 +15,6 @@ from libc.string cimport memcpy, memset
 
 from sparsepath._core.kernels cimport SP_BOUND_BLOCK, larger, simd, smaller, sp_bounds
 from sparsepath._core.shortlist cimport make_shortlist
-from sparsepath._core.sketch cimport sketch_rounding
 from sparsepath._core.state cimport State
 from sparsepath._core.working_set cimport WorkingColumn
 
@@ -154,7 +153,7 @@ cdef class Screening(Component):
         cdef double radius = sqrt(simd.dot(n, self.rest, self.rest))
         radius += FLOAT_ROUNDING * (length + radius) + doubt * per_unit
         # This share of the error bound is rounding, and so adds up over the rows of the table.
-        size += 256 * sketch_rounding(n) * length
+        size += 256 * self.state.design.error_rounding * length
         cdef sp_bounds bounds = sp_bounds(
             self.table, &narrow[0], self.barriers.current(), self.state.design.error_bound, self.p,
             self.stride, self.rank, <float>radius, <float>size,

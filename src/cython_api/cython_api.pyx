@@ -1,4 +1,4 @@
-"""The functions of sparsepath.cython_api. Each opaque pointer is a reference to an object here."""
+"""For ``cimport`` only: see cython_api.pxd. Each opaque pointer is a reference to an object here."""
 
 cimport cython
 from cpython.ref cimport Py_DECREF, Py_INCREF
@@ -9,46 +9,22 @@ from sparsepath._core.callback_loss cimport CallbackLoss
 from sparsepath._core.memory cimport address
 from sparsepath._core.penalty cimport Penalty, make_penalty
 
+cdef object np, sp, points_of  # so that they are no attributes of this public module
+
 import numpy as np
 
 import sparsepath as sp
 from sparsepath._results.path import points_of
 
-
-# As in cython_api.pxd. Cython compares the signatures when a client is imported.
-cdef extern from *:
-    """
-    typedef struct sp_penalty sp_penalty;
-    typedef struct sp_problem sp_problem;
-    typedef struct sp_path sp_path;
-    typedef int (*sp_callback)(void *context, Py_ssize_t n, const double *link, double *out);
-    typedef struct { sp_callback value, derivative, second_derivative; void *context; } sp_loss;
-    """
-    ctypedef struct sp_penalty:
-        pass
-    ctypedef struct sp_problem:
-        pass
-    ctypedef struct sp_path:
-        pass
-
-    ctypedef int (*sp_callback)(
-        void* context, Py_ssize_t n, const double* link, double* out
-    ) noexcept nogil
-
-    ctypedef struct sp_loss:
-        sp_callback value, derivative, second_derivative
-        void* context
-
-
-FAMILIES = {
+cdef dict FAMILIES = {
     "elastic_net": sp.ElasticNet, "power": sp.Power, "log": sp.Log, "scad": sp.SCAD, "mcp": sp.MCP
 }
-FIXED = {"lasso": sp.Lasso(), "continuous_log": sp.ContinuousLog()}
-SCALARS = {
+cdef dict FIXED = {"lasso": sp.Lasso(), "continuous_log": sp.ContinuousLog()}
+cdef dict SCALARS = {
     "fit_intercept": bool, "standardize": bool, "max_active": int, "n_threads": int,
     "rho_min": float, "tol": float,
 }
-AXES = {"sample_weight": 0, "offset": 0, "penalty_factor": 1, "positive": 1}  # of X
+cdef dict AXES = {"sample_weight": 0, "offset": 0, "penalty_factor": 1, "positive": 1}  # of X
 
 
 cdef void* keep(object owner) noexcept:
@@ -79,19 +55,19 @@ cdef object copied(const double* values, object shape, str name):
 
 
 @cython.final
-cdef class HeldPenalty:
+cdef class _HeldPenalty:
     cdef object public
     cdef Penalty core
     cdef double eta
 
 
-cdef api sp_penalty* sp_penalty_new(const char* name, double eta) except NULL nogil:
+cdef sp_penalty* sp_penalty_new(const char* name, double eta) except NULL nogil:
     with gil:
         return <sp_penalty*>keep(hold_penalty(text(name), eta))
 
 
-cdef HeldPenalty hold_penalty(str name, double eta):
-    cdef HeldPenalty held = HeldPenalty()
+cdef _HeldPenalty hold_penalty(str name, double eta):
+    cdef _HeldPenalty held = _HeldPenalty()
     if name not in FIXED and name not in FAMILIES:
         raise ValueError(f"the penalty must be one of {[*FIXED, *FAMILIES]}, not {name!r}")
     held.public = FIXED[name] if name in FIXED else FAMILIES[name](eta)
@@ -100,22 +76,22 @@ cdef HeldPenalty hold_penalty(str name, double eta):
     return held
 
 
-cdef api void sp_penalty_free(sp_penalty* penalty) noexcept nogil:
+cdef void sp_penalty_free(sp_penalty* penalty) noexcept nogil:
     release(penalty)
 
 
-cdef api double sp_threshold(
+cdef double sp_threshold(
     const sp_penalty* penalty, double a, double b, double rho
 ) noexcept nogil:
     if penalty == NULL or not (0 < a < INFINITY and fabs(b) < INFINITY and 0 <= rho < INFINITY):
         return NAN
-    cdef double eta = (<HeldPenalty>penalty).eta
-    cdef double size = (<HeldPenalty>penalty).core.shrink(a, a * fabs(b), rho, eta)
+    cdef double eta = (<_HeldPenalty>penalty).eta
+    cdef double size = (<_HeldPenalty>penalty).core.shrink(a, a * fabs(b), rho, eta)
     return copysign(size, b) if size != 0 else 0
 
 
 @cython.final
-cdef class CompiledLoss(CallbackLoss):
+cdef class _CompiledLoss(CallbackLoss):
     cdef sp_loss callbacks
 
     cdef void run(self, sp_callback callback, const double* link, double* out) noexcept nogil:
@@ -134,12 +110,12 @@ cdef class CompiledLoss(CallbackLoss):
         self.run(self.callbacks.second_derivative, link, second)
 
     def blank(self):
-        cdef CompiledLoss loss = CompiledLoss()
+        cdef _CompiledLoss loss = _CompiledLoss()
         loss.callbacks = self.callbacks
         return loss
 
     def values(self, int order, link):
-        cdef CompiledLoss loss = self.blank()
+        cdef _CompiledLoss loss = self.blank()
         cdef double* outputs[3]
         out, link = np.empty(len(link)), np.ascontiguousarray(link)
         outputs[0] = outputs[1] = outputs[2] = NULL
@@ -149,7 +125,7 @@ cdef class CompiledLoss(CallbackLoss):
         return out
 
 
-class Callbacks(sp.Loss):
+class _Callbacks(sp.Loss):
     """The Python layer checks the derivatives through these methods. The solver goes direct."""
 
     def __init__(self, compiled):
@@ -165,7 +141,7 @@ class Callbacks(sp.Loss):
         return self.compiled.values(2, link)
 
 
-class Borrowed:
+class _Borrowed:
     """Shows NumPy a matrix that somebody else owns."""
 
     def __init__(self, pointer, shape, strides):
@@ -179,7 +155,7 @@ cdef dict arguments_of(const sp_problem* problem):
     return <dict>given(problem, "problem")
 
 
-cdef api sp_problem* sp_problem_new(
+cdef sp_problem* sp_problem_new(
     Py_ssize_t n, Py_ssize_t p, const double* X, bint row_major
 ) except NULL nogil:
     cdef Py_ssize_t size = sizeof(double)
@@ -187,15 +163,15 @@ cdef api sp_problem* sp_problem_new(
         if n <= 0 or p <= 0:
             raise ValueError(f"X must have rows and columns, but its shape is {(n, p)}")
         strides = (p * size, size) if row_major else (size, n * size)
-        matrix = np.asarray(Borrowed(<size_t>given(X, "X"), (n, p), strides))
+        matrix = np.asarray(_Borrowed(<size_t>given(X, "X"), (n, p), strides))
         return <sp_problem*>keep({"X": matrix})
 
 
-cdef api void sp_problem_free(sp_problem* problem) noexcept nogil:
+cdef void sp_problem_free(sp_problem* problem) noexcept nogil:
     release(problem)
 
 
-cdef api int sp_problem_set_loss(
+cdef int sp_problem_set_loss(
     sp_problem* problem, const char* name, const double* y, double dispersion
 ) except -1 nogil:
     with gil:
@@ -208,18 +184,18 @@ cdef api int sp_problem_set_loss(
     return 0
 
 
-cdef api int sp_problem_set_callbacks(sp_problem* problem, const sp_loss* loss) except -1 nogil:
+cdef int sp_problem_set_callbacks(sp_problem* problem, const sp_loss* loss) except -1 nogil:
     with gil:
-        arguments, compiled = arguments_of(problem), CompiledLoss()
+        arguments, compiled = arguments_of(problem), _CompiledLoss()
         given(loss, "loss")
         if loss.value == NULL or loss.derivative == NULL or loss.second_derivative == NULL:
             raise ValueError("the loss needs all three callbacks, but one is NULL")
-        (<CompiledLoss>compiled).callbacks = loss[0]
-        arguments.update(y=np.zeros(len(arguments["X"])), loss=Callbacks(compiled))
+        (<_CompiledLoss>compiled).callbacks = loss[0]
+        arguments.update(y=np.zeros(len(arguments["X"])), loss=_Callbacks(compiled))
     return 0
 
 
-cdef api int sp_problem_set(
+cdef int sp_problem_set(
     sp_problem* problem, const char* name, const double* values
 ) except -1 nogil:
     with gil:
@@ -236,14 +212,14 @@ cdef api int sp_problem_set(
     return 0
 
 
-cdef api sp_path* sp_fit_path(
+cdef sp_path* sp_fit_path(
     const sp_problem* problem, const sp_penalty* penalty
 ) except NULL nogil:
     with gil:
         arguments = arguments_of(problem)
         if "y" not in arguments:
             raise ValueError("call sp_problem_set_loss or sp_problem_set_callbacks first")
-        path = sp.fit_path(penalty=(<HeldPenalty>given(penalty, "penalty")).public, **arguments)
+        path = sp.fit_path(penalty=(<_HeldPenalty>given(penalty, "penalty")).public, **arguments)
         return <sp_path*>keep((path, path.status.encode()))
 
 
@@ -251,16 +227,16 @@ cdef object path_of(const sp_path* path):
     return (<tuple>given(path, "path"))[0]
 
 
-cdef api void sp_path_free(sp_path* path) noexcept nogil:
+cdef void sp_path_free(sp_path* path) noexcept nogil:
     release(path)
 
 
-cdef api Py_ssize_t sp_path_length(const sp_path* path) except -1 nogil:
+cdef Py_ssize_t sp_path_length(const sp_path* path) except -1 nogil:
     with gil:
         return len(path_of(path).rho)
 
 
-cdef api const char* sp_path_status(const sp_path* path) except NULL nogil:
+cdef const char* sp_path_status(const sp_path* path) except NULL nogil:
     with gil:
         status = (<tuple>given(path, "path"))[1]
         return <const char*>status
@@ -274,7 +250,7 @@ cdef int deliver(object fit, double* intercept, double* coef) except -1:
     return 0
 
 
-cdef api int sp_path_point(
+cdef int sp_path_point(
     const sp_path* path, Py_ssize_t index, double* rho, double* intercept, double* coef
 ) except -1 nogil:
     with gil:
@@ -286,7 +262,7 @@ cdef api int sp_path_point(
         return deliver(points_of(held).fit(index), intercept, coef)
 
 
-cdef api int sp_path_at(
+cdef int sp_path_at(
     const sp_path* path, double rho, double* intercept, double* coef
 ) except -1 nogil:
     with gil:
