@@ -34,6 +34,7 @@ from sparsepath._results.path import Event, Path
 from sparsepath._smooth.graphical import GraphicalFit, GraphicalPath, fit_graphical_path
 from sparsepath._smooth.smooth import fit_smooth_path
 from sparsepath._support.extras import import_extra as _import_extra
+from sparsepath._support.public import publish as _publish
 
 __version__ = "0.1.0"
 
@@ -75,6 +76,8 @@ __all__ = [
     "trend_filter",
 ]
 
+for _name in __all__:
+    _publish(globals()[_name])
 _restore_old_names(_sys.modules[__name__])
 
 # These import scikit-learn, so they are loaded on first use, and `import *` leaves them out.

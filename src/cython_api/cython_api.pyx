@@ -1,4 +1,4 @@
-"""For ``cimport`` only: see cython_api.pxd. Each opaque pointer is a reference to an object here."""
+"""For ``cimport`` only: see cython_api.pxd. Each opaque pointer refers to an object here."""
 
 cimport cython
 from cpython.ref cimport Py_DECREF, Py_INCREF

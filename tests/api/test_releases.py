@@ -6,13 +6,14 @@ import pickle
 import re
 import subprocess
 import sys
+import typing
 
 import joblib
 import numpy as np
 import pytest
 
 import sparsepath as sp
-from releases import FOLDER, HEADER, PATHS, describe, exported_functions, observe
+from releases import FOLDER, HEADER, NAMES, OBJECTS, PATHS, describe, exported_functions, observe
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*beyond the path's end:sparsepath.PathWarning")
 
@@ -62,7 +63,7 @@ def test_a_change_that_breaks_a_call_is_noticed(new, accepted):
 
 @pytest.mark.parametrize(("name", "recorded"), SIGNATURES)
 def test_a_public_name_keeps_its_signature(name, recorded):
-    assert name in sp.__all__ or name in ("SparseClassifier", "SparseRegressor")
+    assert name in NAMES
     found = describe(getattr(sp, name))
     if "parameters" in recorded:
         assert accepts_old_calls(found["parameters"], recorded["parameters"])
@@ -133,3 +134,30 @@ def test_a_pickle_loads_before_anything_is_imported(name):
         file = release / f"pickles/{name}.pickle"
         shown = subprocess.check_output([sys.executable, "-c", script], input=file.read_bytes())
         assert shown.decode().strip() == repr(unpickle(file))
+
+
+@pytest.mark.parametrize("name", OBJECTS)
+def test_what_is_public_pickles_under_its_public_name(name):
+    named = {}
+
+    class Listener(pickle.Unpickler):
+        def find_class(self, module, name):
+            named[module, name] = super().find_class(module, name)
+            return named[module, name]
+
+    value = OBJECTS[name]()
+    Listener(io.BytesIO(pickle.dumps(value))).load()
+    public = [getattr(sp, name) for name in NAMES]
+    assert {module for (module, _), found in named.items() if found in public} == {"sparsepath"}
+    assert isinstance(value, list | dict) or type(value) in public
+
+
+def test_annotations_of_public_classes_still_resolve():
+    assert typing.get_type_hints(sp.CrossValidation)["fit_min"] is sp.Fit
+    assert typing.get_type_hints(sp.TrendFit)["degree"] is int
+    assert typing.get_args(typing.get_type_hints(sp.Event)["kind"])[0] == "enter"
+
+
+def test_nothing_else_looks_public():
+    assert {name for name in dir(sp) if name[0] != "_"} == {*NAMES, "cython_api"}
+    assert [name for name in dir(sp.cython_api) if name[0] != "_"] == []

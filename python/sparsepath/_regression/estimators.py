@@ -19,6 +19,7 @@ from sparsepath._regression.fitting import fit_path
 from sparsepath._results.criteria import CRITERIA, MODEL_PRIORS, CriterionName, ModelPrior
 from sparsepath._results.path import Path
 from sparsepath._support.arguments import Floats, read_choice, read_flag, read_nonnegative
+from sparsepath._support.public import publish
 
 _CROSS_VALIDATED = ("cv", "cv-1se")
 # From the linear predictor, for each loss that classifies.
@@ -99,6 +100,7 @@ class _SparseModel(BaseEstimator):
         return tags
 
 
+@publish
 class SparseRegressor(RegressorMixin, _SparseModel):
     """A regressor that follows a regularization path and selects one model from it.
 
@@ -180,6 +182,7 @@ class SparseRegressor(RegressorMixin, _SparseModel):
         return tags
 
 
+@publish
 class SparseClassifier(ClassifierMixin, _SparseModel):
     """A binary classifier that follows a regularization path and selects one model from it.
 
