@@ -44,7 +44,7 @@ lint: .venvs/dev/tools
 	.venvs/dev/bin/mypy
 
 # AddressSanitizer, UBSan and Cython's own checks; needs GCC on Linux. Python never frees some of
-# its memory, so leaks are left to tests/test_memory.py.
+# its memory, so leaks are left to tests/resources/test_memory.py.
 sanitize: .venvs/sanitized/built
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so)" ASAN_OPTIONS=detect_leaks=0 \
 	UBSAN_OPTIONS=print_stacktrace=1 PYTHONPATH="$(CURDIR)/.venvs/sanitized" \

@@ -10,29 +10,13 @@ import pytest
 from locations import ROOT, TESTS
 
 PACKAGE = ROOT / "python/sparsepath"
-# From the bottom. A folder may use itself and those on earlier lines.
-LAYERS = [
-    ["src/simd", "src/ode"],
-    ["src/base"],
-    ["src/losses", "src/penalties"],
-    ["src/designs"],
-    ["src/solver"],
-    ["src/path", "src/evidence"],
-    ["src/trend"],
-    ["src/entry"],
-    ["_core"],
-    ["_support"],
-    ["_objective"],
-    ["_problem"],
-    ["_results"],
-    ["_regression", "_generalized", "_smooth"],
-    ["."],
-    ["src/cython_api"],
-]
+MANUAL = (ROOT / "docs/architecture.md").read_text("utf-8")
+PICTURE = re.search(r"```text\n(.*?)```", MANUAL, re.DOTALL)[1]
+# From the bottom. A folder may use itself and those of a lower rank.
 RANKS = {
-    ROOT / name if name.startswith("src") else PACKAGE / name: rank
-    for rank, names in enumerate(LAYERS)
-    for name in names
+    (PACKAGE if indent else ROOT) / name: rank
+    for rank, (indent, names) in enumerate(re.findall(r"^( *)(\w.*?)  ", PICTURE, re.M)[::-1])
+    for name in names.split(" | ")
 }
 MOST_MODULES = 20  # in one folder
 INTERFACES = {"loss", "penalty", "prior", "design"}
@@ -121,6 +105,14 @@ def test_every_kind_of_import_is_seen():
 
 def test_every_file_is_in_a_layer():
     assert {file.parent for file in SOURCES} == set(RANKS)
+
+
+def test_the_files_that_the_page_names_exist():
+    names = re.findall(r"`(\w+/[\w/.]*)`", MANUAL)
+    assert "src/path/driver.pyx" in names
+    assert [
+        name for name in names if not ((ROOT / name).exists() or (PACKAGE / name).exists())
+    ] == []
 
 
 def test_a_folder_uses_only_those_below_it():

@@ -58,8 +58,8 @@ static double suspect_dip(const double c[4], double band)
     if (!(discriminant > 0)) return 0;
     double root = sqrt(discriminant);
     double x = c[2] > 0 ? -c[1] / (c[2] + root) : (root - c[2]) / (3 * c[3]);
-    double bend = fmax(fabs(2 * c[2] + 6 * c[3]), fabs(2 * c[2] + 12 * c[3]));
-    return x > 0 && x < NODES && cubic(c, x) < band + CUBIC_DOUBT * bend ? x : 0;
+    double curvature = fmax(fabs(2 * c[2] + 6 * c[3]), fabs(2 * c[2] + 12 * c[3]));
+    return x > 0 && x < NODES && cubic(c, x) < band + CUBIC_DOUBT * curvature ? x : 0;
 }
 
 /* Parabolic steps down from *low, between a and b, until it is negative or clearly will not be. */
@@ -69,10 +69,11 @@ static int descend(const sp_events *e, ptrdiff_t i, sample a, sample b, sample *
     for (int step = 0; status == SP_ODE_OK && low->value >= 0 && step < MOST_DIP_STEPS; step++) {
         double left = (low->value - a.value) / (low->s - a.s);
         double right = (b.value - low->value) / (b.s - low->s);
-        double bend = (right - left) / (b.s - a.s);
-        double move = -(left + bend * (low->s - a.s)) / (2 * bend), drop = bend * move * move;
+        double quadratic = (right - left) / (b.s - a.s);
+        double move = -(left + quadratic * (low->s - a.s)) / (2 * quadratic);
+        double drop = quadratic * move * move;
         sample next = {low->s + move, 0};
-        if (!(bend > 0 && next.s > a.s && next.s < b.s)) break;
+        if (!(quadratic > 0 && next.s > a.s && next.s < b.s)) break;
         if (low->value - 10 * drop > e->band[i] || drop < 0.01 * e->band[i]) break;
         status = evaluate(e, i, &next);
         if (next.value < low->value) {

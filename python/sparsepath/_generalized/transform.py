@@ -141,9 +141,9 @@ def reparametrize(
         for matrix in (transform, design):
             matrix[:, rows:] = matrix[:, rows:] @ whiten
             matrix[:, :rows] -= matrix[:, rows:] @ overlap
-    spent = np.hypot.reduce(centred[:, :rows], axis=0, initial=0) <= DEPENDENT * sizes[:rows]
-    design[:, np.flatnonzero(spent)] = 0
-    if spent.any():
+    redundant = np.hypot.reduce(centred[:, :rows], axis=0, initial=0) <= DEPENDENT * sizes[:rows]
+    design[:, np.flatnonzero(redundant)] = 0
+    if redundant.any():
         magnitudes = np.asarray(share @ abs(X))
         magnitudes = magnitudes[magnitudes > 0]
         if magnitudes.min(initial=np.inf) < _UNBALANCED * magnitudes.max(initial=0):

@@ -90,8 +90,8 @@ class Criteria:
             misfit = n * (1 + np.log(2 * np.pi * deviance / n)) + 2 * self.constant
         else:
             misfit = deviance + 2 * self.constant
-        price = 2 if name == "aic" else math.log(n)
-        values = misfit + price * (self.freedom + self._dispersed)
+        per_parameter = 2 if name == "aic" else math.log(n)
+        values = misfit + per_parameter * (self.freedom + self._dispersed)
         if name == "ebic":
             values += 2 * self._log_choices(self.sizes)
         return np.asarray(values)

@@ -138,8 +138,8 @@ def _best_support(points: Points, criteria: Criteria, model_prior: str) -> tuple
 def _best_dense(points: Points, criteria: Criteria, model_prior: str) -> Fit:
     """Where no coefficient is ever zero there is one support, and only rho or eta to choose."""
     problem, how = points.problem, f"{_describe('eb', model_prior)} along the path"
-    is_cusped = isinstance(problem.penalty, Power) and problem.penalty.eta < 2
-    direct = points.in_eta or not is_cusped or len(points) == 1
+    has_infinite_curvature = isinstance(problem.penalty, Power) and problem.penalty.eta < 2
+    direct = points.in_eta or not has_infinite_curvature or len(points) == 1
     if direct or (matched := _match_ridge(points, model_prior)) is None:
         value, score, _, point = _minimize(points, criteria, model_prior)
     else:
