@@ -54,13 +54,6 @@ cdef class Tolerances:
         tol *= r_norm + RESPONSE_SHARE * y_norm
         return larger(tol, smaller(ROUNDING_MULTIPLE * self.basis_rounding, LARGEST_WIDENING * tol))
 
-    cdef double kkt_sensitivity(self, Py_ssize_t slot) noexcept nogil:
-        """About the most that an active coefficient moves a KKT residual, per unit of each."""
-        cdef double norm = self.working.members[slot].norm, own = 0
-        if not self.point.penalty.infinite_curvature_at_zero:
-            own = self.point.penalty_curvature[slot] / norm
-        return larger(self.max_loss_curvature * norm, own)
-
     cdef double cancellation(self) noexcept nogil:
         """What rounding the coefficients can do to a gradient."""
         cdef Py_ssize_t i
