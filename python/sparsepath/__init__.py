@@ -26,7 +26,6 @@ from sparsepath._objective.penalties import (
 )
 from sparsepath._old_names import restore_old_names as _restore_old_names
 from sparsepath._problem.fit import Fit
-from sparsepath._problem.run import PathWarning
 from sparsepath._regression.cross_validation import CrossValidation, cross_validate
 from sparsepath._regression.fitting import fit, fit_eta_path, fit_path
 from sparsepath._results.comparison import select
@@ -35,6 +34,7 @@ from sparsepath._smooth.graphical import GraphicalFit, GraphicalPath, fit_graphi
 from sparsepath._smooth.smooth import fit_smooth_path
 from sparsepath._support.extras import import_extra as _import_extra
 from sparsepath._support.public import publish as _publish
+from sparsepath._support.warning import PathWarning
 
 __version__ = "0.1.0"
 

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from scipy import sparse
 
 from sparsepath._generalized.additive import Binned
+from sparsepath._generalized.dates import Calendar
 from sparsepath._generalized.results import GeneralizedPath
 from sparsepath._generalized.transform import Transformed
 from sparsepath._generalized.trend import HIGHEST_DEGREE, TrendColumns, TrendProblem
 from sparsepath._objective.losses import LossLike, NegativeBinomial
-from sparsepath._objective.penalties import Penalty
+from sparsepath._objective.penalties import Penalty, with_eta
 from sparsepath._problem.model import Model
 from sparsepath._problem.problem import Problem
 from sparsepath._results.path import Path
@@ -29,6 +32,8 @@ if TYPE_CHECKING:
     from sparsepath._core.api import Solution
 
 T = TypeVar("T")
+
+STATUSES = ("complete", "max_active", "saturated", "separation", "numerical")
 
 _PATHS: dict[type[Problem], type[Path]] = {
     Problem: Path,
@@ -57,7 +62,7 @@ def load(file: File) -> Path:
         model = _read_model(archive)
         fields = {"model": model, "penalty": _read_penalty(archive), **_read_data(archive, model)}
         problem = _build(archive, kind, fields)
-        solution = _read_points(archive, problem)
+        solution = _read_points(archive, problem, in_eta=in_eta)
     return _PATHS[kind](problem, solution, in_eta=in_eta, restricted=True)
 
 
@@ -69,7 +74,7 @@ def _look_up(archive: Archive, key: str, names: Mapping[T, str | None]) -> T:
     raise NewerError(f"the unknown {key} {found!r}")
 
 
-def _make(family: Callable[[float], T], parameter: float) -> T:
+def _make(family: Callable[[Any], T], parameter: object) -> T:
     try:
         return family(parameter)
     except ValueError as error:
@@ -101,9 +106,10 @@ def _read_model(archive: Archive) -> Model:
     )
 
 
-def _floats(archive: Archive, name: str, *shape: str | int) -> Floats:
-    values = archive.array(name, "f8", *shape)
-    check(np.isfinite(values).all(), f"the values of {name!r}")
+def _floats(archive: Archive, name: str, *shape: str | int, dtypes: str = "f8") -> Floats:
+    values = archive.array(name, dtypes, *shape)
+    if not np.isfinite(values).all():
+        raise DamageError(f"{name!r} holds values that are not finite")
     return values
 
 
@@ -112,8 +118,12 @@ def _read_data(archive: Archive, model: Model) -> dict[str, Any]:
     normalizer, tol = archive.value("normalizer", float), archive.value("tol", float)
     check((weights >= 0).all() and weights.any() and 0 < normalizer < np.inf, "the weights")
     check((factors >= 0).all() and 0 < tol < 1, "the options")
+    y = _floats(archive, "y", "n", *([2] if model.loss == "cox" else []))
+    if model.loss != "graphical":
+        read, _ = _make(partial(model.family.read_response, y), weights > 0)
+        check(np.array_equal(read, y), "the values of 'y'")
     return {
-        "y": _floats(archive, "y", "n", *([2] if model.loss == "cox" else [])),
+        "y": y,
         "weights": weights,
         "offset": _floats(archive, "offset", "n"),
         "X": _read_columns(archive, len(weights)),
@@ -128,8 +138,8 @@ def _read_data(archive: Archive, model: Model) -> dict[str, Any]:
 
 def _read_columns(archive: Archive, n: int) -> Matrix:
     if not archive.value("sparse", bool):
-        return np.asfortranarray(archive.array("X", "f4 f8", n, "stored columns"))
-    values = archive.array("X_values", "f4 f8", "entries")
+        return np.asfortranarray(_floats(archive, "X", n, "stored columns", dtypes="f4 f8"))
+    values = _floats(archive, "X_values", "entries", dtypes="f4 f8")
     rows, starts = archive.array("X_rows", "i", "entries"), archive.array("X_starts", "i", "starts")
     check(_is_compressed(starts, rows, n), "the columns of X")
     return sparse.csc_array((values, rows, starts), shape=(n, len(starts) - 1))
@@ -213,10 +223,21 @@ def _read_trend(archive: Archive, model: Model, outer: Model, rows: int) -> dict
         "model": replace(model, has_intercept=True),
         "columns": TrendColumns(x, degree, position, indices),
         "observed": _floats(archive, "x_observed", outer.n_features),
+        "calendar": _read_calendar(archive) if "calendar" in archive else None,
     }
 
 
-def _read_points(archive: Archive, problem: Problem) -> Solution:
+def _read_calendar(archive: Archive) -> Calendar:
+    entries = archive.value("calendar", dict)
+    kinds = {name: type(value) for name, value in entries.items()}
+    check(kinds == {"dtype": str, "origin": int, "step": int, "zone": str}, "the dates")
+    calendar = Calendar(**entries)
+    known = re.fullmatch(r"(datetime|timedelta)64\[\d*(D|h|m|[munpfa]?s)\]", calendar.dtype)
+    check(known and 0 < calendar.step < 2**63 - abs(calendar.origin), "the dates")
+    return calendar
+
+
+def _read_points(archive: Archive, problem: Problem, *, in_eta: bool) -> Solution:
     rho, count = _floats(archive, "rho", "m"), problem.model.n_features
     check(len(rho) and rho[-1] >= 0 and (rho[1:] <= rho[:-1]).all(), "the values of 'rho'")
     starts = archive.array("coef_starts", "i8", len(rho) + 1)
@@ -228,24 +249,34 @@ def _read_points(archive: Archive, problem: Problem) -> Solution:
     )
     events = archive.array("events", "i8", "events", 3)
     check(all(map(_is_within, events.T, (len(rho), len(EVENT_KINDS), count))), "the events")
+    eta, deviance = _floats(archive, "eta", "m"), _floats(archive, "deviance", "m")
+    if in_eta:
+        for end in eta.min(), eta.max():
+            _make(partial(with_eta, problem.penalty), float(end))
+    check(in_eta or (eta == problem.penalty._core_eta).all(), "the values of 'eta'")
+    check(problem.kind == "graphical" or (deviance >= 0).all(), "the values of 'deviance'")
+    scale, n_penalized = _floats(archive, "scale", "u"), archive.value("n_penalized", int)
+    check((scale > 0).all(), "the values of 'scale'")
+    factors = problem.factors[np.searchsorted(problem.features, used)]
+    check(np.count_nonzero(factors) <= n_penalized <= count, "the penalized columns")
     return {
         "rho": rho,
-        "eta": archive.array("eta", "f8", "m"),
+        "eta": eta,
         "intercept": _floats(archive, "intercept", "m"),
-        "deviance": archive.array("deviance", "f8", "m"),
+        "deviance": deviance,
         "leap": archive.array("leap", "u1", "m"),
         "indptr": starts,
         "indices": columns,
         "values": _floats(archive, "coef_values", "q"),
         "events": events,
         "features": used,
-        "center": archive.array("center", "f8", "u"),
-        "scale": archive.array("scale", "f8", "u"),
+        "center": _floats(archive, "center", "u"),
+        "scale": scale,
         "linear": archive.value("linear", bool),
         "smooth": archive.value("smooth", bool),
-        "status": archive.value("status", str),
+        "status": _look_up(archive, "status", {status: status for status in STATUSES}),
         "cause": archive.value("cause", str),
         "stats": archive.value("stats", dict),
-        "n_penalized": archive.value("n_penalized", int),
+        "n_penalized": n_penalized,
         "null_deviance": archive.value("null_deviance", float),
     }

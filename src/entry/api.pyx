@@ -7,7 +7,7 @@ from sparsepath._core.assembly cimport is_trend, make_design
 from sparsepath._core.banded_hessian cimport BandedHessian
 from sparsepath._core.coupled cimport couple
 from sparsepath._core.design cimport Design
-from sparsepath._core.driver cimport COMPLETE, Driver
+from sparsepath._core.driver cimport COMPLETE, SEPARATION, Driver
 from sparsepath._core.loss cimport Loss, make_loss
 from sparsepath._core.memory cimport address
 from sparsepath._core.penalty cimport Penalty, Terms, make_penalty
@@ -69,6 +69,20 @@ cdef dict count_work(Driver driver):
     }
 
 
+cdef dict runaway(Driver driver):
+    """After separation: by column, how fast its raw coefficient runs off."""
+    cdef const double* way = driver.runaway if driver.runaway != NULL else driver.point.theta
+    cdef Py_ssize_t slot, count = driver.working.k
+    if way == driver.descent.search.direction:
+        count = driver.descent.search.length
+    speeds = {}
+    for slot in range(count):
+        j = driver.working.members[slot].feature
+        if j >= 0:
+            speeds[j] = fabs(way[slot] * driver.state.design.scale[j])
+    return speeds
+
+
 def solve(
     X, y, weights, offset, up, down, *, loss, penalty, double eta, bint fit_intercept,
     bint standardize, double tol, double rho_min=0.0, Py_ssize_t max_active=-1, start=None,
@@ -112,6 +126,7 @@ def solve(
     return recorder.export(state) | {
         "status": STATUSES[status],
         "cause": driver.cause.decode(),
+        "runaway": runaway(driver) if status == SEPARATION and not trend else {},
         "stats": stats | {"passes": design.passes, "products": design.sampled},
         "linear": driver.tangent.linear and eta_end is None,
         "smooth": state.penalty.smooth,

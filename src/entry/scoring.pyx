@@ -17,13 +17,13 @@ from sparsepath._core.trend_scorer import TrendScorer
 
 def make_scorer(
     X, y, weights, offset, factors, positive, dict solution, *, loss, penalty, double strength,
-    bint dispersed, bint fit_intercept, bint standardize,
+    dispersion, double n, bint fit_intercept, bint standardize,
 ):
     if is_trend(X):  # its points are polished by the solver, so on the path's own scale
         weights = weights / strength
     cdef Design design = make_design(X, weights, fit_intercept, standardize)
     cdef Loss objective = make_loss(loss, y, weights, offset, fit_intercept)
-    common = PathPoints(solution), penalty, strength, dispersed
+    common = PathPoints(solution), penalty, strength, dispersion, n
     if is_trend(X):
         return TrendScorer(design, objective, factors, *common)
     return RegressionScorer(couple(design, objective), objective, factors, positive, *common)

@@ -6,9 +6,9 @@ cdef class Laplace:
     cdef double rho
     cdef double strength  # the penalty on the sum scale is strength * P
     cdef double n  # observations
-    cdef bint dispersed  # phi is unknown; otherwise it is 1
-    cdef double resolution  # the deviance of a fit that is exact but for rounding; 0 if phi is 1
-    cdef double phi  # of the last evidence
+    cdef bint dispersed  # phi is unknown
+    cdef double resolution  # then, the deviance of a fit that is exact but for rounding
+    cdef double phi  # as given, or else that of the last evidence
 
     cdef double objective(self, double deviance, Coefficients c) noexcept nogil
     cdef double dispersion(self, double deviance, Py_ssize_t d) noexcept nogil

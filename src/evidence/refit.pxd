@@ -10,11 +10,17 @@ cdef class Refit:
     cdef double* step
     cdef double* origin
     cdef double* diagonal
+    cdef double* effects
     cdef bint* pinned  # of the unpenalized members: held at its bound of 0
 
     cdef double objective(self) noexcept nogil
     cdef double dispersion(self) noexcept nogil
+    cdef double rho_of_effect(self, double effect) noexcept nogil
     cdef void start_rho(self) noexcept nogil
     cdef double newton_step(self) except? -1 nogil
     cdef double move(self, double decrement) noexcept nogil
     cdef int run(self, double tolerance, bint tune) except -1 nogil
+
+
+# On a link that has a natural scale, per standard deviation: the largest typical effect of a prior.
+cdef double LARGE_EFFECT

@@ -1,6 +1,9 @@
 """Refit a support, with its signs held, at the rho that the prior itself estimates.
 
 Newton steps in theta alternate with updates of rho. A coefficient that reaches 0 leaves.
+
+Where the columns separate y, or nearly, that estimate falls without end as the coefficients grow.
+So the hyperprior on rho stops at that of large effects.
 """
 
 cimport cython
@@ -10,6 +13,7 @@ from libc.string cimport memcpy
 from sparsepath._core.kernels cimport larger, simd, smaller
 from sparsepath._core.prior cimport Coefficients
 
+LARGE_EFFECT = 2.5
 cdef int MOST_STEPS = 200  # beside those that drop a coefficient; about five are usual
 cdef int MOST_HALVINGS = 60
 cdef double SUFFICIENT = 1e-4  # Armijo's share of the predicted gain
@@ -26,6 +30,7 @@ cdef class Refit:
         self.hessian, self.laplace, self.model = hessian, hessian.laplace, model
         self.step, self.origin = model.arena.doubles(model.pool), model.arena.doubles(model.pool)
         self.diagonal = model.arena.doubles(model.pool)
+        self.effects = model.arena.doubles(model.pool)
         self.pinned = <bint*>model.arena.take(model.free * sizeof(bint))
 
     cdef double objective(self) noexcept nogil:
@@ -33,6 +38,20 @@ cdef class Refit:
 
     cdef double dispersion(self) noexcept nogil:
         return self.laplace.dispersion(self.model.deviance, self.model.k)
+
+    cdef double rho_of_effect(self, double effect) noexcept nogil:
+        """The estimate if each member moved the link by this much per standard deviation, or 0."""
+        cdef Py_ssize_t i
+        cdef Coefficients c = self.model.penalized()
+        if not (c.count and self.model.loss.natural_scale):
+            return 0
+        effect *= sqrt(self.model.loss.total_weight)
+        for i in range(c.count):
+            self.effects[i] = effect / self.model.design.norm[
+                self.model.members[self.model.free + i]
+            ]
+        c.theta = self.effects
+        return self.laplace.prior.estimate_rho(c, self.laplace.rho, self.dispersion())
 
     cdef void start_rho(self) noexcept nogil:
         """Start rho low: coefficients that the path has shrunk would ask for a rho that kills."""
@@ -121,6 +140,7 @@ cdef class Refit:
             error, c = sqrt(decrement / self.dispersion()), self.model.penalized()
             if tune and c.count:
                 rho = self.laplace.prior.estimate_rho(c, self.laplace.rho, self.dispersion())
+                rho = larger(rho, self.rho_of_effect(LARGE_EFFECT))
                 error = larger(error, fabs(log(rho / self.laplace.rho)))
                 self.laplace.rho = rho
             for i in range(self.model.free):

@@ -1,14 +1,15 @@
 """The scorer of any design whose columns can be held: it works on those that the path used."""
 
 cimport cython
-from libc.math cimport INFINITY, NAN, sqrt
+from libc.math cimport INFINITY, sqrt
 
 from sparsepath._core.design cimport Design
+from sparsepath._core.kernels cimport smaller
 from sparsepath._core.laplace cimport Laplace
 from sparsepath._core.loss cimport Loss
 from sparsepath._core.path_points cimport PathPoints
 from sparsepath._core.prior cimport Coefficients
-from sparsepath._core.refit cimport Refit
+from sparsepath._core.refit cimport LARGE_EFFECT, Refit
 from sparsepath._core.scorer cimport ADD, DROP, Saved, Schedule, Scorer, Walk
 from sparsepath._core.stepwise cimport Stepwise
 from sparsepath._core.subfactor cimport Subfactor
@@ -18,7 +19,6 @@ from sparsepath._core.submodel cimport Submodel, make_submodel
 # See `Walk` and `Schedule`.
 cdef Py_ssize_t MOST_STEPS = 100, BATCH = 16, PATIENCE = 6
 cdef double HOPELESS = 10, GAIN = 0.03, TIE = 1e-7
-cdef double LARGE_EFFECT = 2.5  # on the link, per standard deviation: a weakly informative scale
 
 
 @cython.final
@@ -31,10 +31,10 @@ cdef class RegressionScorer(Scorer):
 
     def __cinit__(
         self, Design design, Loss loss, factors, positive, PathPoints points, family,
-        double strength, bint dispersed,
+        double strength, dispersion, double n,
     ):
         """The loss's weights are on the sum scale."""
-        self.setup(loss, Laplace(loss, 1, strength, dispersed), points, family)
+        self.setup(loss, Laplace(loss, 1, strength, dispersion, n), points, family)
         self.model = make_submodel(design, loss, factors, positive)
         with nogil:
             self.model.tabulate()
@@ -143,21 +143,13 @@ cdef class RegressionScorer(Scorer):
 
     cdef double refit_at(self, double rho, double tolerance) except? -1 nogil:
         cdef Py_ssize_t before = self.model.k
+        if rho < self.newton.rho_of_effect(LARGE_EFFECT):
+            return INFINITY
         self.laplace.rho = rho
         if not self.newton.run(tolerance, False) or self.model.k < before:
             return INFINITY
         return self.current_evidence()
 
-    cdef double rho_for_separation(self) noexcept nogil:
-        cdef Py_ssize_t i
-        cdef Coefficients c = self.penalized()
-        cdef double size = LARGE_EFFECT * sqrt(self.loss.total_weight)
-        cdef double* large = self.hessian.work
-        if c.count == 0 or self.loss.quadratic or not self.loss.floored:
-            return NAN
-        if not self.loss.classifies(self.model.link):
-            return NAN
-        for i in range(c.count):
-            large[i] = size / self.model.design.norm[self.model.members[self.model.free + i]]
-        c.theta = large
-        return self.laplace.prior.estimate_rho(c, self.laplace.rho, 1)
+    cdef double least_final_rho(self) noexcept nogil:
+        """The fewer the columns, the more of their effect may be the luck that had them chosen."""
+        return self.newton.rho_of_effect(smaller(LARGE_EFFECT, sqrt(self.size())))

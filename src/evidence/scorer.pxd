@@ -82,4 +82,4 @@ cdef class Scorer:
     cdef double refit(self, double tolerance, bint fresh) except? -1 nogil
     cdef bint has_moving_determinant(self) noexcept nogil
     cdef double refit_at(self, double rho, double tolerance) except? -1 nogil
-    cdef double rho_for_separation(self) noexcept nogil
+    cdef double least_final_rho(self) noexcept nogil

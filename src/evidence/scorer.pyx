@@ -163,6 +163,6 @@ cdef class Scorer:
         """The current fit at another rho; infinite if it loses a column there."""
         return INFINITY
 
-    cdef double rho_for_separation(self) noexcept nogil:
-        """If the current fit separates y, the rho of a weakly informative prior; otherwise NaN."""
-        return NAN
+    cdef double least_final_rho(self) noexcept nogil:
+        """What rho is raised to, if the current fit is the winner."""
+        return 0

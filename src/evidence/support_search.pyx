@@ -82,12 +82,13 @@ cdef class SupportSearch:
 
     cdef int scan(self) except -1 nogil:
         """Score the null model, and the supports that the path suggests."""
+        cdef double phi = self.scorer.laplace.phi
         self.scorer.propose_null()
         self.flat = -INFINITY
         if self.score() < INFINITY:
             self.flat = self.scorer.last_log_det / 2
             if not self.scorer.laplace.dispersed:
-                self.flat -= self.scorer.unpenalized * log(2 * M_PI) / 2
+                self.flat -= self.scorer.unpenalized * log(2 * M_PI * phi) / 2
                 if not self.scorer.loss.quadratic:  # a better fit may flatten the loss
                     self.flat = smaller(0, self.flat)
         while self.scorer.propose_next():
@@ -198,14 +199,13 @@ cdef class SupportSearch:
             self.restore(&self.best)
         return self.best.score
 
-    cdef int shrink_if_separated(self) except -1 nogil:
-        """If the winner separates y, raise its rho to that of large effects, and return True.
+    cdef int shrink(self) except -1 nogil:
+        """Raise the winner's rho to the scorer's least, as far as the support stays whole.
 
-        Its likelihood tends to 1 as the coefficients grow, so its evidence improves for ever as rho
-        falls, and says nothing of their size. rho rises only as far as the support stays whole.
+        Returns whether its effects are that large.
         """
-        cdef double level = self.scorer.rho_for_separation()
-        if level != level:
+        cdef double level = self.scorer.least_final_rho()
+        if not level > (1 - PROBE) * self.best.rho:
             return False
         while self.best.rho < level:
             if self.score_at(smaller(level, SHRINKING_STEP * self.best.rho)) == INFINITY:
@@ -218,13 +218,13 @@ cdef class SupportSearch:
 def search(Scorer scorer, size_cost):
     cdef SupportSearch searcher = SupportSearch(scorer, size_cost)
     cdef double score
-    cdef bint separated
+    cdef bint shrunk
     with nogil:
         score = searcher.run()
-        separated = score < INFINITY and searcher.shrink_if_separated()
+        shrunk = score < INFINITY and searcher.shrink()
     scorer.check()
     coef, intercept = scorer.export()
     return {
         "score": score, "rho": scorer.laplace.rho, "eta": scorer.laplace.prior.eta, "coef": coef,
-        "intercept": intercept, "separated": separated,
+        "intercept": intercept, "shrunk": shrunk, "dispersion": scorer.laplace.phi,
     }

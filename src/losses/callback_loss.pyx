@@ -166,9 +166,10 @@ cdef class CallbackLoss(Pointwise):
         self.lowest, self.way = self.arena.doubles(self.n), <signed char*>self.arena.take(self.n)
         self.locate(best)
         self.intercept = self.solve_intercept() if fit_intercept else 0
-        self.dispersed = True
+        self.dispersed = self.natural_scale = True
         for i in range(self.n):
             self.dispersed = self.dispersed and self.way[i] == 0
+            self.natural_scale = self.natural_scale and (self.way[i] != 0 or self.w[i] == 0)
             self.work[i] = self.offset[i] + self.intercept
             spread += self.w[i] / self.total_weight * fabs(best[i] - self.work[i])
         if self.dispersed and spread > 0:

@@ -53,7 +53,7 @@ cdef class Logistic(Loss):
     cdef int prepare(self, bint fit_intercept) except -1:
         cdef Py_ssize_t i
         cdef double y
-        self.blockwise = True
+        self.blockwise = self.natural_scale = True
         for i in range(self.n):
             y = self.y[i]
             if 0 < y < 1:

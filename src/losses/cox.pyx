@@ -48,7 +48,7 @@ cdef class Cox(Loss):
         cdef Block* block
         order = np.lexsort((y[:, 1], -y[:, 0]))
         cdef const Py_ssize_t* ranked = <const Py_ssize_t*>address(order)
-        self.coupled, self.width = True, 4 * n
+        self.coupled, self.natural_scale, self.width = True, True, 4 * n
         self.row = <Py_ssize_t*>self.arena.take(n * sizeof(Py_ssize_t))
         self.block = <Block*>self.arena.take(n * sizeof(Block))
         self.share, self.mass = self.arena.doubles(n), self.arena.doubles(n)

@@ -89,6 +89,9 @@ cdef inline Tail normal_tail(double z, bint with_value, bint with_slopes) noexce
 cdef class Probit(Pointwise):
     """-y log Phi(link) - (1 - y) log Phi(-link)"""
 
+    def __cinit__(self):
+        self.natural_scale = True
+
     cdef double first_intercept(self) noexcept nogil:
         return -simd.dot(self.n, self.w, self.offset) / self.total_weight
 

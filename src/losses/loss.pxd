@@ -13,6 +13,7 @@ cdef class Loss:
     cdef bint quadratic
     cdef bint blockwise  # `derivatives_of` takes any range of rows
     cdef bint dispersed  # the deviance has no natural size
+    cdef bint natural_scale  # the link has one, as log odds do, and columns may separate y
     cdef bint floored  # the deviance is never negative
     # A coupled loss is no sum over rows. Its v has `width` entries: a diagonal that stands for
     # the Hessian's size, then whatever `weigh` needs.

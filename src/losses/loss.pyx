@@ -166,5 +166,15 @@ def deviances(kind, y, weights, links):
     return results
 
 
+def row_derivatives(kind, y, weights, link):
+    """w loss' and w loss'' by row; of a coupled loss, the diagonal that stands for its Hessian."""
+    cdef Loss loss = make_loss(kind, y, weights, np.zeros(len(y)), False)
+    values, r, v = np.ascontiguousarray(link, np.float64), np.zeros(loss.n), np.zeros(loss.width)
+    v[: loss.n] = weights
+    loss.derivatives(<const double*>address(values), <double*>address(r), <double*>address(v))
+    loss.check()
+    return r, v[: loss.n]
+
+
 def least_loss(kind, y, weights):
     return make_loss(kind, y, weights, np.zeros(len(y)), False).least()

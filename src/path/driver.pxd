@@ -27,6 +27,7 @@ cdef class Driver(Component):
     cdef Recorder recorder
     cdef Py_ssize_t max_active
     cdef const char* cause
+    cdef const double* runaway  # after separation, by slot: the way to infinity, or NULL for theta
     # How the state's point, if it is not stored yet, was reached.
     cdef bint fresh, leapt
     cdef int trigger

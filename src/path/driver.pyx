@@ -83,6 +83,7 @@ cdef class Driver(Component):
             outcome != SETTLED and not self.state.penalty.convex
             and self.state.loss.classifies(self.point.link)
         ):
+            self.runaway = self.descent.search.direction if outcome == DIVERGED else NULL
             return self.stop(SEPARATION, "the objective falls for ever as coefficients grow")
         if outcome != SETTLED:
             self.descent.search.moved = True
@@ -218,6 +219,7 @@ cdef class Driver(Component):
         if self.tangent.fold < AT_FOLD and self.margins.jumps:
             return self.leap() if self.is_cycling() else self.pass_fold()
         if self.stopping.is_separating(self.tangent):
+            self.runaway = self.tangent.rate
             return self.stop(SEPARATION, "some cases are fitted ever more exactly as rho falls")
         if not self.stepper.advance():
             self.tangent.restore()
@@ -248,6 +250,7 @@ cdef class Driver(Component):
         self.point.set_rho(1)
         cdef int outcome = fit_null(self.descent)
         if outcome == DIVERGED or (outcome != SETTLED and self.stopping.has_exact_rows()):
+            self.runaway = self.descent.search.direction if outcome == DIVERGED else NULL
             return self.stop(SEPARATION, "the unpenalized columns alone separate the response")
         if outcome != SETTLED:
             return self.stop(NUMERICAL, "the unpenalized columns could not be fitted")

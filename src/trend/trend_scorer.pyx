@@ -53,10 +53,10 @@ cdef class TrendScorer(Scorer):
 
     def __cinit__(
         self, TrendDesign design, Loss loss, factors, PathPoints points, family, double strength,
-        bint dispersed,
+        dispersion, double n,
     ):
         """The loss's weights are those of the sum scale, over `strength`."""
-        self.setup(loss, Laplace(loss, strength, strength, dispersed), points, family)
+        self.setup(loss, Laplace(loss, strength, strength, dispersion, n), points, family)
         self.model = TrendModel(design, loss, factors, self.laplace.prior.penalty, points.eta[0])
         self.state, self.unpenalized, self.room = self.model.state, self.model.order, design.m
         self.descent = Descent(
@@ -228,10 +228,11 @@ cdef class TrendScorer(Scorer):
     cdef int settle(self, double tolerance) except -1 nogil:
         """Alternate between the prior's own rho and the fit at it. Returns whether they settled."""
         cdef Coefficients c
-        cdef double phi = 1, rho
+        cdef double phi, rho
         cdef int attempt
         for attempt in range(MOST_RHO_UPDATES):
             c, rho = self.penalized(), self.state.point.rho
+            phi = self.laplace.phi
             if self.laplace.dispersed:
                 phi = self.laplace.dispersion(self.deviance(), self.state.working.k)
             if c.count:

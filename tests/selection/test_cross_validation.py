@@ -182,7 +182,7 @@ def test_nothing_to_fit():
 
 def test_folds_run_on_threads(monkeypatch):
     X, y = simulate()
-    expected, seen, hold_out = sp.cross_validate(X, y), set(), cross_validation._hold_out
+    expected, seen, hold_out = sp.cross_validate(X, y), set(), cross_validation.hold_out
     both = threading.Barrier(2, timeout=30)
 
     def meet(*task):
@@ -190,7 +190,7 @@ def test_folds_run_on_threads(monkeypatch):
         both.wait()
         return hold_out(*task)
 
-    monkeypatch.setattr(cross_validation, "_hold_out", meet)
+    monkeypatch.setattr(cross_validation, "hold_out", meet)
     assert_array_equal(sp.cross_validate(X, y, n_jobs=2).fold_errors, expected.fold_errors)
     assert len(seen) == 2
 

@@ -1,5 +1,5 @@
 from collections.abc import Callable
-from typing import TypedDict, type_check_only
+from typing import NotRequired, TypedDict, type_check_only
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,8 @@ class Solution(TypedDict):
     events: NDArray[np.int64]  # rows of (point, kind, feature)
     status: str
     cause: str
+    # After separation, how fast each column's coefficient runs off. `follow` turns it into words.
+    runaway: NotRequired[dict[int, float]]
     stats: dict[str, int]
     features: NDArray[np.int32]  # sorted; every column in `indices`
     center: Floats

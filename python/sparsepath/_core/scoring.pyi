@@ -7,7 +7,7 @@ from sparsepath._core.loss import LossKind
 from sparsepath._core.scorer import Scorer
 
 # The indices of `solution` count the columns of X. Weights are on the sum scale, where the penalty
-# is strength * P.
+# is strength * P. A dispersion of None is estimated, from n observations.
 def make_scorer(
     X: Columns,
     y: Floats,
@@ -20,7 +20,8 @@ def make_scorer(
     loss: LossKind,
     penalty: PenaltyKind,
     strength: float,
-    dispersed: bool,
+    dispersion: float | None,
+    n: float,
     fit_intercept: bool,
     standardize: bool,
 ) -> Scorer: ...

@@ -10,7 +10,8 @@ class Found(TypedDict):
     eta: float
     coef: Floats
     intercept: float
-    separated: bool  # the support separates y, so the fit was shrunk
+    shrunk: bool  # the effects are so large that the hyperprior has set rho
+    dispersion: float
 
 # The best refitted support, from a scorer of strength 1. `size_cost[q]` is added to the score of q
 # penalized coefficients, and bounds q.

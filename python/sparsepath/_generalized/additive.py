@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 
 from sparsepath._generalized.differences import difference_matrix
+from sparsepath._generalized.mapped import require_room
 from sparsepath._generalized.plots import plot_effect, plot_effects
 from sparsepath._generalized.results import GeneralizedFit, GeneralizedPath, trace
 from sparsepath._generalized.transform import DependenceError, Transformed, invert, reparametrize
@@ -17,7 +18,8 @@ from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty
 from sparsepath._problem.reading import read_problem
 from sparsepath._support.arguments import Floats, Indices, read_count, read_flag
-from sparsepath._support.matrix import Matrix, name_columns, read_matrix, require_finite
+from sparsepath._support.labels import check_rows
+from sparsepath._support.matrix import Matrix, as_dense, name_columns, read_matrix, require_finite
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,7 +56,8 @@ class AdditiveFit(GeneralizedFit):
         if X is None:
             raise TypeError("predict needs X")
         matrix, names = read_matrix(X)
-        self._model.check_columns(matrix.shape[1], names)
+        self._model.check_columns(X, matrix.shape[1])
+        check_rows(X, offset=offset)
         require_finite(matrix, names)
         coded = replace(self._model, n_features=len(self.coef), feature_names=None)
         bins, intercept = np.arange(len(self.coef)), np.array([self.intercept])
@@ -90,7 +93,7 @@ class AdditiveFit(GeneralizedFit):
 
     def _table(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [("feature", "up to", "effect")]
-        rows.append(("(intercept)", "", f"{self.intercept:.6g}"))
+        rows.append((self._model.unused_name("(intercept)"), "", f"{self.intercept:.6g}"))
         for j, (edges, effects) in enumerate(zip(self.edges, self.effects, strict=True)):
             for edge, effect in zip([*edges, np.inf], effects, strict=True):
                 rows.append((self._model.feature_name(j), f"{edge:.6g}", f"{effect:.6g}"))
@@ -102,17 +105,18 @@ class Binned(Transformed):
     edges: tuple[Floats, ...]
 
     kind = "additive"
+    binned = True
 
     def file_entries(self) -> dict[str, Any]:
         counts = np.array([len(edges) for edges in self.edges], np.int64)
         return super().file_entries() | {"edges": np.concatenate(self.edges), "edge_counts": counts}
 
-    def make_fit(self, coef: Floats, intercept: float, rho: float, **choice: Any) -> AdditiveFit:
+    def make_fit(self, coef: Floats, intercept: float, rho: float) -> AdditiveFit:
         return AdditiveFit(
             coef=self.transform @ coef,
             intercept=float(intercept),
             edges=self.edges,
-            **self.fit_fields(coef, rho, **choice),
+            **self.fit_fields(coef, rho),
         )
 
 
@@ -177,7 +181,10 @@ def additive_trend_filter(
     )
     matrix, names = problem.X, problem.model.feature_names
     require_finite(matrix, names)
+    fewer = "lower bins, or keep fewer columns, such as those that fit_path selects"
+    require_room(problem, matrix.shape[1], "bins in all", fewer)
     edges = tuple(_cut(_column(matrix, j), problem.weights, bins) for j in range(matrix.shape[1]))
+    require_room(problem, sum(len(cuts) + 1 for cuts in edges), "bins in all", fewer)
     if not any(map(len, edges)):
         raise ValueError("there is nothing to fit: every column of X is constant")
 
@@ -187,6 +194,12 @@ def additive_trend_filter(
         inverse, free = invert(np.vstack([D, np.ones(D.shape[1])]), str)
         inverses.append(inverse[:, :-1])
         frees.append(free)
+    unpenalized, cases = sum(free.shape[1] for free in frees), np.count_nonzero(problem.weights)
+    if unpenalized >= cases:
+        raise ValueError(
+            f"the fit is not unique: the unpenalized trends have {unpenalized} coefficients beside "
+            f"the intercept, for {cases} rows; keep fewer columns, or pass degree=0"
+        )
     rows = sum(inverse.shape[1] for inverse in inverses)
     try:
         transformed = reparametrize(
@@ -214,8 +227,7 @@ def additive_trend_filter(
 
 
 def _column(X: Matrix, j: int) -> Floats:
-    values = X[:, j] if isinstance(X, np.ndarray) else X[:, [j]].toarray().ravel()
-    return values.astype(np.float64)
+    return as_dense(X[:, [j]]).ravel().astype(np.float64)
 
 
 def _cut(column: Floats, weights: Floats, bins: int) -> Floats:

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sparsepath._support.arguments import read_count, read_flag, read_floats, require
+from sparsepath._generalized.dates import read_positions
+from sparsepath._support.arguments import read_count, read_flag, require
 
 
 def difference_matrix(
@@ -23,7 +24,8 @@ def difference_matrix(
     order : int
         1 for the fused lasso, degree + 1 for trend filtering, and 0 for the identity.
     x : array of shape (size,), optional
-        Increasing positions. Differences of order l are then divided by (x[i + l] - x[i]) / l
+        Increasing positions; dates count in days.
+        Differences of order l are then divided by (x[i + l] - x[i]) / l
         before the next are taken, so that each row is the jump in a derivative of order - 1.
     natural : bool
         Add a first and a last row of second differences, (-1, 2, -1), which pull both ends
@@ -32,7 +34,7 @@ def difference_matrix(
     """
     size, order = read_count("size", size), read_count("order", order)
     natural = read_flag("natural", natural)
-    positions = np.arange(size, dtype=np.float64) if x is None else read_floats("x", x)
+    positions = np.arange(size, dtype=np.float64) if x is None else read_positions("x", x)[0]
     if positions.shape != (size,):
         raise ValueError(f"x must have shape ({size},), but has shape {positions.shape}")
     require("x", positions, np.diff(positions, prepend=-np.inf) > 0, "be strictly increasing")

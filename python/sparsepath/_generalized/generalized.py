@@ -9,12 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from sparsepath._generalized.mapped import MOST_COEFFICIENTS, require_room
 from sparsepath._generalized.results import GeneralizedFit, GeneralizedPath, trace
 from sparsepath._generalized.transform import DependenceError, invert, reparametrize
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty
+from sparsepath._problem.model import Model
 from sparsepath._problem.reading import read_problem
 from sparsepath._support.arguments import Floats, as_array, read_floats, require
+from sparsepath._support.frames import frame_values
+from sparsepath._support.labels import check_labels, column_labels, reordering, row_labels
+from sparsepath._support.sparse_formats import to_csc
 
 _LISTED_ROWS = 10  # at most, of one matrix in one message
 
@@ -47,8 +52,8 @@ def fit_generalized_path(
             + sum_j P(|v_j'beta|, f_j rho) + sum_k P(max(w_k'beta, 0), f_k rho)
 
     So the path starts with the fit under the constraints V beta = 0 and W beta <= 0, and relaxes
-    them. Nothing is standardized. The work is dense, in n x p and p x p matrices; for a long
-    signal use `trend_filter`. The arguments not listed here are those of `fit_path`.
+    them. Nothing is standardized. The work is dense, so p is limited to 5,000; for a long signal
+    use `trend_filter`. The arguments not listed here are those of `fit_path`.
 
     Parameters
     ----------
@@ -86,8 +91,14 @@ def fit_generalized_path(
         scale=scale,
         tol=tol,
     )
-    two_sided = _read_rows("V", V, problem.model.n_features)
-    A = np.vstack([two_sided, _read_rows("W", W, problem.model.n_features)])
+    advice = "for differences of a signal use trend_filter, and without V and W fit_path"
+    require_room(problem, problem.model.n_features, "coefficients", advice)
+    two_sided = _read_rows("V", V, problem.model)
+    A = np.vstack([two_sided, _read_rows("W", W, problem.model)])
+    labels = [row_labels(rows) for rows in (V, W) if rows is not None]
+    if None not in labels:
+        rows = tuple(label for each in labels for label in each or ())
+        check_labels("penalty_factor", row_labels(penalty_factor), rows, "the rows of V and W")
     factors = _read_factors(penalty_factor, len(A))
     inverse, free = invert(A, partial(_name_rows, len(two_sided)))
     one_sided = np.arange(len(A)) >= len(two_sided)
@@ -121,16 +132,26 @@ def identity_for(y: object) -> Any:
     return sparse.identity(shape[0], format="csc")
 
 
-def _read_rows(name: str, value: Any, size: int) -> Floats:
+def _read_rows(name: str, value: Any, model: Model) -> Floats:
+    size, labels = model.n_features, column_labels(value)
     if value is None:
         return np.zeros((0, size))
-    matrix = read_floats(name, value.toarray() if hasattr(value, "toarray") else value)
+    remedy = reordering(name, value, "list(map(str, X.columns))")
+    check_labels(name, labels, model.feature_names, "the columns of X", remedy)
+    matrix = value if labels is None else frame_values(name, value, labels)
+    if not sparse.issparse(matrix):
+        matrix = read_floats(name, matrix.toarray() if hasattr(matrix, "toarray") else matrix)
     if matrix.ndim != 2 or matrix.shape[1] != size:
         raise ValueError(
             f"{name} must be a matrix with one column per coefficient ({size}), "
             f"but has shape {matrix.shape}"
         )
-    return matrix
+    if matrix.shape[0] > max(size, MOST_COEFFICIENTS):
+        raise ValueError(
+            f"the rows of V and W must be linearly independent, but {name} has {matrix.shape[0]:,} "
+            f"for {size:,} coefficients"
+        )
+    return read_floats(name, to_csc(name, matrix).toarray()) if sparse.issparse(matrix) else matrix
 
 
 def _read_factors(value: object, count: int) -> Floats:

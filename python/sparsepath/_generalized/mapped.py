@@ -9,6 +9,25 @@ from sparsepath._problem.model import Model
 from sparsepath._problem.problem import Problem
 from sparsepath._support.arguments import Floats
 
+# The change of variables holds about eight dense matrices of p x p, and four of n x p.
+MOST_COEFFICIENTS, MOST_DENSE_ENTRIES = 5_000, 100_000_000
+
+
+def require_room(problem: Problem, coefficients: int, what: str, advice: str) -> None:
+    """Refuse a problem that is too large to be made dense, unless X is as large already."""
+    n = len(problem.y)
+    given = problem.X.size if isinstance(problem.X, np.ndarray) else 0
+    if coefficients > MOST_COEFFICIENTS:
+        found = f"its limit is {MOST_COEFFICIENTS:,} {what}, but there are {coefficients:,}"
+    elif n * coefficients > max(given, MOST_DENSE_ENTRIES):
+        found = (
+            f"its limit is {MOST_DENSE_ENTRIES:,} for the rows times the {what}, but there are "
+            f"{n:,} x {coefficients:,}"
+        )
+    else:
+        return
+    raise ValueError(f"the method is dense, and {found}; {advice}")
+
 
 @dataclass(frozen=True, eq=False)
 class MappedProblem(Problem):
@@ -23,7 +42,7 @@ class MappedProblem(Problem):
         inherited = {field.name: getattr(problem, field.name) for field in fields(problem)}
         return cls(**inherited | changes)
 
-    def fit_fields(self, coef: Floats, rho: float, **choice: Any) -> dict[str, Any]:
+    def fit_fields(self, coef: Floats, rho: float) -> dict[str, Any]:
         """What every kind of fit holds, but for the coefficients."""
         penalized = np.where(coef < 0, self.negative_factors(), self.factors) > 0
         row_values, is_row = np.zeros(self.rows), self.features < self.rows
@@ -31,10 +50,9 @@ class MappedProblem(Problem):
         return {
             "rho": float(rho),
             "active": self.features[(coef != 0) & penalized].astype(np.intp),
-            "criterion": choice.get("criterion"),
-            "_chosen_by": choice.get("chosen_by"),
             "_penalty": self.penalty,
             "_model": self.outer,
+            "_baseline": float(self.baselines(coef[None])[0]),
             "_row_values": row_values,
         }
 

@@ -3,52 +3,48 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from sparsepath._support.arguments import Floats, read_floats
+from sparsepath._support.arguments import Floats
 from sparsepath._support.canvas import FAINT, label_ends, plain, read_axes
+from sparsepath._support.extras import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CURVE_POINTS = 500  # of a trend, besides its knots
+Series = tuple[Any, Floats]  # positions or dates, and the values there
+
 _MANY_OBSERVATIONS = 2000  # more are drawn small, and as an image inside a vector file
 _NAMED_EFFECTS = 10  # as many as there are colours
 
 
 def plot_trend(
     ax: object,
-    trend: Callable[[Floats], Floats],
-    positions: Floats,
-    knots: Floats,
+    curve: Series,
+    knots: Series,
+    data: Series | None,
     *,
     degree: int,
     kind: Literal["response", "link"],
-    y: object,
-    x: object,
 ) -> Axes:
-    if y is None and x is not None:
-        raise ValueError("x gives the positions of y; pass y too")
-    grid = np.union1d(np.linspace(positions[0], positions[-1], _CURVE_POINTS), knots)
-    curve, at_knots = trend(grid), trend(knots)
-    if y is not None:
-        values = read_floats("y", y).ravel()
-        where = np.arange(len(values)) if x is None else read_floats("x", x).ravel()
-        if len(where) != len(values):
-            raise ValueError(f"x has {len(where)} positions, but y has {len(values)} values")
-        if x is None and not np.isin(positions, where).all():
-            raise ValueError("the trend was fitted at positions x; pass them with y")
-
-    axes = read_axes(ax)
-    if y is not None:
-        many = len(values) > _MANY_OBSERVATIONS
-        axes.plot(where, values, ".", color=FAINT, markersize=1 if many else 4, rasterized=many)
-    (line,) = axes.plot(grid, curve, drawstyle="default" if degree else "steps-pre")
-    label = f"{len(knots)} knot{'' if len(knots) == 1 else 's'}"
-    axes.plot(knots, at_knots, "o", color=line.get_color(), mfc="white", markersize=5, label=label)
-    axes.set(xlabel="x", ylabel="trend" if kind == "response" else "trend, on the link scale")
+    axes, unit = read_axes(ax), "x"
+    if curve[0].dtype.kind == "m":  # matplotlib has no scale for durations
+        day, unit = np.timedelta64(1, "D"), "days"
+        curve, knots = (curve[0] / day, curve[1]), (knots[0] / day, knots[1])
+        data = data and (data[0] / day, data[1])
+    if data is not None:
+        many = len(data[1]) > _MANY_OBSERVATIONS
+        axes.plot(*data, ".", color=FAINT, markersize=1 if many else 4, rasterized=many)
+    (line,) = axes.plot(*curve, drawstyle="default" if degree else "steps-pre")
+    label = f"{len(knots[0])} knot{'' if len(knots[0]) == 1 else 's'}"
+    axes.plot(*knots, "o", color=line.get_color(), mfc="white", markersize=5, label=label)
+    if curve[0].dtype.kind == "M":
+        concise = import_extra("matplotlib.dates", "plotting").ConciseDateFormatter
+        zone, unit = getattr(curve[0], "tz", None), "date"
+        axes.xaxis.set_major_formatter(concise(axes.xaxis.get_major_locator(), zone))
+    axes.set(xlabel=unit, ylabel="trend" if kind == "response" else "trend, on the link scale")
     axes.legend(frameon=False, fontsize="small")
     return axes
 

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sparsepath._generalized.mapped import MappedProblem
+from sparsepath._generalized.mapped import MOST_DENSE_ENTRIES, MappedProblem
 from sparsepath._objective.penalties import ElasticNet, Power
 from sparsepath._problem.fit import Fit
+from sparsepath._problem.problem import UnpenalizedError
 from sparsepath._problem.run import (
-    NoNullModelError,
     follow,
     follow_eta,
     read_max_active,
@@ -70,7 +70,7 @@ class GeneralizedFit(Fit):
     def _table(self) -> list[tuple[str, ...]]:
         rows: list[tuple[str, ...]] = [("feature", "coefficient")]
         if self._model.has_intercept:
-            rows.append(("(intercept)", f"{self.intercept:.6g}"))
+            rows.append((self._model.unused_name("(intercept)"), f"{self.intercept:.6g}"))
         return rows + [
             (self._model.feature_name(j), f"{value:.6g}") for j, value in enumerate(self.coef)
         ]
@@ -102,6 +102,12 @@ class GeneralizedPath(Path, Generic[FitType]):
     @cached_property
     def coef(self) -> sparse.csr_array[np.float64, tuple[int, int]]:
         """The `coef` of the fit at each stored point. It is seldom sparse, and made on demand."""
+        entries = len(self.rho) * len(self._fit(0).coef)
+        if entries > MOST_DENSE_ENTRIES:
+            raise ValueError(
+                f"coef would hold {entries:,} numbers, but the limit is {MOST_DENSE_ENTRIES:,}; "
+                "use at(rho).coef for the values of rho that you need"
+            )
         return sparse.csr_array(np.array([self._fit(i).coef for i in range(len(self.rho))]))
 
     def at(self, rho: float) -> FitType:
@@ -131,29 +137,25 @@ class GeneralizedPath(Path, Generic[FitType]):
             fits = map(self.at, asked)
         return np.column_stack([fit.predict(X, offset=offset, kind=kind) for fit in fits])
 
-    def criterion(
-        self, name: CriterionName = "eb", *, model_prior: ModelPrior = "beta-binomial"
-    ) -> Floats:
-        """As `Path.criterion`. Rows of W have no proper prior, and so no "eb"."""
-        self._check_sides(name, refit=False)
-        return super().criterion(name, model_prior=model_prior)
-
     def select(
         self,
         name: CriterionName = "eb",
         *,
         model_prior: ModelPrior = "beta-binomial",
         refit: bool = True,
+        dispersion: float | Literal["auto"] = "auto",
     ) -> FitType:
         """As `Path.select`.
 
-        A one-sided penalty has no proper prior. So rows of W are refitted under the two-sided one,
-        and may take either sign. The knots of a trend may also move to where the path had none.
-        """
-        self._check_sides(name, refit=refit)
-        return cast("FitType", super().select(name, model_prior=model_prior, refit=refit))
+        A one-sided penalty has no proper prior, and so no ``criterion("eb")``. Rows of W are
+        refitted under the two-sided one, and may take either sign.
 
-    def _check_sides(self, name: str, *, refit: bool) -> None:
+        The knots of a trend may also move to where the path had none.
+        """
+        fit = super().select(name, model_prior=model_prior, refit=refit, dispersion=dispersion)
+        return cast("FitType", fit)
+
+    def _check_criterion(self, name: str, *, refit: bool) -> None:
         """Refuse the criteria that would take the free side of a row of W for a penalized one."""
         problem = self._mapped
         if np.array_equal(problem.factors, problem.negative_factors()):
@@ -212,7 +214,7 @@ def trace(
         else:
             level, eta = read_nonnegative("rho", rho), read_number("eta_end", eta_end)
             solution = follow_eta(problem, level, eta, max_active, show)
-    except NoNullModelError:
+    except UnpenalizedError:
         raise ValueError(
             "separation: a fit that the penalty leaves free (a polynomial, or a shape that W "
             "allows) separates y, so there is no finite solution at any rho. Lower the degree, or "

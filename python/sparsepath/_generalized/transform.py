@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 from scipy import linalg
 
+from sparsepath._generalized.blocks import by_blocks, qr
 from sparsepath._generalized.mapped import MappedProblem
 from sparsepath._generalized.results import GeneralizedFit
 from sparsepath._problem.problem import Problem
-from sparsepath._problem.run import warn
 from sparsepath._support.arguments import Flags, Floats, Indices
 from sparsepath._support.matrix import require_finite
+from sparsepath._support.warning import warn
 
 # A unit vector this close to the span of others lies in it. Rounding leaves about 1e-15.
 DEPENDENT = 1e-11
@@ -32,7 +34,7 @@ def _factor(vectors: Floats, sizes: Floats, *, full: bool) -> tuple[Floats, Floa
     """Q and the square R of the columns vectors / sizes, or a `DependenceError`."""
     length, count = vectors.shape
     scaled = vectors / np.where(sizes > 0, sizes, 1)
-    Q, R = linalg.qr(scaled, mode="full") if full else linalg.qr(scaled, mode="economic")
+    Q, R = qr(scaled, full=full)
     small = np.flatnonzero(np.abs(np.diag(R)) <= DEPENDENT)
     if small.size or count > length:
         j = int(small[0]) if small.size else length
@@ -56,7 +58,7 @@ def invert(A: Floats, name_rows: Callable[[list[int]], str]) -> tuple[Floats, Fl
         raise ValueError(
             f"the rows of V and W must be linearly independent, but {name_rows([last])} is {how}"
         ) from None
-    inverse = linalg.solve_triangular(R, Q[:, :count].T).T
+    inverse = by_blocks(partial(linalg.solve_triangular, R, check_finite=False), Q[:, :count].T).T
     condition = np.hypot.reduce(inverse, axis=0).max()
     if condition > _ILL_CONDITIONED:
         warn(
@@ -87,15 +89,19 @@ class Transformed(MappedProblem):
             restricted, transform=self.transform[:, columns], one_sided=self.one_sided[columns]
         )
 
+    @property
+    def is_series(self) -> bool:
+        return self.identity
+
     def negative_factors(self) -> Floats:
         return np.where(self.one_sided, 0.0, self.factors)
 
-    def make_fit(self, coef: Floats, intercept: float, rho: float, **choice: Any) -> GeneralizedFit:
+    def make_fit(self, coef: Floats, intercept: float, rho: float) -> GeneralizedFit:
         return GeneralizedFit(
             coef=self.transform @ coef,
             intercept=float(intercept),
             _identity=self.identity,
-            **self.fit_fields(coef, rho, **choice),
+            **self.fit_fields(coef, rho),
         )
 
     def explain(self, kind: str, columns: list[int]) -> ValueError:
@@ -127,20 +133,24 @@ def reparametrize(
     require_finite(X, model.feature_names)
     share = problem.weights / problem.weights.sum()
     transform = np.hstack([inverse, free])
-    design = np.asarray(X @ transform)
+    design = by_blocks(X.__matmul__, transform)
     rows, root = inverse.shape[1], np.sqrt(share)[:, None]
     centred = root * (design - problem.is_centred * (share @ design))
     # What a column's norm would be without cancellation, and so the scale of its rounding.
-    sizes = np.hypot.reduce(root * np.asarray(abs(X) @ np.abs(transform)), axis=0, initial=0)
+    magnitudes = by_blocks(abs(X).__matmul__, np.abs(transform))
+    sizes = np.hypot.reduce(root * magnitudes, axis=0, initial=0)
 
     if free.shape[1]:
         Q, R = _factor(centred[:, rows:], sizes[rows:], full=False)
-        whiten = linalg.solve_triangular(R, np.eye(len(R))) / sizes[rows:, None]
-        overlap = Q.T @ centred[:, :rows]
-        centred[:, :rows] -= Q @ overlap
+        whiten: Floats = (
+            by_blocks(partial(linalg.solve_triangular, R), np.eye(len(R))) / sizes[rows:, None]
+        )
+        overlap = by_blocks(Q.T.__matmul__, centred[:, :rows])
+        centred[:, :rows] -= by_blocks(Q.__matmul__, overlap)
+        matrix: Floats
         for matrix in (transform, design):
-            matrix[:, rows:] = matrix[:, rows:] @ whiten
-            matrix[:, :rows] -= matrix[:, rows:] @ overlap
+            matrix[:, rows:] = by_blocks(matrix[:, rows:].__matmul__, whiten)
+            matrix[:, :rows] -= by_blocks(matrix[:, rows:].__matmul__, overlap)
     redundant = np.hypot.reduce(centred[:, :rows], axis=0, initial=0) <= DEPENDENT * sizes[:rows]
     design[:, np.flatnonzero(redundant)] = 0
     if redundant.any():

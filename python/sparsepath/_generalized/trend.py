@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sparsepath._core.scoring import trend_values
+from sparsepath._generalized.dates import Calendar, read_positions
 from sparsepath._generalized.generalized import identity_for
 from sparsepath._generalized.mapped import MappedProblem
 from sparsepath._generalized.results import GeneralizedPath, trace
@@ -18,14 +19,15 @@ from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty, with_eta
 from sparsepath._problem.problem import Problem, Training
 from sparsepath._problem.reading import read_problem
+from sparsepath._problem.repeats import digest_halves, find_clusters
 from sparsepath._support.arguments import (
     Floats,
     Indices,
     as_array,
     read_count,
-    read_floats,
     read_number,
 )
+from sparsepath._support.labels import check_rows
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
@@ -50,6 +52,7 @@ class TrendProblem(MappedProblem):
 
     columns: TrendColumns
     observed: Floats  # the position of each of the user's observations
+    calendar: Calendar | None = None  # if those are dates
 
     kind = "trend"
 
@@ -75,10 +78,26 @@ class TrendProblem(MappedProblem):
     def file_entries(self) -> dict[str, Any]:
         x, degree, position, _ = self.columns
         own = {"degree": degree, "x": x, "x_of_row": position, "x_observed": self.observed}
-        return super().file_entries() | own
+        dates = {} if self.calendar is None else {"calendar": asdict(self.calendar)}
+        return super().file_entries() | own | dates
 
-    def make_fit(self, coef: Floats, intercept: float, rho: float, **choice: Any) -> TrendFit:
-        values = trend_values(
+    @property
+    def is_series(self) -> bool:
+        return True
+
+    def fitted_columns(self, coef: Floats, rows: Indices) -> None:
+        return None
+
+    def clusters(self) -> Indices | None:
+        halves = digest_halves(self.columns.position[:, None].astype(np.float64))
+        return find_clusters(halves, self.y, self.offset, binned=True)
+
+    def link(self, coef: Floats, intercept: float, rho: float) -> Floats:
+        return self._values(coef, intercept, rho)[self.columns.position] + self.offset
+
+    def _values(self, coef: Floats, intercept: float, rho: float) -> Floats:
+        """The trend at each distinct position."""
+        return trend_values(
             self.columns,
             self.y,
             self.weights / self.normalizer,
@@ -91,7 +110,10 @@ class TrendProblem(MappedProblem):
             rho=rho,
             eta=self.penalty._core_eta,
         )
-        (x, degree, _, _), common = self.columns, self.fit_fields(coef, rho, **choice)
+
+    def make_fit(self, coef: Floats, intercept: float, rho: float) -> TrendFit:
+        values = self._values(coef, intercept, rho)
+        (x, degree, _, _), common = self.columns, self.fit_fields(coef, rho)
         nearest = np.minimum(np.searchsorted(x, self.observed), len(x) - 1)
         fitted, weightless = values[nearest], x[nearest] != self.observed
         fitted[weightless] = extend(x, values, common["active"], degree, self.observed[weightless])
@@ -99,6 +121,7 @@ class TrendProblem(MappedProblem):
             coef=fitted,
             intercept=0.0,
             degree=degree,
+            _calendar=self.calendar,
             _positions=x,
             _values=values,
             _jumps=coef[(coef != 0) & (self.factors > 0)],
@@ -137,6 +160,7 @@ def trend_filter(
     y : array of shape (n,)
     x : array of shape (n,), optional
         The positions, 0 to n - 1 by default. They may be uneven, unsorted and repeated.
+        Dates and durations count in days, and the fit then gives and takes dates too.
         Observations of weight 0 are left out, and the trend is then evaluated at them.
     degree : {0, 1, 2, 3}
         0 is the fused lasso.
@@ -157,9 +181,10 @@ def trend_filter(
             f"degree must be at most {HIGHEST_DEGREE}, but is {degree}; for a short signal, pass a "
             "difference_matrix of any order to fit_generalized_path"
         )
+    check_rows(None, y=y, x=x, sample_weight=sample_weight, offset=offset)
     problem = read_problem(
         identity_for(y),
-        y,
+        as_array("y", y),  # without the labels that are checked above
         loss=loss,
         penalty=penalty,
         sample_weight=sample_weight,
@@ -174,7 +199,7 @@ def trend_filter(
     if isinstance(max_active, str) and max_active == "auto":
         max_active = _AUTOMATIC_KNOTS if _stays_sparse(problem.penalty, eta_end) else None
     return trace(
-        _arrange(problem, _read_positions(x, len(problem.y)), degree),
+        _arrange(problem, *_read_positions(x, len(problem.y)), degree),
         max_active=max_active,
         rho_min=rho_min,
         rho=rho,
@@ -192,10 +217,10 @@ def _stays_sparse(penalty: Penalty, eta_end: object) -> bool:
     return not any(end._is_smooth for end in ends)
 
 
-def _read_positions(x: object, n: int) -> Floats:
+def _read_positions(x: object, n: int) -> tuple[Floats, Calendar | None]:
     if x is None:
-        return np.arange(n, dtype=np.float64)
-    positions = read_floats("x", x)
+        return np.arange(n, dtype=np.float64), None
+    positions, calendar = read_positions("x", x)
     if positions.shape not in ((n,), (n, 1)):
         raise ValueError(
             f"x must have one position per value of y ({n}), but has shape {positions.shape}"
@@ -206,10 +231,12 @@ def _read_positions(x: object, n: int) -> Floats:
             "x holds integers so large that different ones become equal as floats; "
             "subtract the smallest"
         )
-    return positions.ravel()
+    return positions.ravel(), calendar
 
 
-def _arrange(problem: Problem, observed: Floats, degree: int) -> TrendProblem:
+def _arrange(
+    problem: Problem, observed: Floats, calendar: Calendar | None, degree: int
+) -> TrendProblem:
     """Sort the rows, and number the columns: the rows of D, and then the polynomials."""
     kept = np.flatnonzero(problem.weights)
     kept = kept[np.argsort(observed[kept], kind="stable")]
@@ -241,4 +268,5 @@ def _arrange(problem: Problem, observed: Floats, degree: int) -> TrendProblem:
         rows=rows,
         columns=TrendColumns(x, degree, position.astype(np.int32), indices),
         observed=observed,
+        calendar=calendar,
     )

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from sparsepath._generalized.dates import Calendar, read_like
 from sparsepath._generalized.plots import plot_trend
 from sparsepath._generalized.results import GeneralizedFit
 from sparsepath._support.arguments import Floats, Indices, read_choice, read_floats, read_vector
+from sparsepath._support.labels import check_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_CURVE_POINTS = 500  # of a picture, besides the knots
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,11 +40,15 @@ class TrendFit(GeneralizedFit):
     _positions: Floats  # distinct and increasing
     _values: Floats  # of the trend there
     _jumps: Floats  # at each knot
+    _calendar: Calendar | None = None
 
     @property
-    def knots(self) -> Floats:
-        """The positions after which the trend changes from one polynomial to the next."""
-        return self._positions[self.active + self.degree]
+    def knots(self) -> NDArray[Any]:
+        """The positions, or dates, after which the trend changes to the next polynomial."""
+        return self._as_given(self._positions[self.active + self.degree])
+
+    def _as_given(self, positions: Floats) -> NDArray[Any]:
+        return positions if self._calendar is None else self._calendar.dates(positions)
 
     def predict(
         self,
@@ -62,13 +69,14 @@ class TrendFit(GeneralizedFit):
         if X is None:
             link = self.coef.copy()
         else:
-            x = read_floats("X", X)
+            x = read_like("X", X, self._calendar)
+            check_rows(X, offset=offset)
             if x.shape[1:] not in ((), (1,)):
                 raise ValueError(f"X must be a vector of positions, but has shape {x.shape}")
             link = extend(self._positions, self._values, self.active, self.degree, x.ravel())
         if offset is not None:
             link += read_vector("offset", offset, len(link), "row")
-        return link if kind == "link" else self._model.family.mean(link)
+        return link if kind == "link" else self._model.mean(link)
 
     def plot(
         self,
@@ -79,15 +87,37 @@ class TrendFit(GeneralizedFit):
         ax: Axes | None = None,
     ) -> Axes:
         """Draw the trend, without any offset, and its knots; and behind them y at x, if given."""
-        trend = partial(self.predict, offset=0, kind=kind)
-        return plot_trend(
-            ax, trend, self._positions, self.knots, degree=self.degree, kind=kind, y=y, x=x
-        )
+        if y is None and x is not None:
+            raise ValueError("x gives the positions of y; pass y too")
+        knots, ends = self._positions[self.active + self.degree], self._positions[[0, -1]]
+        grid = self._as_given(np.union1d(np.linspace(ends[0], ends[1], _CURVE_POINTS), knots))
+        curve, marks = ((at, self.predict(at, offset=0, kind=kind)) for at in (grid, self.knots))
+        data = None if y is None else self._read_data(y, x)
+        return plot_trend(ax, curve, marks, data, degree=self.degree, kind=kind)
+
+    def _read_data(self, y: object, x: object) -> tuple[NDArray[Any], Floats]:
+        check_rows(None, y=y, x=x)
+        values = read_floats("y", y).ravel()
+        if x is None and self._calendar is not None and hasattr(y, "iloc"):
+            x = y.index  # type: ignore[attr-defined]
+        where = np.arange(len(values)) if x is None else read_like("x", x, self._calendar).ravel()
+        if len(where) != len(values):
+            raise ValueError(f"x has {len(where)} positions, but y has {len(values)} values")
+        if x is None and (self._calendar or not np.isin(self._positions, where).all()):
+            raise ValueError("the trend was fitted at positions x; pass them with y")
+        return self._as_given(where.astype(np.float64)), values
 
     def _table(self) -> list[tuple[str, ...]]:
         what = ("level", "slope", "2nd derivative", "3rd derivative")[self.degree]
-        pairs = zip(self.knots, self._jumps, strict=True)
-        return [("knot", f"jump in {what}"), *((f"{x:.10g}", f"{jump:.6g}") for x, jump in pairs)]
+        if self._calendar is None:
+            knots = [f"{x:.10g}" for x in self.knots]
+        elif self._calendar.zone or self.knots.dtype.kind == "m":
+            knots = list(map(str, self.knots))
+        else:
+            knots = np.datetime_as_string(self.knots, "auto").tolist()
+        unit = ", by the day" if self._calendar and self.degree else ""
+        jumps = (f"{jump:.6g}" for jump in self._jumps)
+        return [("knot", f"jump in {what}{unit}"), *zip(knots, jumps, strict=True)]
 
 
 def extend(positions: Floats, values: Floats, active: Indices, degree: int, x: Floats) -> Floats:

@@ -64,6 +64,16 @@ def check_loss(loss: Loss, y: Floats, link: Floats) -> None:
         compare(lower, upper)
 
 
+def has_curvature(loss: Loss, y: Floats) -> bool:
+    """Whether the second derivative is positive anywhere near 0, or near y."""
+    origins = [np.zeros(len(y))] + ([y] if y.ndim == 1 else [])
+    return any(
+        (call(loss.second_derivative, origin.shape, y.copy(), origin + shift) > 0).any()
+        for origin in origins
+        for shift in np.linspace(-3, 3, 49)
+    )
+
+
 def check_penalty(penalty: Any, t: Floats, rho: float) -> None:
     """At positive sizes t."""
 

@@ -45,6 +45,7 @@ class Family(NamedTuple):
     # From y and the weights to minus the log-likelihood at deviance 0, less the dispersion's part.
     saturated: Callable[[Floats, Floats], float]
     dispersed: bool = False  # the dispersion is unknown
+    discrete: bool = False  # y is whole, or else a mean over as many trials as its weight
     relative: bool = False  # a constant in the link changes nothing, so there is no intercept
     row_deviance: Callable[[Floats, Floats], Floats] | None = None  # where NumPy has it simply
 
@@ -82,6 +83,7 @@ class NegativeBinomial:
             partial(read_counts, name="negative binomial"),
             lambda y: partial(families.NegativeBinomial, self.dispersion),
             partial(likelihoods.negative_binomial_saturated, size=1 / self.dispersion),
+            discrete=True,
         )
 
 
@@ -113,6 +115,7 @@ LOSSES = {
         partial(read_outcomes, name="logistic"),
         lambda y: canonical.Logistic,
         likelihoods.binomial_saturated,
+        discrete=True,
         row_deviance=likelihoods.logistic_deviance,
     ),
     "poisson": Family(
@@ -121,6 +124,7 @@ LOSSES = {
         partial(read_counts, name="Poisson"),
         lambda y: canonical.Poisson,
         likelihoods.poisson_saturated,
+        discrete=True,
         row_deviance=likelihoods.poisson_deviance,
     ),
     "probit": Family(
@@ -129,6 +133,7 @@ LOSSES = {
         partial(read_outcomes, name="probit"),
         lambda y: families.Probit,
         likelihoods.binomial_saturated,
+        discrete=True,
     ),
     "gamma": Family(
         "Gamma regression",

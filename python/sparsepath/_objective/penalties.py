@@ -88,6 +88,10 @@ class Penalty:
         return False
 
     @property
+    def _is_convex(self) -> bool:
+        return False
+
+    @property
     def _is_screened(self) -> bool:
         """Whether barriers are known to be concave in rho, as screening assumes."""
         return True
@@ -120,7 +124,12 @@ class _Family(Penalty):
     def __post_init__(self) -> None:
         object.__setattr__(self, "eta", read_number("eta", self.eta))
         if not self._allows(self.eta):
-            raise ValueError(f"{type(self).__name__} needs {self._range}, not eta = {self.eta}")
+            raise ValueError(
+                f"{type(self).__name__} needs {self._range}, not eta = {self.eta}{self._hint()}"
+            )
+
+    def _hint(self) -> str:
+        return ""
 
     def _allows(self, eta: float) -> bool:
         raise NotImplementedError
@@ -132,6 +141,7 @@ class Lasso(Penalty):
 
     eta = 1.0
     _name = "lasso"
+    _is_convex = True
 
 
 @dataclass(frozen=True)
@@ -140,6 +150,7 @@ class ElasticNet(_Family):
 
     _name = "elastic_net"
     _range = "1 <= eta <= 2"
+    _is_convex = True
 
     @classmethod
     def from_l1_ratio(cls, l1_ratio: float) -> Self:
@@ -151,6 +162,11 @@ class ElasticNet(_Family):
 
     def _allows(self, eta: float) -> bool:
         return 1 <= eta <= 2
+
+    def _hint(self) -> str:
+        if not 0 <= self.eta < 1:
+            return ""
+        return f"; for an l1_ratio, or glmnet's alpha, use ElasticNet.from_l1_ratio({self.eta})"
 
     @property
     def _is_smooth(self) -> bool:
@@ -170,6 +186,10 @@ class Power(_Family):
     @property
     def _is_smooth(self) -> bool:
         return self.eta > 1
+
+    @property
+    def _is_convex(self) -> bool:
+        return self.eta >= 1
 
 
 @dataclass(frozen=True)
@@ -237,6 +257,10 @@ class AnalysedPenalty(Penalty):
         return self.shape.smooth
 
     @property
+    def _is_convex(self) -> bool:
+        return self.shape.convex
+
+    @property
     def _is_screened(self) -> bool:
         return self.shape.proportional
 
@@ -258,9 +282,12 @@ def read_penalty(penalty: object) -> Penalty:
     if isinstance(penalty, str) and penalty in _SHORTHANDS:
         return _SHORTHANDS[penalty]
     error = ValueError if isinstance(penalty, str) else TypeError
+    hint = ""
+    if isinstance(penalty, str) and penalty.lower().startswith(("elastic", "enet")):
+        hint = "; for the elastic net pass ElasticNet.from_l1_ratio(0.5)"
     raise error(
         "penalty must be an object such as Power(0.5), or one of "
-        f"{', '.join(map(repr, _SHORTHANDS))}, not {penalty!r}"
+        f"{', '.join(map(repr, _SHORTHANDS))}, not {penalty!r}{hint}"
     )
 
 

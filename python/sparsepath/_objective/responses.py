@@ -17,6 +17,7 @@ from sparsepath._support.arguments import (
 
 Classes: TypeAlias = NDArray[Any] | None
 
+_MISSING_TEXTS = ("nan", "NaN", "<NA>")
 RESPONSE_LIMIT = 1e120  # sums of squares of y, and their tolerances, must stay in range
 
 
@@ -79,22 +80,32 @@ def read_survival(y: object, used: Flags) -> tuple[Floats, Classes]:
     return values, None
 
 
+def read_labels(y: object) -> NDArray[Any]:
+    """An array of numbers or of text, in which nothing is missing."""
+    labels = as_array("y", y)
+    if labels.dtype.kind == "O" and labels.size:
+        present = np.reshape([not is_missing(label) for label in labels.flat], labels.shape)
+        require("y", labels, present, "have no missing values")
+        is_text = np.reshape([isinstance(x, str | bytes) for x in labels.flat], labels.shape)
+        require("y", labels, is_text == is_text.flat[0], "not mix text and numbers")
+        labels = np.array(labels.tolist())
+    if labels.dtype.kind in "UT":  # beside text, NumPy turns a missing value into text too
+        present = np.all([labels != text for text in _MISSING_TEXTS], axis=0)
+        require("y", labels, present, "have no missing values")
+    return labels
+
+
 def read_outcomes(y: object, used: Flags, name: str) -> tuple[Floats, Classes]:
     """Proportions in [0, 1], or two labels of any type, of which the later in order is 1."""
-    labels = flatten("y", as_array("y", y), len(used), "row")
-    if labels.dtype.kind == "O":
-        present = np.array([not is_missing(label) for label in labels])
-        require("y", labels, present, "have no missing values")
-        is_text = np.array([isinstance(label, str | bytes) for label in labels])
-        require("y", labels, is_text == is_text[0], "not mix text and numbers")
-        labels = np.array(labels.tolist())
-
+    labels = flatten("y", read_labels(y), len(used), "row")
     if labels.dtype.kind in "UST":
-        classes = np.unique(labels)
+        classes, first, counts = np.unique(labels, return_index=True, return_counts=True)
         if len(classes) > 2:
+            row = first[counts.argmin()]
             raise ValueError(
                 f"y must have two classes for the {name} loss, but has {len(classes)}: "
-                f"{', '.join(map(repr, classes[:3].tolist()))}{', ...' * (len(classes) > 3)}"
+                f"{', '.join(map(repr, classes[:3].tolist()))}{', ...' * (len(classes) > 3)}; "
+                f"the rarest is {labels[row : row + 1].tolist()[0]!r}, first at y[{row}]"
             )
     else:
         values, classes = read_floats("y", labels), np.unique(labels)

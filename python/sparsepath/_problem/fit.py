@@ -29,6 +29,9 @@ class Fit:
         The indices of the nonzero penalized coefficients.
     criterion : float or None
         For a selected fit, the value of the criterion that chose it.
+    dispersion : float or None
+        For a fit from `Path.select`, what the weighted log-likelihood was divided by. For the
+        Gaussian loss that is the variance of the noise.
     """
 
     rho: float
@@ -36,8 +39,10 @@ class Fit:
     intercept: float
     active: NDArray[np.intp]
     criterion: float | None = None
+    dispersion: float | None = None
     _penalty: Penalty
     _model: Model
+    _baseline: float = 0.0  # see `Problem.baselines`
     _chosen_by: str | None = None  # completes "Chosen by ..." in the summary
 
     @property
@@ -66,9 +71,13 @@ class Fit:
 
         Only columns with a nonzero coefficient are read, so the others may have missing values.
         `offset` is required if the model was fitted with one.
+
+        The response of a Cox model is exp(link), a hazard relative to a row of zeros. Where that is
+        beyond 1e100 or 1e-100 for the mean training row, it is relative to that row instead.
         """
         support = np.flatnonzero(self.coef)
-        coef, intercept = self.coef[None, support], np.array([self.intercept])
+        baseline = self._baseline if kind == "response" else 0
+        coef, intercept = self.coef[None, support], np.array([self.intercept - baseline])
         return self._model.predict(X, support, coef, intercept, offset, kind)[:, 0]
 
     def _heading(self) -> list[str]:
@@ -83,6 +92,8 @@ class Fit:
         if self._chosen_by is not None:
             value = "" if self.criterion is None else f": criterion = {self.criterion:.6g}"
             lines.append(f"Chosen by {self._chosen_by}{value}")
+        if self.dispersion is not None:
+            lines.append(f"Dispersion: {self.dispersion:.6g}")
         return lines
 
     def summary(self) -> str:
@@ -93,7 +104,7 @@ class Fit:
 
         rows = [("feature", "coefficient", "")]
         if model.has_intercept:
-            rows.append(("(intercept)", f"{self.intercept:.6g}", ""))
+            rows.append((model.unused_name("(intercept)"), f"{self.intercept:.6g}", ""))
         for j, penalized in zip(support.tolist(), np.isin(support, self.active), strict=True):
             name = model.feature_name(j)
             rows.append((name, f"{self.coef[j]:.6g}", "" if penalized else "  (unpenalized)"))

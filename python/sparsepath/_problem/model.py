@@ -1,6 +1,8 @@
 """What turns coefficients into predictions and text. It holds no training data."""
 
+from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import zip_longest
 from typing import ClassVar
 
@@ -8,7 +10,11 @@ import numpy as np
 
 from sparsepath._objective.losses import Classes, Family, LossLike, family_of
 from sparsepath._support.arguments import Floats, Indices, read_choice, read_vector
+from sparsepath._support.labels import check_rows, column_labels, reordering
 from sparsepath._support.matrix import Names, read_matrix, require_finite, take_columns
+from sparsepath._support.warning import warn
+
+_LARGEST_EXPONENT = 708
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +32,19 @@ class Model:
         return family_of(self.loss)
 
     def feature_name(self, j: int) -> str:
-        return self.feature_names[j] if self.feature_names else f"x{j}"
+        """Columns of one name are told apart by their numbers."""
+        if not self.feature_names:
+            return f"x{j}"
+        name = self.feature_names[j]
+        return name if self._name_counts[name] == 1 else f"{name} [{j}]"
+
+    @cached_property
+    def _name_counts(self) -> Counter[str]:
+        return Counter(self.feature_names or ())
+
+    def unused_name(self, name: str) -> str:
+        """For what stands beside the features in a table."""
+        return self.unused_name(f"{name}_") if name in self._name_counts else name
 
     def likelihood_settings(self) -> dict[str, object]:
         """What else two models must share for their criteria to compare, by a message's name."""
@@ -48,7 +66,8 @@ class Model:
                 "the model was fitted with an offset: pass one for these rows too, or offset=0"
             )
         matrix, names = read_matrix(X)
-        self.check_columns(matrix.shape[1], names)
+        self.check_columns(X, matrix.shape[1])
+        check_rows(X, offset=offset)
         used = coef.any(axis=0)
         columns = take_columns(matrix, features[used])
         require_finite(columns, names, features[used])
@@ -56,15 +75,29 @@ class Model:
         link: Floats = np.asarray(columns @ coef[:, used].T) + intercept
         if offset is not None:
             link += read_vector("offset", offset, len(link), "row")[:, None]
-        return link if kind == "link" else self.family.mean(link)
+        return link if kind == "link" else self.mean(link)
 
-    def check_columns(self, count: int, names: Names) -> None:
-        known = self.feature_names
+    def mean(self, link: Floats) -> Floats:
+        family = self.family
+        if family.mean is not np.exp:
+            return family.mean(link)
+        # A mean count of 0 is right to rounding, but hazards are read as ratios.
+        lost = (np.abs(link) if family.relative else link) > _LARGEST_EXPONENT
+        if lost.any():
+            warn(
+                f"the linear predictor of row {np.argwhere(lost)[0, 0]} is {link[lost][0]:.4g}, so "
+                "its exponential underflows or overflows; predict with kind='link'"
+            )
+        with np.errstate(over="ignore"):
+            return np.exp(link)
+
+    def check_columns(self, X: object, count: int, fit: str = "fit") -> None:
+        known, names = self.feature_names, column_labels(X)
         if names is not None and known is not None and names != known:
             if sorted(names) == sorted(known):
                 raise ValueError(
                     "X has the fitted columns in another order; "
-                    "restore it with X[list(fit.feature_names)]"
+                    f"restore it with {reordering('X', X, f'list({fit}.feature_names)')}"
                 )
             j, found, wanted = next(
                 (j, a, b) for j, (a, b) in enumerate(zip_longest(names, known)) if a != b

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from sparsepath._core.scoring import make_scorer
 from sparsepath._objective.penalties import Penalty, with_eta
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.model import Model
+from sparsepath._problem.repeats import digest_halves, find_clusters
 from sparsepath._problem.tall import is_worth_reducing, reduce_rows
 from sparsepath._support.alignment import Realigned
 from sparsepath._support.arguments import (
@@ -22,6 +23,7 @@ from sparsepath._support.arguments import (
 )
 from sparsepath._support.matrix import (
     Matrix,
+    as_dense,
     name_columns,
     require_finite,
     take_columns,
@@ -30,6 +32,27 @@ from sparsepath._support.matrix import (
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
     from sparsepath._core.scorer import Scorer
+
+_FAR_LINK = 100 * np.log(10)
+_LEADING = 0.5  # of the largest move of the link
+
+
+class UnpenalizedError(ValueError):
+    """What the penalty leaves free has no finite, unique fit."""
+
+    def __init__(self, finding: str, advice: str, columns: list[int]) -> None:
+        super().__init__(finding, advice, columns)
+        self.finding, self.columns = finding, columns
+
+    def __str__(self) -> str:
+        return "; ".join(self.args[:2])
+
+
+class Noise(NamedTuple):
+    """How much the data count in a comparison of models."""
+
+    dispersion: float | None  # divides the log-likelihood; None if the evidence is to estimate it
+    n: float  # independent observations
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +75,7 @@ class Problem(Realigned):
     positive: Flags
 
     kind: ClassVar[str | None] = "regression"  # in a file; None if no file can hold it
+    binned: ClassVar[bool] = False  # different cases may have the same row
 
     def restrict(self, columns: Indices) -> Self:
         """The problem over a copy of some columns, given by sorted position in this one."""
@@ -81,10 +105,41 @@ class Problem(Realigned):
         """The number of observations, and of the scalars that they hold."""
         return float(self.weights.sum()), float(self.weights.sum())
 
+    @property
+    def nominal_noise(self) -> Noise:
+        """As the loss and the weights have it."""
+        return Noise(None if self.model.family.dispersed else 1.0, self.counts()[0])
+
     def design(self) -> Any:
         """The columns, in the form that the core takes."""
         X = self.X
         return X if isinstance(X, np.ndarray) else (X.data, X.indices, X.indptr, X.shape[0])
+
+    def link(self, coef: Floats, intercept: float, rho: float) -> Floats:
+        """The linear predictor of each row, from a solution at rho."""
+        used = np.flatnonzero(coef)
+        return np.asarray(self.X[:, used] @ coef[used] + intercept + self.offset)
+
+    def fitted_columns(self, coef: Floats, rows: Indices) -> Floats | None:
+        """Some rows of the columns that a fit uses; None if they are not to be had."""
+        used = np.flatnonzero((coef != 0) | (self.factors == 0))
+        columns = as_dense(self.X[:, used][rows]).astype(np.float64)
+        return (
+            np.column_stack([np.ones(len(rows)), columns - columns[0]])
+            if self.is_centred
+            else columns
+        )
+
+    def clusters(self) -> Indices | None:
+        """For the rows that have weight: equal numbers for those that repeat one case."""
+        used = self.weights > 0
+        X = self.X if used.all() else self.X[np.flatnonzero(used)]
+        return find_clusters(digest_halves(X), self.y[used], self.offset[used], binned=self.binned)
+
+    @property
+    def is_series(self) -> bool:
+        """Whether the rows are in the order of time or place, so that neighbours may be alike."""
+        return False
 
     def negative_factors(self) -> Floats:
         """The penalty factor of each coefficient while it is negative."""
@@ -128,9 +183,8 @@ class Problem(Realigned):
             raise self.explain(*error.args) from None
         return solution if small is None else small.restore(solution)
 
-    def scorer(self, solution: Solution, strength: float) -> Scorer:
+    def scorer(self, solution: Solution, strength: float, noise: Noise) -> Scorer:
         """For a solution over this problem's columns, with strength * P on the sum scale."""
-        family = self.model.family
         return make_scorer(
             self.design(),
             self.y,
@@ -139,10 +193,11 @@ class Problem(Realigned):
             self.factors,
             self.positive,
             solution,
-            loss=family.kind(self.y),
+            loss=self.model.family.kind(self.y),
             penalty=self.penalty._name,
             strength=strength,
-            dispersed=family.dispersed,
+            dispersion=noise.dispersion,
+            n=noise.n,
             fit_intercept=self.is_centred,
             standardize=self.standardize,
         )
@@ -151,9 +206,11 @@ class Problem(Realigned):
         names = self.model.feature_names
         named = name_columns([int(self.features[j]) for j in sorted(columns) if j >= 0], names)
         if kind == "collinear":
-            return ValueError(
+            return UnpenalizedError(
                 f"the unpenalized {named}{' and the intercept' if -1 in columns else ''} of X are "
-                "linearly dependent; drop one, or give it a positive penalty_factor"
+                "linearly dependent",
+                "drop one, or give it a positive penalty_factor",
+                [j for j in sorted(columns) if j >= 0],
             )
         if kind == "not finite":
             require_finite(self.X, names, self.features)
@@ -161,6 +218,16 @@ class Problem(Realigned):
             f"the values in {named} of X are too large or too small to work with; "
             "rescale them to a size between 1e-100 and 1e100"
         )
+
+    def separating_columns(self, speeds: dict[int, float]) -> list[int]:
+        """Those of the user's columns whose coefficients move the link most as they run off."""
+        if self.kind != "regression" or not speeds:
+            return []
+        columns = np.array(sorted(speeds))
+        X = self.X[:, columns][np.flatnonzero(self.weights)]
+        high, low = (np.ravel(as_dense(end(axis=0))).astype(np.float64) for end in (X.max, X.min))
+        moves = np.array([speeds[j] for j in columns]) * np.where(high > low, high - low, high)
+        return [int(j) for j in columns[moves >= _LEADING * moves.max()]]
 
     def point(self, solution: Solution, i: int) -> tuple[Floats, float]:
         """Dense coefficients and intercept at point i, or -1, of a solution of this problem."""
@@ -170,15 +237,7 @@ class Problem(Realigned):
         coef[solution["indices"][row]] = solution["values"][row]
         return coef, float(solution["intercept"][i])
 
-    def make_fit(
-        self,
-        coef: Floats,
-        intercept: float,
-        rho: float,
-        *,
-        criterion: float | None = None,
-        chosen_by: str | None = None,
-    ) -> Fit:
+    def make_fit(self, coef: Floats, intercept: float, rho: float) -> Fit:
         """A `Fit` from coefficients of this problem's raw columns."""
         full = np.zeros(self.model.n_features)
         full[self.features] = coef
@@ -187,11 +246,22 @@ class Problem(Realigned):
             coef=full,
             intercept=float(intercept),
             active=self.features[(coef != 0) & (self.factors > 0)].astype(np.intp),
-            criterion=criterion,
             _penalty=self.penalty,
             _model=self.model,
-            _chosen_by=chosen_by,
+            _baseline=float(self.baselines(coef[None])[0]),
         )
+
+    def baselines(self, coef: Floats) -> Floats:
+        """For each row of `coef`, what is taken from the link before it becomes a response.
+
+        Only ratios of hazards have a meaning, so those of a column such as the calendar year, which
+        would underflow, are taken to the mean training row.
+        """
+        if not self.model.family.relative:
+            return np.zeros(len(coef))
+        share, used = self.weights / self.weights.sum(), np.flatnonzero(coef.any(axis=0))
+        means = coef[:, used] @ (share @ self.X[:, used]) + share @ self.offset
+        return np.where(np.abs(means) > _FAR_LINK, means, 0.0)
 
     def keep(self, solution: Solution, *, restricted: bool) -> Training:
         """What a path needs later. A problem that is `restricted` has only those columns."""

@@ -15,7 +15,8 @@ from sparsepath._support.arguments import (
     read_vector,
     require,
 )
-from sparsepath._support.matrix import Names, read_matrix
+from sparsepath._support.labels import check_columns, check_rows
+from sparsepath._support.matrix import read_matrix
 
 
 def read_problem(
@@ -45,8 +46,8 @@ def read_problem(
     n, p = matrix.shape
     if n == 0 or p == 0:
         raise ValueError(f"X has no {'rows' if n == 0 else 'columns'}: its shape is {(n, p)}")
-    _require_column_order("penalty_factor", penalty_factor, names)
-    _require_column_order("positive", positive, names)
+    check_columns(names, penalty_factor=penalty_factor, positive=positive)
+    check_rows(X, y=y, sample_weight=sample_weight, offset=offset)
     weights = read_weights(sample_weight, n)
     response, classes = family_of(loss).read_response(y, weights > 0)
     return Problem(
@@ -70,16 +71,6 @@ def read_tol(value: object) -> float:
     if not 0 < tol < 1:
         raise ValueError(f"tol must lie strictly between 0 and 1, but is {tol:g}")
     return tol
-
-
-def _require_column_order(name: str, value: object, columns: Names) -> None:
-    """Values are matched to columns by position, so a series must not say otherwise."""
-    if columns is not None and hasattr(value, "iloc"):
-        labels = tuple(map(str, value.index))  # type: ignore[attr-defined]
-        if labels != columns and sorted(labels) == sorted(columns):
-            raise ValueError(
-                f"{name} has the columns of X in another order; pass {name}[X.columns]"
-            )
 
 
 def read_weights(value: object, n: int) -> Floats:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-import sys
-import warnings
+from collections.abc import Callable
+from contextlib import nullcontext
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from sparsepath._objective.custom import Loss
+from sparsepath._objective.finite_differences import has_curvature
 from sparsepath._objective.penalties import with_eta
-from sparsepath._problem.problem import Problem
+from sparsepath._problem.problem import Problem, UnpenalizedError
 from sparsepath._support.arguments import read_count
+from sparsepath._support.matrix import name_columns
 from sparsepath._support.progress import path_progress
+from sparsepath._support.warning import warn
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
@@ -21,9 +25,11 @@ _ADVICE = {  # on how to get past the end of a path
     "max_active": "fit again with a larger max_active",
     "saturated": "the fit all but interpolates there; a positive rho_min or fit(X, y, rho=...) "
     "goes on for as long as the rank of X allows",
-    "separation": "the data are separated there; the lasso and the elastic net have a finite "
-    "solution at every positive rho",
     "numerical": "a larger tol, or dropping nearly dependent columns, may get further",
+}
+_AFTER = {
+    "separation": "a larger rho_min, or a max_active, ends it before",
+    "numerical": _ADVICE["numerical"],
 }
 _WARNED_ENDS = {
     "separation": "the data are separated, so coefficients would grow without bound",
@@ -31,25 +37,14 @@ _WARNED_ENDS = {
 }
 
 
-class PathWarning(UserWarning):
-    """A path ended early, or before the best model could be told. What it holds is valid."""
-
-
-class NoNullModelError(ValueError):
-    """What the penalty leaves free separates y."""
-
-
-def warn(message: str) -> None:
-    """Issue a `PathWarning` from the nearest caller outside this package."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("sparsepath."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, PathWarning, stacklevel=level)
-
-
-def advise(status: str, further: str) -> str:
+def advise(problem: Problem, solution: Solution, further: str) -> str:
     """How to get beyond a path's end; `further` is the argument that extends a complete one."""
-    return _ADVICE.get(status, f"fit again with {further}")
+    if solution["status"] != "separation":
+        return _ADVICE.get(solution["status"], f"fit again with {further}")
+    finding = f"the data are separated there{_cause(solution)}"
+    if problem.penalty._is_convex:
+        return f"{finding}, and a smaller rho would only make those coefficients larger"
+    return f"{finding}; the lasso and the elastic net have a finite solution at every positive rho"
 
 
 def read_max_active(value: object, problem: Problem) -> int:
@@ -64,16 +59,41 @@ def read_max_active(value: object, problem: Problem) -> int:
     return min(count, problem.model.n_features)
 
 
-def follow(problem: Problem, progress: bool, *, max_active: int, **options: Any) -> Solution:
-    """Run the core, and raise unless it found at least one point."""
-    with path_progress(progress, max_active, "eta" if "eta_end" in options else "rho") as report:
+def follow(
+    problem: Problem, progress: bool | Callable[..., None], *, max_active: int, **options: Any
+) -> Solution:
+    """Run the core, and raise unless it found at least one point. `progress` may be a callback."""
+    parameter = "eta" if "eta_end" in options else "rho"
+    with (
+        nullcontext(progress)
+        if callable(progress)
+        else path_progress(progress, max_active, parameter)
+    ) as report:
         solution = problem.solve(max_active=max_active, progress=report, **options)
+        columns = problem.separating_columns(solution.pop("runaway"))
+        _require_curvature(problem, solution)
         if len(solution["rho"]) == 0:
-            raise _failure_to_start(solution, max_active, options.get("start") is not None)
+            resumed = options.get("start") is not None
+            raise _failure_to_start(problem, solution, columns, max_active, resumed=resumed)
+        if columns:
+            named = name_columns(columns, problem.model.feature_names)
+            solution["cause"] += f", chiefly through {named}"
         if report is not None:
             active = np.count_nonzero(problem.point(solution, -1)[0][problem.factors > 0])
             report(solution["rho"][-1], solution["eta"][-1], int(active))
     return solution
+
+
+def _require_curvature(problem: Problem, solution: Solution) -> None:
+    """Tell if a failure is due to a user's loss that is made of straight lines."""
+    loss = problem.model.loss
+    failed = solution["status"] in _WARNED_ENDS
+    if failed and isinstance(loss, Loss) and not has_curvature(loss, problem.y):
+        raise ValueError(
+            f"the loss must be twice differentiable, but the second derivative of {loss!r} is 0 "
+            "everywhere, so it has a kink, as the absolute, quantile and hinge losses do; round "
+            "it off, as by sqrt(r^2 + delta^2) for |r|, with a small delta"
+        )
 
 
 def follow_eta(
@@ -107,16 +127,24 @@ def follow_eta(
     return solution
 
 
-def _failure_to_start(solution: Solution, max_active: int, from_start: bool) -> Exception:
+def _failure_to_start(
+    problem: Problem, solution: Solution, columns: list[int], max_active: int, *, resumed: bool
+) -> Exception:
     status = solution["status"]
+    named = name_columns(columns, problem.model.feature_names)
+    chiefly = f" (chiefly {named})" if columns else ""
     if status == "max_active":
         return ValueError(f"the solution has more than max_active = {max_active} coefficients")
-    if status == "separation" and from_start:
-        return ValueError("separation: descent from start finds no finite solution at this rho")
+    if status == "separation" and resumed:
+        return ValueError(
+            f"separation{chiefly}: descent from start finds no finite solution at this rho"
+        )
     if status == "separation":
-        return NoNullModelError(
-            "separation: the unpenalized columns of X separate y, so there is no finite solution "
-            "at any rho; drop them, or give them a positive penalty_factor"
+        return UnpenalizedError(
+            f"separation: the unpenalized columns of X separate y{chiefly}",
+            "there is no finite solution at any rho, so drop them, or give them a positive "
+            "penalty_factor",
+            columns,
         )
     return RuntimeError(f"no valid first point was found: {solution['cause'] or status}")
 
@@ -128,10 +156,12 @@ def reach(problem: Problem, rho: float, progress: bool, **options: Any) -> Solut
     status, last = solution["status"], solution["rho"][-1]
     if last > rho:
         error = RuntimeError if status == "numerical" else ValueError
-        advice = "ask for a larger rho" if status == "saturated" else advise(status, "another rho")
+        advice = "ask for a larger rho"
+        if status != "saturated":
+            advice = advise(problem, solution, "another rho")
         raise error(
             f"rho = {rho:g} cannot be reached: the path ends at {last:.10g} with status "
-            f"{status!r}{_cause(solution)}; {advice}"
+            f"{status!r}{_cause(solution) if status == 'numerical' else ''}; {advice}"
         )
     return solution
 
@@ -145,5 +175,6 @@ def warn_of_end(solution: Solution, parameter: Literal["rho", "eta"]) -> None:
     if status in _WARNED_ENDS:
         warn(
             f"the path ends at {parameter} = {solution[parameter][-1]:.6g} with status {status!r}: "
-            f"{solution['cause'] or _WARNED_ENDS[status]}. It is valid up to there."
+            f"{solution['cause'] or _WARNED_ENDS[status]}. It is valid up to there; "
+            f"{_AFTER[status]}"
         )

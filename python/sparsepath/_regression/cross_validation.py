@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,29 +14,29 @@ from numpy.typing import ArrayLike
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty
 from sparsepath._problem.fit import Fit
-from sparsepath._problem.problem import Problem
 from sparsepath._problem.reading import read_problem
-from sparsepath._problem.run import advise, follow, read_max_active, warn, warn_of_end
-from sparsepath._regression.folds import Fold, read_folds
+from sparsepath._problem.run import follow, read_max_active, warn_of_end
+from sparsepath._regression.folds import DEFAULT_FOLDS, read_folds
+from sparsepath._regression.held_out import Cancellation, HeldOut, hold_out
 from sparsepath._regression.plots import plot_validation
-from sparsepath._results.between import solve_at
 from sparsepath._results.path import Path, points_of
-from sparsepath._results.points import Points
 from sparsepath._support.arguments import (
     Floats,
-    Indices,
     read_flag,
     read_floats,
     read_nonnegative,
     require,
 )
-from sparsepath._support.matrix import Matrix
+from sparsepath._support.labels import check_rows
 from sparsepath._support.progress import make_bar
+from sparsepath._support.warning import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _GRID_SIZE = 100
+_LISTED_FOLDS = 3
+_ABOVE_JUMP = 1 + 1e-5  # its two sides may be 1e-6 apart
 # On a path that reaches 0, the grid goes this far below the first and the last positive point.
 _BELOW_FIRST, _BELOW_LAST = 1e-3, 0.1
 
@@ -53,6 +53,7 @@ class CrossValidation:
         The weighted mean deviance of the held-out rows, which for the Gaussian loss is their mean
         squared error, and its standard error over the folds (NaN if there is one fold).
     fold_errors : ndarray of shape (folds, m)
+        NaN for a fold whose training rows hold nothing to fit.
     fit_min, fit_1se : Fit
         On all rows: at the least error, and at the largest rho within one standard error of it.
     path : Path
@@ -85,10 +86,10 @@ def cross_validate(
     X: object,
     y: ArrayLike,
     *,
-    cv: object = 10,
+    cv: object = DEFAULT_FOLDS,
     n_jobs: int | None = None,
     groups: ArrayLike | None = None,
-    random_state: int = 0,
+    random_state: int | np.random.Generator | np.random.RandomState | None = 0,
     rho: ArrayLike | None = None,
     loss: LossLike = "gaussian",
     penalty: Penalty | str = "lasso",
@@ -114,14 +115,14 @@ def cross_validate(
     ----------
     cv : int, splitter or iterable
         A number of shuffled folds, stratified if y has classes; a scikit-learn splitter; or pairs
-        of (train, test) rows.
+        of (train, test) rows. None is the default number.
     n_jobs : int, optional
         Folds to fit at once, or -1 for one per core. Needs joblib, whose `parallel_config` is
         obeyed. Threads are the default, and they share X.
     groups : array of shape (n,), optional
         For the splitter.
-    random_state : int
-        Seeds the shuffle when `cv` is a number.
+    random_state : int, generator or None
+        Seeds the shuffle when `cv` is a number. With None each call has other folds.
     rho : array, optional
         Where to measure the error. By default 100 values spread evenly in log(rho) over the path.
 
@@ -130,7 +131,8 @@ def cross_validate(
     CrossValidation
         If a fold's path ends early, by separation say, the curve ends there too. A `PathWarning`
         tells if the error was least at such an end, or at one that `max_active`, `rho_min` or
-        `rho` has set.
+        `rho` has set. Another tells of a fold that had to leave out an unpenalized column, or had
+        nothing to fit.
     """
     rho_min = read_nonnegative("rho_min", rho_min)
     progress = read_flag("progress", progress)
@@ -151,35 +153,73 @@ def cross_validate(
         tol=tol,
     )
     limit = read_max_active(max_active, problem)
+    check_rows(X, groups=groups)
     folds = read_folds(cv, problem, X, y, groups, random_state)
     if asked is not None:
         rho_min = max(rho_min, asked[-1])
     solution = follow(problem, progress, max_active=limit, rho_min=rho_min)
-    warn_of_end(solution, "rho")
+    if solution["status"] != "separation":  # which matters only if the error is least there
+        warn_of_end(solution, "rho")
     path = Path(problem, solution)
     if asked is not None:
         points_of(path).read_position(asked[-1])
     grid = _spread(path.rho) if asked is None else asked
 
     # X travels by itself, so that a cluster receives it once.
-    rest = replace(problem, X=np.empty((0, 0)))
-
-    def hold_out(grid: Floats) -> list[_HeldOut]:
-        tasks = [(problem.X, rest, i, fold, grid) for i, fold in enumerate(folds)]
+    rest, cancellation = replace(problem, X=np.empty((0, 0))), Cancellation()
+    tasks = [(problem.X, rest, fold, grid, cancellation) for fold in folds]
+    try:
         if parallel is None:
-            done: Iterable[_HeldOut] = (_hold_out(*task) for task in tasks)
+            done: Iterable[HeldOut | str] = (hold_out(*task) for task in tasks)
         else:
-            done = parallel((_hold_out, task, {}) for task in tasks)
+            done = parallel((hold_out, task, {}) for task in tasks)
         if progress:
             done = make_bar(iterable=done, total=len(tasks), desc="folds", unit="fold")
-        return list(done)
+        results = _usable(list(done))
+    finally:
+        cancellation.requested = True
+    if asked is None and not problem.penalty._is_smooth:
+        grid, results = _offer_null(path, grid, results)
+    return _summarize(path, grid, results, len(folds))
 
-    results = hold_out(grid)
-    if asked is None and not all(len(result.errors) for result in results):
-        # A fold ended before the path on all rows began, so only the null models are common.
-        grid = np.append(max(result.top for result in results), grid)
-        results = hold_out(grid)
-    return _summarize(path, grid, results)
+
+def _usable(outcomes: list[HeldOut | str]) -> dict[int, HeldOut]:
+    """By the fold's number. Tells of those that were left out, or had to leave a column out."""
+    results = {i: result for i, result in enumerate(outcomes) if isinstance(result, HeldOut)}
+    if not results:
+        raise ValueError(f"no fold can be fitted; in the training rows of fold 0: {outcomes[0]}")
+    troubles = [
+        f"in the training rows of fold {i}: "
+        + (results[i].trouble if i in results else f"{outcome}, so the curve is without it")
+        for i, outcome in enumerate(outcomes)
+        if i not in results or results[i].trouble
+    ]
+    if troubles:
+        more = len(troubles) - _LISTED_FOLDS
+        shown = "; ".join(troubles[:_LISTED_FOLDS]) + (f"; and {more} more" if more > 0 else "")
+        advice = "give such columns a small positive penalty_factor, or merge rare levels"
+        if len(results) < len(outcomes):
+            advice = "pass a cv that leaves events in the training rows of every fold"
+        warn(f"{shown}. To avoid this, {advice}")
+    return results
+
+
+def _offer_null(
+    path: Path, grid: Floats, results: dict[int, HeldOut]
+) -> tuple[Floats, dict[int, HeldOut]]:
+    """Begin at a rho where every fold has the null model, if no rho of the grid would do.
+
+    That is so if a path begins with a jump, or a fold's ends before the path on all rows begins.
+    """
+    begins_empty = points_of(path).problem.penalty._is_convex
+    if grid[0] == 0 or (begins_empty and all(len(result.errors) for result in results.values())):
+        return grid, results
+    top = _ABOVE_JUMP * max(grid[0], *(result.top for result in results.values()))
+    skip = int(len(grid) > 1)  # the new rho takes the place of the first
+    return np.append(top, grid[skip:]), {
+        i: result._replace(errors=np.append(result.first_error, result.errors[skip:]))
+        for i, result in results.items()
+    }
 
 
 def _read_jobs(n_jobs: object, *, streaming: bool) -> Any:
@@ -218,50 +258,15 @@ def _spread(stored: Floats) -> Floats:
     return np.append(np.geomspace(top, low, _GRID_SIZE - 1), 0.0)
 
 
-class _HeldOut(NamedTuple):
-    errors: Floats  # at the leading values of the grid that the fold's path reaches
-    weight: float
-    status: str
-    top: float  # the first rho of its path
-
-
-def _hold_out(X: Matrix, problem: Problem, index: int, fold: Fold, grid: Floats) -> _HeldOut:
-    """Held-out rows get no weight, so X is never copied."""
-    weights = problem.weights * np.bincount(fold.train, minlength=len(problem.y))
-    normalizer = problem.normalizer * weights.sum() / problem.weights.sum()
-    training = replace(problem, X=X, weights=weights, normalizer=normalizer)
-    classes = problem.model.classes
-    try:
-        labels = problem.y if classes is None else classes[problem.y.astype(np.intp)]
-        problem.model.family.read_response(labels, weights > 0)
-        limit = read_max_active(None, training)
-        solution = follow(training, False, max_active=limit, rho_min=grid[-1])
-        points = Points(training.keep(solution, restricted=False), solution, in_eta=False)
-    except ValueError as error:
-        raise ValueError(f"in the training rows of fold {index}: {error}") from None
-
-    family, held = problem.model.family, float(problem.weights[fold.test].sum())
-    fits = [solve_at(points, rho) for rho in grid[grid >= points.rho[-1]]]
-
-    def deviances(rows: Indices) -> Floats:
-        columns, offset = points.problem.X[rows].astype(np.float64), problem.offset[rows]
-        links = (columns @ coef + intercept + offset for coef, intercept in fits)
-        return family.deviances(problem.y[rows], problem.weights[rows], links)
-
-    if family.relative:  # a fold's own risk sets are too small: take what it adds to the others'
-        errors = deviances(np.append(fold.train, fold.test)) - deviances(fold.train)
-    else:
-        errors = deviances(fold.test)
-    return _HeldOut(errors / held, held, points.status, points.rho[0])
-
-
-def _summarize(path: Path, grid: Floats, results: list[_HeldOut]) -> CrossValidation:
-    first = min(range(len(results)), key=lambda i: len(results[i].errors))
-    reached, status = len(results[first].errors), results[first].status
+def _summarize(
+    path: Path, grid: Floats, numbered: dict[int, HeldOut], folds: int
+) -> CrossValidation:
+    results, first = list(numbered.values()), min(numbered, key=lambda i: len(numbered[i].errors))
+    reached, status = len(numbered[first].errors), numbered[first].status
     if reached == 0:
         raise ValueError(
             f"the path of fold {first} ends above rho = {grid[0]:.6g}, with status {status!r}; "
-            f"{advise(status, 'a larger rho')}"
+            "ask for a larger rho"
         )
     fold_errors = np.array([result.errors[:reached] for result in results])
     weights = [result.weight for result in results]
@@ -280,7 +285,9 @@ def _summarize(path: Path, grid: Floats, results: list[_HeldOut]) -> CrossValida
         cut = "max_active ends the path"
     elif cut is None and path.status == "complete" and 0 < grid[-1] < grid[0]:
         cut = "rho_min or the given rho ends the path"
-    failed = [i for i, result in enumerate(results) if result.status == "numerical"]
+    elif cut is None and path.status == "separation":
+        cut = f"the path ends with status 'separation': {points_of(path).solution['cause']}"
+    failed = [i for i, result in numbered.items() if result.status == "numerical"]
     if failed:
         warn(f"the path of fold {failed[0]} ends with status 'numerical'; the curve is cut short")
     elif cut is not None and best == reached - 1:
@@ -290,11 +297,13 @@ def _summarize(path: Path, grid: Floats, results: list[_HeldOut]) -> CrossValida
         how = f"cross-validation over {len(results)} folds ({rule})"
         return replace(path.at(grid[i]), criterion=float(error[i]), _chosen_by=how)
 
+    all_errors = np.full((folds, reached), np.nan)
+    all_errors[list(numbered)] = fold_errors
     return CrossValidation(
         rho=grid[:reached].copy(),
         error=error,
         standard_error=standard_error,
-        fold_errors=fold_errors,
+        fold_errors=all_errors,
         fit_min=fit(best, "least error"),
         fit_1se=fit(simplest, "one-standard-error rule"),
         path=path,

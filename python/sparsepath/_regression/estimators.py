@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.special import expit, ndtr
+from scipy import sparse
+from scipy.special import expit, log_expit, log_ndtr, ndtr
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_is_fitted, check_X_y, validate_data
+from sklearn.utils.validation import check_array, check_is_fitted, check_X_y, validate_data
 
 from sparsepath._objective.losses import LossLike, is_for_counts
 from sparsepath._objective.penalties import Penalty, read_penalty, with_eta
+from sparsepath._objective.responses import read_labels
 from sparsepath._problem.fit import Fit
+from sparsepath._problem.run import warn_of_end
 from sparsepath._regression.cross_validation import CrossValidation, cross_validate
-from sparsepath._regression.fitting import fit_path
+from sparsepath._regression.estimator_input import read_first, require_numbers, weigh_classes
+from sparsepath._regression.fitting import quiet_path
 from sparsepath._results.criteria import CRITERIA, MODEL_PRIORS, CriterionName, ModelPrior
-from sparsepath._results.path import Path
+from sparsepath._results.dispersion import read_dispersion
+from sparsepath._results.path import Path, points_of
 from sparsepath._support.arguments import Floats, read_choice, read_flag, read_nonnegative
+from sparsepath._support.labels import check_rows, column_labels
 from sparsepath._support.public import publish
 
 _CROSS_VALIDATED = ("cv", "cv-1se")
 # From the linear predictor, for each loss that classifies.
 _CHANCES = {"logistic": expit, "probit": ndtr}
+_LOG_CHANCES = {expit: log_expit, ndtr: log_ndtr}
 _PATH_OPTIONS = (
     "loss",
     "penalty",
@@ -42,6 +50,10 @@ _TRAINING = {**_MATRICES, "ensure_min_samples": 2}
 
 
 class _SparseModel(BaseEstimator):
+    # Arguments that a released pickle may lack.
+    dispersion: float | Literal["auto"] = "auto"
+    random_state: Any = 0
+
     path_: Path
     fit_: Fit
     cv_: CrossValidation | None
@@ -62,7 +74,7 @@ class _SparseModel(BaseEstimator):
 
     def _fit(self, given: Any, X: Any, y: Any, sample_weight: Any, groups: Any) -> None:
         """Set every fitted attribute, or none. `given` is X before scikit-learn converted it."""
-        if hasattr(given, "to_numpy") and hasattr(given, "columns"):
+        if column_labels(given) is not None:
             X = given  # so that the path and its pictures know the names
         path, fit, validation = self._choose(X, y, sample_weight, groups)
         validate_data(self, given, skip_check_array=True)
@@ -74,25 +86,34 @@ class _SparseModel(BaseEstimator):
         read_choice("criterion", self.criterion, (*CRITERIA, *_CROSS_VALIDATED))
         read_choice("model_prior", self.model_prior, MODEL_PRIORS)
         read_flag("refit", self.refit)
+        read_dispersion(self.dispersion)
         options = {name: getattr(self, name) for name in _PATH_OPTIONS}
-        options["sample_weight"] = sample_weight
+        options |= {"sample_weight": sample_weight, "offset": None}
         if self.rho is None and self.criterion in _CROSS_VALIDATED:
-            result = cross_validate(X, y, cv=self.cv, n_jobs=self.n_jobs, groups=groups, **options)
+            options |= {"cv": self.cv, "n_jobs": self.n_jobs, "random_state": self.random_state}
+            result = cross_validate(X, y, groups=groups, **options)
             return result.path, result.fit_min if self.criterion == "cv" else result.fit_1se, result
         if groups is not None:
             raise ValueError("groups is for cross-validation: set criterion='cv' and rho=None")
         options["n_threads"] = self.n_threads
         if self.rho is not None:
             options["rho_min"] = read_nonnegative("rho", self.rho)
-            path = fit_path(X, y, **options)
-            return path, path.at(self.rho), None
-        path = fit_path(X, y, **options)
-        fit = path.select(self.criterion, model_prior=self.model_prior, refit=self.refit)
+        path = quiet_path(X, y, **options)
+        if self.rho is not None:
+            fit = path.at(self.rho)
+        else:
+            rule = {name: getattr(self, name) for name in ("model_prior", "refit", "dispersion")}
+            fit = path.select(self.criterion, **rule)
+        if path.status != "separation" or fit.rho == path.rho[-1] < path.rho[0]:
+            warn_of_end(points_of(path).solution, "rho")
         return path, fit, None
 
-    def _predict(self, X: object, kind: Literal["response", "link"]) -> Floats:
+    def _predict(self, X: Any, kind: Literal["response", "link"]) -> Floats:
         check_is_fitted(self)
-        return self.fit_.predict(validate_data(self, X, reset=False, **_MATRICES), kind=kind)
+        matrix = check_array(read_first(X), estimator=self, input_name="X", **_MATRICES)
+        validate_data(self, X if column_labels(X) else matrix, reset=False, skip_check_array=True)
+        self.fit_._model.check_columns(X, matrix.shape[1], "estimator.fit_")
+        return self.fit_.predict(matrix, kind=kind)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -113,9 +134,9 @@ class SparseRegressor(RegressorMixin, _SparseModel):
         "cv-1se" the largest rho within one standard error of it.
     rho : float, optional
         Fit at this rho, and ignore `criterion` and `rho_min`.
-    model_prior, refit
+    model_prior, refit, dispersion
         As for `Path.select`.
-    cv, n_jobs
+    cv, n_jobs, random_state
         As for `cross_validate`, whose paths take one thread each, whatever `n_threads` is.
 
     Attributes
@@ -151,6 +172,8 @@ class SparseRegressor(RegressorMixin, _SparseModel):
         tol: float = 1e-8,
         progress: bool = False,
         n_threads: int | None = None,
+        dispersion: float | Literal["auto"] = "auto",
+        random_state: Any = 0,
     ) -> None:
         self._keep(locals())
 
@@ -167,7 +190,9 @@ class SparseRegressor(RegressorMixin, _SparseModel):
                 "SparseRegressor predicts one response, so it has no Cox loss; "
                 "use fit_path or cross_validate"
             )
-        matrix, y = check_X_y(X, y, y_numeric=True, estimator=self, **_TRAINING)
+        check_rows(X, y=y, sample_weight=sample_weight, groups=groups)
+        require_numbers(y)
+        matrix, y = check_X_y(read_first(X), y, y_numeric=True, estimator=self, **_TRAINING)
         self._fit(X, matrix, y, sample_weight, groups)
         self.coef_, self.intercept_ = self.fit_.coef, self.fit_.intercept
         return self
@@ -189,12 +214,19 @@ class SparseClassifier(ClassifierMixin, _SparseModel):
     It has the arguments and attributes of `SparseRegressor`, but for these. For more than two
     classes, wrap it in ``OneVsRestClassifier``.
 
+    Parameters
+    ----------
+    class_weight : dict or "balanced", optional
+        Multiplies `sample_weight`. "balanced" gives both classes half of the total weight.
+
     Attributes
     ----------
     classes_ : ndarray of shape (2,)
     coef_ : ndarray of shape (1, p)
     intercept_ : ndarray of shape (1,)
     """
+
+    class_weight: Any = None  # a released pickle may lack it
 
     def __init__(
         self,
@@ -217,6 +249,9 @@ class SparseClassifier(ClassifierMixin, _SparseModel):
         tol: float = 1e-8,
         progress: bool = False,
         n_threads: int | None = None,
+        dispersion: float | Literal["auto"] = "auto",
+        random_state: Any = 0,
+        class_weight: Mapping[Any, float] | Literal["balanced"] | None = None,
     ) -> None:
         self._keep(locals())
 
@@ -229,14 +264,21 @@ class SparseClassifier(ClassifierMixin, _SparseModel):
     ) -> Self:
         """Fit the path and select. `groups` goes to the splitter `cv`."""
         read_choice("loss", self.loss, _CHANCES)
-        matrix, y = check_X_y(X, y, estimator=self, **_TRAINING)
+        check_rows(X, y=y, sample_weight=sample_weight, groups=groups)
+        if y is not None and not sparse.issparse(y):
+            read_labels(y)
+        matrix, y = check_X_y(read_first(X), y, estimator=self, **_TRAINING)
         check_classification_targets(y)
-        classes = np.unique(y)
+        classes, first, counts = np.unique(y, return_index=True, return_counts=True)
         if len(classes) > 2:
+            rarest = counts.argmin()
             raise ValueError(
-                f"Only binary classification is supported, but y has {len(classes)} classes; "
+                f"Only binary classification is supported, but y has {len(classes)} classes, of "
+                f"which the rarest is {classes.tolist()[rarest]!r}, first at y[{first[rarest]}]; "
                 "use OneVsRestClassifier(SparseClassifier())"
             )
+        if self.class_weight is not None:
+            sample_weight = weigh_classes(self.class_weight, y, sample_weight)
         self._fit(X, matrix, y, sample_weight, groups)
         self.classes_, self._chance = classes, _CHANCES[self.loss]
         self.coef_, self.intercept_ = self.fit_.coef[None], np.array([self.fit_.intercept])
@@ -251,6 +293,11 @@ class SparseClassifier(ClassifierMixin, _SparseModel):
         link = self.decision_function(X)
         # The link is symmetric, and 1 - chance would lose the digits of a small chance.
         return np.asarray(self._chance(np.column_stack([-link, link])))
+
+    def predict_log_proba(self, X: object) -> Floats:
+        """The logarithm of `predict_proba`, which stays finite where that underflows."""
+        link = self.decision_function(X)
+        return np.asarray(_LOG_CHANCES[self._chance](np.column_stack([-link, link])))
 
     def predict(self, X: object) -> NDArray[Any]:
         """The likelier class for each row of X."""

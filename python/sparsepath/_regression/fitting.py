@@ -1,7 +1,7 @@
 """The three ways to fit a regression: a path in rho, one rho, and a path in eta."""
 
 import os
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +12,7 @@ from sparsepath._problem.fit import Fit
 from sparsepath._problem.problem import Problem
 from sparsepath._problem.reading import read_problem
 from sparsepath._problem.run import follow, follow_eta, reach, read_max_active, warn_of_end
-from sparsepath._results.path import Path
+from sparsepath._results.path import Path, points_of
 from sparsepath._support.arguments import (
     Floats,
     flatten,
@@ -22,6 +22,7 @@ from sparsepath._support.arguments import (
     read_nonnegative,
     read_number,
 )
+from sparsepath._support.labels import check_columns, check_labels
 
 _DEFAULT_THREADS = 4  # a few cores already take all that memory can deliver
 
@@ -98,26 +99,27 @@ def fit_path(
     Path
         Its `status` says why it ended. "separation" and "numerical" also issue a `PathWarning`.
     """
-    rho_min = read_nonnegative("rho_min", rho_min)
-    progress, threads = read_flag("progress", progress), _read_threads(n_threads)
-    problem = read_problem(
-        X,
-        y,
-        loss=loss,
-        penalty=penalty,
-        sample_weight=sample_weight,
-        offset=offset,
-        penalty_factor=penalty_factor,
-        positive=positive,
-        fit_intercept=fit_intercept,
-        standardize=standardize,
-        scale=scale,
-        tol=tol,
-    )
+    path = quiet_path(**locals())
+    warn_of_end(points_of(path).solution, "rho")
+    return path
+
+
+def quiet_path(
+    X: object,
+    y: object,
+    *,
+    max_active: object,
+    rho_min: object,
+    progress: object,
+    n_threads: object,
+    **options: Any,
+) -> Path:
+    """`fit_path`, without a word on how it ended."""
+    end = read_nonnegative("rho_min", rho_min)
+    show, threads = read_flag("progress", progress), _read_threads(n_threads)
+    problem = read_problem(X, y, **options)
     limit = read_max_active(max_active, problem)
-    solution = follow(problem, progress, max_active=limit, rho_min=rho_min, threads=threads)
-    warn_of_end(solution, "rho")
-    return Path(problem, solution)
+    return Path(problem, follow(problem, show, max_active=limit, rho_min=end, threads=threads))
 
 
 def fit(
@@ -249,6 +251,10 @@ def _read_threads(value: object) -> int:
 
 
 def _read_start(start: object, problem: Problem) -> Floats:
+    names = problem.model.feature_names
+    if isinstance(start, Fit):
+        check_labels("start", start.feature_names, names, "the columns of X")
+    check_columns(names, start=start)
     values = read_floats("start", start.coef if isinstance(start, Fit) else start)
     coef = flatten("start", values, problem.model.n_features, "column")
     coef[np.isinf(problem.factors) | (problem.positive & (coef < 0))] = 0

@@ -7,7 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sparsepath._problem.problem import Problem
+from sparsepath._problem.repeats import are_repeated
 from sparsepath._support.arguments import Indices, read_count, require
+
+DEFAULT_FOLDS = 10
 
 
 class Fold(NamedTuple):
@@ -18,12 +21,13 @@ class Fold(NamedTuple):
 def read_folds(
     cv: Any, problem: Problem, X: object, y: object, groups: object, random_state: object
 ) -> list[Fold]:
-    seed = read_count("random_state", random_state)
+    generator = _read_generator(random_state)
+    cv = DEFAULT_FOLDS if cv is None else cv
     is_splitter = hasattr(cv, "split") and not isinstance(cv, str | bytes)
     if groups is not None and not is_splitter:
         raise ValueError("groups needs a splitter that uses them, such as cv=GroupKFold(10)")
     if isinstance(cv, Integral):
-        return _deal(read_count("cv", cv), problem, seed)
+        return _deal(read_count("cv", cv), problem, generator)
     if is_splitter:
         cv = cv.split(X, y) if groups is None else cv.split(X, y, groups)
     if isinstance(cv, str | bytes) or not isinstance(cv, Iterable):
@@ -36,17 +40,32 @@ def read_folds(
     return folds
 
 
-def _deal(count: int, problem: Problem, seed: int) -> list[Fold]:
-    """Shuffle the rows that have weight, and deal them out class by class."""
+def _read_generator(value: object) -> np.random.Generator | np.random.RandomState:
+    if isinstance(value, np.random.Generator | np.random.RandomState):
+        return value
+    return np.random.default_rng(None if value is None else read_count("random_state", value))
+
+
+def _deal(
+    count: int, problem: Problem, generator: np.random.Generator | np.random.RandomState
+) -> list[Fold]:
+    """Shuffle the rows that have weight, and deal them out class by class.
+
+    The rows of a cluster stay together, or the training rows would hold copies of the test rows.
+    """
     rows = np.flatnonzero(problem.weights > 0)
     if not 2 <= count <= len(rows):
         raise ValueError(
             f"cv must lie between 2 and the number of rows with weight, {len(rows)}, but is {count}"
         )
-    order = np.random.default_rng(seed).permutation(rows)
+    units = problem.clusters()
+    if units is None or units.max() + 1 < count or not are_repeated(units, np.ones(len(rows))):
+        units = np.arange(len(rows))
+    first = np.sort(np.unique(units, return_index=True)[1])
+    order = generator.permutation(first)
     if problem.model.classes is not None:
-        order = order[np.argsort(problem.y[order], kind="stable")]
-    tests = [np.sort(order[i::count]) for i in range(count)]
+        order = order[np.argsort(problem.y[rows[order]], kind="stable")]
+    tests = [rows[np.isin(units, units[order[i::count]])] for i in range(count)]
     return [Fold(np.setdiff1d(rows, test, assume_unique=True), test) for test in tests]
 
 

@@ -1,6 +1,7 @@
 """Choose one fit from several paths."""
 
 from collections.abc import Iterable
+from typing import Literal
 
 import numpy as np
 
@@ -8,9 +9,11 @@ from sparsepath._objective.custom import Loss
 from sparsepath._objective.losses import LossLike, is_for_counts
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.problem import Training
+from sparsepath._results.choice import least
 from sparsepath._results.criteria import CriterionName, ModelPrior
-from sparsepath._results.path import Path, points_of
-from sparsepath._results.selection import least
+from sparsepath._results.dispersion import read_dispersion
+from sparsepath._results.path import Path, points_of, read_rule
+from sparsepath._results.selection import Selector, choose
 
 
 def select(
@@ -19,10 +22,12 @@ def select(
     *,
     model_prior: ModelPrior = "beta-binomial",
     refit: bool = True,
+    dispersion: float | Literal["auto"] = "auto",
 ) -> Fit:
     """The best of `Path.select` over paths of the same data, such as one for each eta.
 
-    They need the same loss, except that Poisson and negative binomial paths may be mixed.
+    They need the same loss, except that Poisson and negative binomial paths may be mixed. Paths
+    of one loss are compared under one dispersion, the least that any of them finds.
     """
     listed = [paths] if isinstance(paths, Path) else list(paths)
     if not listed:
@@ -47,7 +52,18 @@ def select(
                 raise ValueError(
                     f"paths[{i}] has another {what} than paths[0], so their criteria do not compare"
                 )
-    return least(path.select(name, model_prior=model_prior, refit=refit) for path in listed)
+    rules = [read_rule(path, name, model_prior, refit) for path in listed]
+    phi, points = read_dispersion(dispersion), [points_of(path) for path in listed]
+    choices = [choose(each, rule, phi) for each, rule in zip(points, rules, strict=True)]
+    found = list(choices)
+    for i, choice in enumerate(found):
+        loss = choice.problem.model.loss
+        alike = [c for c in found if c.problem.model.loss == loss or not is_for_counts(loss)]
+        noise = min(alike, key=lambda c: c.dispersion).noise
+        if noise != choice.noise:
+            selector = Selector(points[i], rules[i])
+            choices[i] = selector.finish(selector(noise))
+    return least(choices).fit()
 
 
 def _are_rivals(a: LossLike, b: LossLike) -> bool:

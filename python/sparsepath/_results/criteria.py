@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from sparsepath._core.prior import is_proper
-from sparsepath._problem.problem import Training
+from sparsepath._problem.problem import Noise, Training
 from sparsepath._support.arguments import Floats, Indices
 
 if TYPE_CHECKING:
@@ -23,29 +23,37 @@ ModelPrior = Literal["beta-binomial", "uniform"]
 CRITERIA = {"eb": "empirical Bayes", "aic": "AIC", "bic": "BIC", "ebic": "EBIC"}
 MODEL_PRIORS = ("beta-binomial", "uniform")
 _FEWEST_OBSERVATIONS = 2  # weights that sum to less were normalized, and count nothing
+LARGEST_SHARE = 0.5  # of n; larger models come close to interpolating, and score well by it
+
+
+def describe(name: str, model_prior: str) -> str:
+    return CRITERIA[name] + (f" ({model_prior} model prior)" if name == "eb" else "")
 
 
 class Criteria:
     """Scores the points of `rows`, a solution over the training problem's columns."""
 
-    def __init__(self, training: Training, rows: Solution) -> None:
+    def __init__(self, training: Training, rows: Solution, noise: Noise | None = None) -> None:
         problem = training.problem
-        likelihood = problem.model.family
-        self._training, self._rows, self._dispersed = training, rows, likelihood.dispersed
-        self.n, self.scalars = problem.counts()
-        self.constant = likelihood.saturated(problem.y, problem.weights)
+        family, (n, self.scalars) = problem.model.family, problem.counts()
+        self._training, self._rows, self.noise = training, rows, noise or problem.nominal_noise
         self.unpenalized = problem.n_unpenalized
-        if self.n < _FEWEST_OBSERVATIONS or self.scalars <= self.unpenalized:
+        if n < _FEWEST_OBSERVATIONS or self.scalars <= self.unpenalized:
             raise ValueError(
-                f"too few observations to compare models: n = {self.n:g}, with "
+                f"too few observations to compare models: n = {n:g}, with "
                 f"{self.unpenalized} unpenalized coefficients. n is the sum of "
                 "sample_weight, so scale the weights to count observations"
             )
+        self.scalars = max(self.scalars * self.noise.n / n, min(self.scalars, self.unpenalized + 1))
+        self.constant = family.saturated(problem.y, problem.weights)
+        if self.noise.dispersion is not None:  # as in the extended quasi-likelihood
+            unit = 2 * math.pi if family.dispersed else 1
+            self.constant += self.noise.n / 2 * math.log(unit * self.noise.dispersion)
 
     @cached_property
     def _scorer(self) -> Scorer:
         problem = self._training.problem
-        return problem.scorer(self._rows, problem.normalizer)
+        return problem.scorer(self._rows, problem.normalizer, self.noise)
 
     @cached_property
     def sizes(self) -> Indices:
@@ -57,7 +65,10 @@ class Criteria:
     @cached_property
     def freedom(self) -> Floats:
         """The degrees of freedom of the mean at each point."""
-        return np.array([self._scorer.freedom(i) for i in range(len(self.sizes))])
+        return np.array([self.freedom_at(i) for i in range(len(self.sizes))])
+
+    def freedom_at(self, point: int) -> float:
+        return self._scorer.freedom(point)
 
     def size_cost(self, sizes: Indices, model_prior: str) -> Floats:
         """Minus the log prior probability of one support of each size; 0 if all are alike."""
@@ -73,7 +84,7 @@ class Criteria:
 
     def values(self, name: str, model_prior: str) -> Floats:
         """A criterion at every point."""
-        problem, n = self._training.problem, self.n
+        problem, (phi, n) = self._training.problem, self.noise
         if name == "eb":
             if not is_proper(problem.penalty._name):
                 raise ValueError(
@@ -85,16 +96,25 @@ class Criteria:
             values += [self._scorer.evidence(i)[0] for i in range(len(values))]
             return values
 
-        deviance = self._rows["deviance"] * problem.normalizer + self._scorer.resolution
-        if self._dispersed:
-            misfit = n * (1 + np.log(2 * np.pi * deviance / n)) + 2 * self.constant
+        if phi is None:
+            misfit = n * (1 + np.log(2 * np.pi * self._deviance / n)) + 2 * self.constant
         else:
-            misfit = deviance + 2 * self.constant
+            misfit = self._deviance / phi + 2 * self.constant
         per_parameter = 2 if name == "aic" else math.log(n)
-        values = misfit + per_parameter * (self.freedom + self._dispersed)
+        values = misfit + per_parameter * (self.freedom + (phi is None))
         if name == "ebic":
             values += 2 * self._log_choices(self.sizes)
         return np.asarray(values)
+
+    def dispersion(self, name: str, point: int) -> float:
+        """That which a criterion has at one point."""
+        if name == "eb":
+            return self._scorer.evidence(point)[1]
+        return self.noise.dispersion or float(self._deviance[point] / self.noise.n)
+
+    @cached_property
+    def _deviance(self) -> Floats:
+        return self._rows["deviance"] * self._training.problem.normalizer + self._scorer.resolution
 
     def _log_choices(self, sizes: Indices) -> Floats:
         p = self._training.n_penalized

@@ -11,14 +11,16 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sparsepath._objective.losses import Classes
+from sparsepath._problem.companion import with_reserves
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.problem import Problem, Training
 from sparsepath._results import plots
 from sparsepath._results.between import solve_at
 from sparsepath._results.criteria import CRITERIA, MODEL_PRIORS, Criteria, CriterionName, ModelPrior
+from sparsepath._results.dispersion import read_dispersion
 from sparsepath._results.points import EVENT_KINDS, EventKind, Points
 from sparsepath._results.saving import save
-from sparsepath._results.selection import choose
+from sparsepath._results.selection import Rule, choose
 from sparsepath._support.alignment import Realigned
 from sparsepath._support.arguments import (
     Floats,
@@ -28,6 +30,7 @@ from sparsepath._support.arguments import (
     read_flag,
 )
 from sparsepath._support.extras import import_extra
+from sparsepath._support.labels import check_rows
 from sparsepath._support.matrix import Names
 
 if TYPE_CHECKING:
@@ -77,6 +80,8 @@ class Path(Realigned):
         in_eta: bool = False,
         restricted: bool = False,
     ) -> None:
+        if not restricted:
+            solution = with_reserves(problem, solution)
         self.rho = _read_only(solution["rho"])
         self.eta = _read_only(
             solution["eta"] if in_eta else np.full(len(self.rho), problem.penalty.eta)
@@ -155,6 +160,8 @@ class Path(Realigned):
             fits = [solve_at(points, position) for position in asked.ravel().tolist()]
         coef = np.reshape([coef for coef, _ in fits], (len(fits), len(problem.features)))
         intercept = np.array([intercept for _, intercept in fits])
+        if kind == "response":
+            intercept -= problem.baselines(coef)
         result = problem.model.predict(X, problem.features, coef, intercept, offset, kind)
         return result[:, 0] if rho is not None and asked.ndim == 0 else result
 
@@ -177,6 +184,7 @@ class Path(Realigned):
         """
         read_choice("name", name, CRITERIA)
         read_choice("model_prior", model_prior, MODEL_PRIORS)
+        self._check_criterion(name, refit=False)
         return Criteria(self._training, self._points.rows).values(name, model_prior)
 
     def select(
@@ -185,6 +193,7 @@ class Path(Realigned):
         *,
         model_prior: ModelPrior = "beta-binomial",
         refit: bool = True,
+        dispersion: float | Literal["auto"] = "auto",
     ) -> Fit:
         """The best model by a criterion, whose value is the result's `criterion`.
 
@@ -199,16 +208,23 @@ class Path(Realigned):
             and dropping columns that the path used. So the result need not lie on the path. MCP
             and SCAD have no proper prior, and are refitted under the lasso's.
             If false, the result is the best stored point.
+        dispersion : "auto" or float
+            What the log-likelihood is divided by; for the Gaussian loss, the noise's variance.
+            With "auto" the refit allows for overdispersed counts and proportions, for class and
+            survey weights, and for repeated rows. The stored points are scored as by `criterion`.
 
         Warns
         -----
         PathWarning
             If the result is so near to where `max_active`, `rho_min` or separation ended the path
-            that a better model may lie beyond.
+            that a better model may lie beyond; if a trend's noise is autocorrelated; or if the
+            choice of a stored point is due to overdispersion.
         """
-        read_choice("name", name, CRITERIA)
-        read_choice("model_prior", model_prior, MODEL_PRIORS)
-        return choose(self._points, name, model_prior, read_flag("refit", refit))
+        rule = read_rule(self, name, model_prior, refit)
+        return choose(self._points, rule, read_dispersion(dispersion)).fit()
+
+    def _check_criterion(self, name: str, *, refit: bool) -> None:
+        """Refuse one that has no meaning for this kind of path."""
 
     def save(self, file: File) -> None:
         """Write the path as an .npz file without pickles, for `load` in this or any later release.
@@ -223,13 +239,17 @@ class Path(Realigned):
         """A pandas data frame of the stored points, indexed by rho or, on a path in eta, by eta.
 
         Its columns are "(intercept)", if there is one, and the coefficients that are ever nonzero.
+        If a feature has the name of the index or the intercept, those get a trailing underscore.
         """
         pandas = import_extra("pandas", "to_frame")
         used = np.unique(self.coef.indices)
         values, names = self.coef[:, used].toarray(), self._coefficient_names(used)
-        if self._training.problem.user_model.has_intercept:
-            values, names = np.column_stack([self.intercept, values]), ["(intercept)", *names]
-        index = pandas.Index(self._points.positions.copy(), name=self._points.parameter)
+        model = self._training.problem.user_model
+        if model.has_intercept:
+            values = np.column_stack([self.intercept, values])
+            names = [model.unused_name("(intercept)"), *names]
+        parameter = model.unused_name(self._points.parameter)
+        index = pandas.Index(self._points.positions.copy(), name=parameter)
         return pandas.DataFrame(values, index=index, columns=names)
 
     def plot(
@@ -289,6 +309,7 @@ class Path(Realigned):
         For the Gaussian loss that is their mean squared error.
         """
         link = self.predict(X, offset=offset, kind="link")
+        check_rows(X, y=y, sample_weight=sample_weight)
         return plots.plot_error(self._points, ax, link, y, sample_weight)
 
     def __repr__(self) -> str:
@@ -318,6 +339,16 @@ class Path(Realigned):
 def points_of(path: Path) -> Points:
     """How the rest of the package gets at what a path holds."""
     return path._points
+
+
+def read_rule(path: Path, name: object, model_prior: object, refit: object) -> Rule:
+    rule = Rule(
+        read_choice("name", name, CRITERIA),
+        read_choice("model_prior", model_prior, MODEL_PRIORS),
+        read_flag("refit", refit),
+    )
+    path._check_criterion(rule.name, refit=rule.refit)
+    return rule
 
 
 def _read_only(array: Floats) -> Floats:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sparsepath._objective.responses import read_labels
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.reading import read_weights
 from sparsepath._results.between import solve_at
@@ -14,7 +15,6 @@ from sparsepath._results.points import EVENT_KINDS, Points
 from sparsepath._support.arguments import (
     Floats,
     Indices,
-    as_array,
     flatten,
     read_floats,
     require,
@@ -68,7 +68,7 @@ def _drawn_columns(points: Points, fit: Fit | None) -> Indices:
     """Those of the training problem that the path or the fit makes use of."""
     features, used, count = (
         points.problem.features,
-        points.solution["features"],
+        np.unique(points.solution["indices"][points.solution["values"] != 0]),
         points.problem.coordinates[1],
     )
     if fit is not None:
@@ -193,7 +193,7 @@ def plot_error(points: Points, ax: object, link: Floats, y: object, sample_weigh
 def _read_response(points: Points, y: object, size: int) -> Floats:
     """Test rows may hold one class or no counts, so they are read with the training rows."""
     trained, classes = points.problem.y, points.problem.model.classes
-    values, shape = as_array("y", y), (size, *trained.shape[1:])
+    values, shape = read_labels(y), (size, *trained.shape[1:])
     if trained.ndim == 1:
         values = flatten("y", values, size, "row")
     elif values.shape != shape:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -63,17 +63,30 @@ class Points(Realigned):
         """Those of the training problem's columns, and the intercept, at stored point i."""
         return self.problem.point(self.rows, i)
 
+    def single(self, position: float, coef: Floats, intercept: float) -> Solution:
+        """One point, in the form of `rows`."""
+        support = np.flatnonzero(coef)
+        return {
+            **self.rows,
+            "rho": np.array([self.rho_at(position)]),
+            "eta": np.array([position if self.in_eta else self.rows["eta"][0]]),
+            "intercept": np.array([intercept]),
+            "indptr": np.array([0, len(support)], dtype=np.int64),
+            "indices": support.astype(np.int32),
+            "values": coef[support],
+        }
+
     def problem_at(self, position: float) -> Problem:
         return self.problem.at_eta(position) if self.in_eta else self.problem
 
     def rho_at(self, position: float) -> float:
         return float(self.rho[0]) if self.in_eta else position
 
-    def make_fit(self, position: float, coef: Floats, intercept: float, **choice: Any) -> Fit:
-        return self.problem_at(position).make_fit(coef, intercept, self.rho_at(position), **choice)
+    def make_fit(self, position: float, coef: Floats, intercept: float) -> Fit:
+        return self.problem_at(position).make_fit(coef, intercept, self.rho_at(position))
 
-    def fit(self, i: int, **choice: Any) -> Fit:
-        return self.make_fit(self.positions[i], *self.coefficients(i), **choice)
+    def fit(self, i: int) -> Fit:
+        return self.make_fit(self.positions[i], *self.coefficients(i))
 
     def read_position(self, requested: object) -> float:
         """Refuse what the path does not reach."""
@@ -82,14 +95,17 @@ class Points(Realigned):
         if self.in_eta and not min(first, last) <= value <= max(first, last):
             raise ValueError(
                 f"eta = {value} is outside the path, which runs from {first} to {last} "
-                f"(status {self.status!r}); {advise(self.status, 'another eta_end')}"
+                f"(status {self.status!r}); {self._advise('another eta_end')}"
             )
         if not self.in_eta and value < last:
             raise ValueError(
                 f"rho = {value} is below the end of the path, {last} (status {self.status!r}); "
-                f"{advise(self.status, 'a smaller rho_min')}"
+                f"{self._advise('a smaller rho_min')}"
             )
         return value
+
+    def _advise(self, further: str) -> str:
+        return advise(self.problem, self.solution, further)
 
     def read_positions(self, requested: object) -> Floats:
         """One number, or a vector of them."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, fields
 from functools import partial
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,13 +16,15 @@ from sparsepath._problem.fit import Fit
 from sparsepath._results.criteria import CriterionName, ModelPrior
 from sparsepath._results.path import Path
 from sparsepath._smooth.direct import DirectModel, DirectProblem, pose, read_samples, trace
-from sparsepath._support.arguments import Floats, read_floats, require
+from sparsepath._support.arguments import Floats, as_array, read_floats, require
+from sparsepath._support.labels import check_labels, column_labels, row_labels
 
 if TYPE_CHECKING:
     from sparsepath._core.loss import LossKind
 
 # Of a correlation, or an eigenvalue of the correlation matrix: what single precision can blur.
 _ROUNDING = 1e-6
+_MOST_VARIABLES = 3_000  # each pair of them is a named column
 _VARIANCES = 1e-60, 1e60  # their fourth powers must stay in range
 
 
@@ -100,8 +102,8 @@ class GraphicalProblem(DirectProblem):
             "constant": float(self.model.constant),
         }
 
-    def make_fit(self, coef: Floats, intercept: float, rho: float, **choice: Any) -> GraphicalFit:
-        fit = super().make_fit(coef, intercept, rho, **choice)
+    def make_fit(self, coef: Floats, intercept: float, rho: float) -> GraphicalFit:
+        fit = super().make_fit(coef, intercept, rho)
         return GraphicalFit(**{field.name: getattr(fit, field.name) for field in fields(fit)})
 
 
@@ -123,9 +125,11 @@ class GraphicalPath(Path):
         *,
         model_prior: ModelPrior = "beta-binomial",
         refit: bool = True,
+        dispersion: float | Literal["auto"] = "auto",
     ) -> GraphicalFit:
         """As `Path.select`, with n = `n_samples` and a flat prior on the diagonal."""
-        return cast("GraphicalFit", super().select(name, model_prior=model_prior, refit=refit))
+        fit = super().select(name, model_prior=model_prior, refit=refit, dispersion=dispersion)
+        return cast("GraphicalFit", fit)
 
     def _describe_end(self) -> tuple[str, str]:
         return "GraphicalPath", self.at(self.rho[-1])._describe_size()
@@ -172,6 +176,17 @@ def fit_graphical_path(
         penalty may have no minimum beyond that, so there any path ends, as "separation".
     """
     samples = read_samples(n_samples)
+    labels = column_labels(S)
+    check_labels("the index of S", row_labels(S), labels, "its columns", "S.loc[S.columns]")
+    for found in column_labels(penalty_factor), row_labels(penalty_factor):
+        remedy = "penalty_factor.loc[S.columns, S.columns]"
+        check_labels(
+            "penalty_factor",
+            found,
+            labels or column_labels(penalty_factor),
+            "the columns of S",
+            remedy,
+        )
     correlation, spread = _read_covariance(S)
     d, least = len(spread), float(np.linalg.eigvalsh(correlation)[0])
     if least < -_ROUNDING:
@@ -180,8 +195,7 @@ def fit_graphical_path(
             f"{least:.3g}"
         )
     rows, columns = np.tril_indices(d)
-    labels = getattr(S, "columns", None)
-    variables = tuple(f"x{j}" for j in range(d)) if labels is None else tuple(map(str, labels))
+    variables = labels or tuple(f"x{j}" for j in range(d))
     names = tuple(f"{variables[j]} - {variables[i]}" for i in range(d) for j in range(i + 1))
     constant = samples * (d / 2 * math.log(2 * math.pi) + float(np.log(spread).sum()))
     singular = least < _ROUNDING
@@ -214,6 +228,12 @@ def fit_graphical_path(
 
 def _read_covariance(S: object) -> tuple[Floats, Floats]:
     """The correlation matrix and the standard deviations."""
+    d = max(as_array("S", S).shape, default=0)
+    if d > _MOST_VARIABLES:
+        raise ValueError(
+            f"the method is dense, and its limit is {_MOST_VARIABLES:,} variables, but S has "
+            f"{d:,}; keep those that are most correlated with others"
+        )
     matrix = read_floats("S", S)
     if matrix.ndim != 2 or not 2 <= len(matrix) == matrix.shape[1]:
         raise ValueError(

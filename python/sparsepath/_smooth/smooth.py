@@ -17,6 +17,7 @@ from sparsepath._problem.reading import read_factors, read_positive
 from sparsepath._results.path import Path
 from sparsepath._smooth.direct import DirectModel, DirectProblem, pose, read_samples, trace
 from sparsepath._support.arguments import Floats, read_count, read_floats, require
+from sparsepath._support.labels import check_columns, row_labels
 
 if TYPE_CHECKING:
     from sparsepath._core.loss import LossKind
@@ -171,6 +172,11 @@ def fit_smooth_path(
     for name, value in (("penalty_factor", penalty_factor), ("positive", positive)):
         if np.shape(value) not in ((), (p,)):  # type: ignore[arg-type]
             raise ValueError(f"{name} must have one value per coefficient ({p})")
+    check_columns(
+        row_labels(start) or row_labels(penalty_factor),
+        penalty_factor=penalty_factor,
+        positive=positive,
+    )
     factors, signed = read_factors(penalty_factor, p), read_positive(positive, p)
     beta = np.zeros(p) if start is None else read_floats("start", start)
     if beta.shape != (p,):

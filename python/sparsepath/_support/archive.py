@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import io
 import json
+import math
 import os
 import secrets
 import shutil
 import zipfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.lib.format import read_array_header_1_0, read_array_header_2_0
 from numpy.typing import NDArray
 
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
@@ -21,6 +23,7 @@ T = TypeVar("T")
 
 FORMAT, VERSION = "sparsepath", 1
 _ZIP_MAGIC = b"PK\x03\x04"
+_MOST_INFLATION = 1100  # of a compressed member, a little above what deflate can reach
 
 
 class DamageError(ValueError):
@@ -74,12 +77,11 @@ def _binary(file: Any, method: str) -> IO[bytes]:
 @contextmanager
 def read_archive(file: File) -> Iterator[Archive]:
     """The contents. Any `DamageError` or `NewerError` of the block is reported with the name."""
-    if isinstance(file, str | os.PathLike):
-        name, content = os.fspath(file), Path(file).read_bytes()
-    else:
-        name, content = str(getattr(file, "name", "the file")), _binary(file, "read").read()
+    named = isinstance(file, str | os.PathLike)
+    name = os.fspath(file) if named else str(getattr(file, "name", "the file"))  # type: ignore[arg-type]
     try:
-        yield Archive(name, content)
+        with Path(name).open("rb") if named else nullcontext(_binary(file, "read")) as stream:
+            yield Archive(name, stream)
     except NewerError as error:
         raise ValueError(f"{name} has {error}; upgrade sparsepath to load it") from None
     except DamageError as error:
@@ -89,13 +91,16 @@ def read_archive(file: File) -> Iterator[Archive]:
 class Archive:
     """Hands out values and arrays only once they have the type and shape that is asked for."""
 
-    def __init__(self, name: str, content: bytes) -> None:
-        foreign = f"{name} is not a path written by Path.save"
-        if not content.startswith(_ZIP_MAGIC):
-            raise ValueError(f"{foreign}: it is {'no .npz file' if content else 'empty'}")
+    def __init__(self, name: str, stream: IO[bytes]) -> None:
+        """Of a foreign file, no more than its beginning and its table of contents is read."""
+        foreign, magic = f"{name} is not a path written by Path.save", stream.read(len(_ZIP_MAGIC))
+        if magic != _ZIP_MAGIC:
+            raise ValueError(f"{foreign}: it is {'no .npz file' if magic else 'empty'}")
+        if not getattr(stream, "seekable", bool)():
+            stream = io.BytesIO(magic + stream.read())
         with _as_damage("its table of contents"):
-            self._zip = zipfile.ZipFile(io.BytesIO(content))
-        text = self._read("header").tobytes() if "header.npy" in self._zip.namelist() else b""
+            self._length, self._zip = stream.seek(0, io.SEEK_END), zipfile.ZipFile(stream)
+        text = self._read("header").tobytes() if self._has_header() else b""
         try:
             self._header = json.loads(text)
         except ValueError:
@@ -111,23 +116,47 @@ class Archive:
         value = self._header.get(name)
         if type(value) is not kind:
             raise DamageError(f"its header has no {kind.__name__} {name!r}")
+        if isinstance(value, float) and not math.isfinite(value):
+            raise DamageError(f"{name!r} is {value}")
         return value
 
     def array(self, name: str, dtypes: str, *shape: str | int) -> NDArray[Any]:
         """`dtypes` lists codes such as "f8" or "U". A dimension's name must keep one size."""
-        array = self._read(name)
-        fits = array.ndim == len(shape) and all(
+        found, dtype, _ = self._describe(name)
+        fits = len(found) == len(shape) and all(
             size == (self.sizes.setdefault(wanted, size) if isinstance(wanted, str) else wanted)
-            for size, wanted in zip(array.shape, shape, strict=True)
+            for size, wanted in zip(found, shape, strict=True)
         )
-        if not fits or not {array.dtype.str[1:], array.dtype.kind} & set(dtypes.split()):
-            raise DamageError(f"{name!r} has type {array.dtype} and shape {array.shape}")
-        return array.astype(array.dtype.newbyteorder("="), copy=False)
+        if not fits or not {dtype.str[1:], dtype.kind} & set(dtypes.split()):
+            raise DamageError(f"{name!r} has type {dtype} and shape {found}")
+        return self._read(name).astype(dtype.newbyteorder("="), copy=False)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._header
+
+    def _has_header(self) -> bool:
+        if "header.npy" not in self._zip.namelist():
+            return False
+        _, dtype, first = self._describe("header")
+        return dtype == np.uint8 and first == b"{"
+
+    def _describe(self, name: str) -> tuple[tuple[int, ...], np.dtype[Any], bytes]:
+        """The shape, type and first byte of a member, which must hold as much as it declares."""
+        with _as_damage(repr(name)), self._zip.open(f"{name}.npy") as member:
+            is_first = np.lib.format.read_magic(member) == (1, 0)
+            read = read_array_header_1_0 if is_first else read_array_header_2_0
+            shape, _, dtype = read(member)
+            size, first = member.tell() + math.prod(shape) * dtype.itemsize, member.read(1)
+            info = self._zip.getinfo(f"{name}.npy")
+        most = self._length * (1 if info.compress_type == zipfile.ZIP_STORED else _MOST_INFLATION)
+        if not size == info.file_size <= most:
+            raise DamageError(f"{name!r} does not hold the shape {shape} that it declares")
+        return shape, dtype, first
 
     def _read(self, name: str) -> NDArray[Any]:
-        with _as_damage(repr(name)):  # zipfile tests the checksum
-            stream = io.BytesIO(self._zip.read(f"{name}.npy"))
-            array: NDArray[Any] = np.lib.format.read_array(stream, allow_pickle=False)
+        with _as_damage(repr(name)), self._zip.open(f"{name}.npy") as member:
+            array: NDArray[Any] = np.lib.format.read_array(member, allow_pickle=False)
+            member.read()  # at its end zipfile tests the checksum
             return array
 
 

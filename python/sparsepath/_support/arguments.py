@@ -16,6 +16,7 @@ Indices: TypeAlias = NDArray[np.integer[Any]]
 
 REAL_KINDS = "biuf"  # NumPy's codes for booleans, integers and floats
 _REAL_TYPES = (Real, Decimal, np.bool_)
+_MOSTLY = 0.5
 
 
 def read_flag(name: str, value: object) -> bool:
@@ -74,7 +75,32 @@ def is_missing(value: object) -> bool:
     """Whether this is None, NaN or the missing value of pandas."""
     if isinstance(value, float | np.floating):
         return math.isnan(value)
-    return value is None or type(value).__name__ == "NAType"
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
+
+
+def _is_number(item: object) -> bool:
+    """Whether a cell of text, or any other, would pass for a number."""
+    try:
+        float(item)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return is_missing(item)
+    return True
+
+
+def stray_cell(name: str, array: NDArray[Any]) -> TypeError | None:
+    """The error for text that is mostly numbers, as when one cell has spoilt a CSV column."""
+    numeric = np.reshape([_is_number(item) for item in array.flat], array.shape)
+    if numeric.all():
+        is_text = [isinstance(item, str | bytes) for item in array.flat]
+        place, index = _first(name, np.reshape(is_text, array.shape))
+        advice = "; convert numbers that are stored as text with astype(float)"
+    elif numeric.mean() >= _MOSTLY:
+        place, index = _first(name, ~numeric)
+        advice = "; correct that cell, or drop its row"
+    else:
+        return None
+    shown = np.array(array[index]).tolist()
+    return TypeError(f"{name} must hold real numbers, but {place} is {shown!r}{advice}")
 
 
 def as_array(name: str, value: object) -> NDArray[Any]:
@@ -102,6 +128,8 @@ def as_reals(name: str, value: object) -> NDArray[Any]:
         raise TypeError(f"{name} must be real, but {place} is the complex number {array[index]}")
     if array.dtype.kind in "US" and isinstance(value, list | tuple):
         return _unbox(name, np.array(value, dtype=object))  # one string made all of them text
+    if array.dtype.kind in "UST" and array.size and (error := stray_cell(name, array)):
+        raise error
     held = "text" if array.dtype.kind in "UST" else f"values of type {array.dtype}"
     raise TypeError(f"{name} must hold real numbers, not {held}")
 
@@ -114,7 +142,9 @@ def _unbox(name: str, array: NDArray[np.object_]) -> Floats:
     real = np.reshape([isinstance(item, _REAL_TYPES) for item in array.flat], array.shape)
     if not (real | missing).all():
         place, index = _first(name, ~(real | missing))
-        raise TypeError(f"{name} must hold real numbers, but {place} is {array[index]!r}")
+        raise stray_cell(name, array) or TypeError(
+            f"{name} must hold real numbers, but {place} is {array[index]!r}"
+        )
     return np.where(missing, np.nan, array).astype(np.float64)
 
 

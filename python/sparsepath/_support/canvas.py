@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -83,9 +84,28 @@ def _tick(value: float) -> str:
 
 def plain(name: str) -> str:
     """A column's name, short and safe from being read as a formula."""
-    if len(name) > _LONGEST_LABEL:
-        name = name[: _LONGEST_LABEL - 1] + "\N{HORIZONTAL ELLIPSIS}"
-    return name.replace("$", r"\$")
+    return distinct_labels([name])[0]
+
+
+def distinct_labels(names: Sequence[str]) -> list[str]:
+    """Short labels. Where two would agree, they also show the place at which the names part."""
+    dots, half = "\N{HORIZONTAL ELLIPSIS}", _LONGEST_LABEL // 2
+
+    def cut(text: str, length: int) -> str:
+        return text if len(text) <= length else text[: length - 1] + dots
+
+    labels = plainly = [cut(name, _LONGEST_LABEL) for name in names]
+    if len(set(labels)) < len(names):
+        labels = list(plainly)
+        for i, name in enumerate(names):
+            alike = [other for other, x in zip(names, plainly, strict=True) if x == plainly[i]]
+            if len(set(alike)) > 1:
+                shared = next(k for k, x in enumerate(zip_longest(*alike)) if len(set(x)) > 1)
+                start = min(shared - 1, max(map(len, alike)) - half)
+                labels[i] = cut(name, half) + cut(name[start:], half)
+    # The last resort is the whole name.
+    whole = [x if labels.count(x) == 1 else name for x, name in zip(labels, names, strict=True)]
+    return [label.replace("$", r"\$") for label in whole]
 
 
 def label_ends(ax: Axes, heights: Floats, names: Sequence[str], colours: Sequence[str]) -> None:
@@ -95,11 +115,11 @@ def label_ends(ax: Axes, heights: Floats, names: Sequence[str], colours: Sequenc
     low, high = ax.get_ylim()
     points = ax.bbox.height * 72 / ax.figure.dpi
     gap = min(_LINE_SPACING * _LABEL_POINTS / points, 1 / len(heights))
-    order = np.argsort(heights)
+    order, labels = np.argsort(heights), distinct_labels(names)
     wanted = (heights[order] - low) / (high - low)
     for i, shift in zip(order, _spread(wanted, gap) - wanted, strict=True):
         ax.annotate(
-            plain(names[i]),
+            labels[i],
             (1, heights[i]),  # tied to the line, in case the limits change
             xycoords=ax.get_yaxis_transform(),
             xytext=(_LABEL_POINTS / 2, shift * points),

@@ -7,14 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sparsepath._support.arguments import REAL_KINDS, Indices, as_reals
+from sparsepath._support.arguments import Indices, as_reals
+from sparsepath._support.frames import frame_values
+from sparsepath._support.labels import Names as Names
+from sparsepath._support.labels import column_labels
+from sparsepath._support.sparse_formats import to_csc
 
 if TYPE_CHECKING:
     Matrix: TypeAlias = NDArray[Any] | sparse.csc_array[Any]
 else:  # older SciPy cannot subscript its arrays
     Matrix = np.ndarray | sparse.csc_array
-
-Names: TypeAlias = tuple[str, ...] | None
 
 MAX_LENGTH = 2**31 - 1  # BLAS and the core count rows and columns in 32 bits
 _SEARCH_BLOCK = 2**20  # entries tested at once, so that a memory map is never loaded whole
@@ -26,12 +28,9 @@ def read_matrix(X: Any) -> tuple[Matrix, Names]:
 
     The values are not looked at: the core tests them in its first pass.
     """
-    if sparse.issparse(X):
-        return _read_sparse(X), None
-    if all(hasattr(X, attribute) for attribute in ("to_numpy", "columns", "dtypes")):
-        names = tuple(map(str, X.columns))
-        return _read_dense(_frame_values(X, names)), names
-    return _read_dense(X), None
+    names = column_labels(X)
+    values = X if names is None else frame_values("X", X, names)
+    return _read_sparse(values) if sparse.issparse(values) else _read_dense(values), names
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:
@@ -65,58 +64,17 @@ def _read_dense(X: object) -> NDArray[Any]:
         return array.astype(dtype)
 
 
-def _read_sparse(X: Any) -> Matrix:
+def _read_sparse(X: Any) -> Any:
     _check_shape(X.shape)
-    if X.dtype.kind not in REAL_KINDS:
-        raise TypeError(f"X must hold real numbers, not values of type {X.dtype}")
-    # A new object over the same buffers: cached flags may be stale, and the caller's must not move.
-    matrix = sparse.csc_array(X.tocsc())
-    try:
-        matrix.check_format(full_check=True)
-        if matrix.nnz == 0 and matrix.indptr.any():  # SciPy skips its checks without entries
-            raise ValueError("indptr must be a non-decreasing sequence")
-    except ValueError as error:
-        raise ValueError(f"X is not a well-formed sparse matrix: {error}") from None
-    if not _rows_increase(matrix):
-        matrix = matrix.copy()
-        matrix.sum_duplicates()
+    matrix: Any = to_csc("X", X)
     matrix.data = np.require(matrix.data, _float_type(matrix.dtype), ["C", "A"])
     matrix.indices = np.require(matrix.indices, None, ["C", "A"])
     matrix.indptr = np.require(matrix.indptr, matrix.indices.dtype, ["C", "A"])
     return matrix
 
 
-def _rows_increase(matrix: Any) -> bool:
-    """Within each column. SciPy's own test loops over columns, and is slow where they are short."""
-    rises = np.ones(len(matrix.indices) + 1, dtype=bool)
-    np.greater(matrix.indices[1:], matrix.indices[:-1], out=rises[1:-1])
-    rises[matrix.indptr] = True
-    return bool(rises.all())
-
-
-def _is_numeric(dtype: Any) -> bool:
-    """Whether a pandas or polars column holds numbers; categories do not count."""
-    if hasattr(dtype, "kind"):
-        return dtype.kind in REAL_KINDS
-    return bool(dtype.is_numeric()) or str(dtype) == "Boolean"
-
-
-def _frame_values(frame: Any, names: tuple[str, ...]) -> Any:
-    dtypes = list(frame.dtypes)
-    distinct = set(dtypes)
-    if not all(map(_is_numeric, distinct)):
-        for j, dtype in enumerate(dtypes):
-            if isinstance(dtype, np.dtype) and dtype.kind == "O":  # may be boxed numbers
-                as_reals(f"X[{names[j]!r}]", frame.iloc[:, j])
-            elif not _is_numeric(dtype):
-                raise TypeError(
-                    f"X must hold real numbers, but {name_columns([j], names)} has type {dtype}; "
-                    "encode it as numbers or drop it"
-                )
-    elif hasattr(frame, "iloc") and not (len(distinct) == 1 and isinstance(dtypes[0], np.dtype)):
-        # Left alone, pandas boxes every value of a frame with mixed or nullable types.
-        return frame.to_numpy(dtype=np.float64, na_value=np.nan)
-    return frame.to_numpy()
+def as_dense(X: Any) -> NDArray[Any]:
+    return np.asarray(X.toarray() if hasattr(X, "toarray") else X)
 
 
 def take_columns(X: Matrix, columns: Indices) -> Matrix:

@@ -1,0 +1,78 @@
+"""A short lasso path beside one that cannot find the columns that selection needs."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparsepath._objective.losses import NegativeBinomial
+from sparsepath._objective.penalties import Lasso
+from sparsepath._problem.problem import Problem
+
+if TYPE_CHECKING:
+    from sparsepath._core.api import Solution
+
+_LARGE_COUNT = 100  # sum y^2 / sum y: the count of the row that a typical event falls in
+_FEW_ROWS = 0.15  # share of the rows that carry the counts
+_MOST_COLUMNS = 100  # unless the path itself has more
+_RUNNERS_UP = 20
+
+
+def _moments(problem: Problem) -> tuple[float, float]:
+    share = problem.weights / problem.weights.sum()
+    return float(share @ problem.y), float(share @ problem.y**2)
+
+
+def evened(problem: Problem) -> Problem | None:
+    """If a few rows hold all the counts, the lasso under a loss that weighs the rows alike.
+
+    Under the Poisson loss the first columns to enter are whichever fit those rows.
+    """
+    if problem.model.loss != "poisson" or problem.kind != "regression":
+        return None
+    mean, square = _moments(problem)
+    if mean**2 > _FEW_ROWS * square:
+        return None
+    return replace(problem, model=replace(problem.model, loss=NegativeBinomial(1)), penalty=Lasso())
+
+
+def with_reserves(problem: Problem, solution: Solution) -> Solution:
+    """The solution, with a zero stored at its last point for each column of its companion."""
+    offered = np.count_nonzero(problem.factors[solution["features"]])
+    if problem.kind != "regression" or solution["smooth"] or offered >= solution["n_penalized"]:
+        return solution
+    last, companion = solution["indptr"][-2], evened(problem)
+    if companion is not None and _has_large_counts(problem):
+        limit = min(max(_MOST_COLUMNS, len(solution["indices"]) - last), len(problem.y) // 2)
+    elif _is_cut_by_separation(solution):
+        companion, limit = replace(problem, penalty=Lasso()), _RUNNERS_UP
+    else:
+        return solution
+    other = companion.solve(max_active=int(limit))
+    both = np.append(solution["features"], other["features"])
+    features, first = np.unique(both, return_index=True)
+    reserves = both[first[first >= len(solution["features"])]]
+    columns = np.append(solution["indices"][last:], reserves)
+    values = np.append(solution["values"][last:], np.zeros(len(reserves)))
+    order = columns.argsort()
+    return {
+        **solution,
+        "indptr": np.append(solution["indptr"][:-1], last + len(columns)),
+        "indices": np.append(solution["indices"][:last], columns[order]),
+        "values": np.append(solution["values"][:last], values[order]),
+        "features": features,
+        "center": np.append(solution["center"], other["center"])[first],
+        "scale": np.append(solution["scale"], other["scale"])[first],
+    }
+
+
+def _has_large_counts(problem: Problem) -> bool:
+    mean, square = _moments(problem)
+    return square > _LARGE_COUNT * mean
+
+
+def _is_cut_by_separation(solution: Solution) -> bool:
+    """A non-convex path ends once any few columns separate y, or even before they enter."""
+    return solution["status"] == "separation" and len(solution["features"]) < _RUNNERS_UP

@@ -1,0 +1,72 @@
+"""What the estimators read for themselves, before or beside scikit-learn's validation."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sparsepath._problem.reading import read_weights
+from sparsepath._support.arguments import REAL_KINDS, Floats, as_reals, read_nonnegative
+from sparsepath._support.labels import column_labels
+from sparsepath._support.matrix import read_matrix
+
+
+def _has_text(values: Any) -> bool:
+    """Whether scikit-learn would fail on text in them, without saying where."""
+    if (
+        sparse.issparse(values)
+        or getattr(getattr(values, "dtype", None), "kind", "O") in REAL_KINDS
+    ):
+        return False
+    try:
+        np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        return "could not convert string" in str(error)
+    return False
+
+
+def read_first(X: Any) -> Any:
+    """X for scikit-learn, which trusts sparse indices, densifies frames and names no cell."""
+    is_sparse: bool = sparse.issparse(X)
+    if is_sparse and X.ndim == 2 and X.dtype.kind in REAL_KINDS:
+        return read_matrix(X)[0]
+    if column_labels(X) is None and not _has_text(X):
+        return X
+    with _as_value_error():
+        return read_matrix(X)[0]
+
+
+@contextmanager
+def _as_value_error() -> Iterator[None]:
+    """Text among numbers is a ValueError in scikit-learn."""
+    try:
+        yield
+    except TypeError as error:
+        raise ValueError(str(error)) from None
+
+
+def require_numbers(y: Any) -> None:
+    if _has_text(y):
+        with _as_value_error():
+            as_reals("y", y)
+
+
+def weigh_classes(class_weight: object, y: Any, sample_weight: object) -> Floats:
+    """The weight of each row, times that of its class."""
+    weights = read_weights(sample_weight, len(y))
+    classes, which = np.unique(y, return_inverse=True)
+    if not isinstance(class_weight, Mapping):
+        if not (isinstance(class_weight, str) and class_weight == "balanced"):
+            raise ValueError(
+                f"class_weight must be a dict, 'balanced' or None, not {class_weight!r}"
+            )
+        totals = np.bincount(which, weights)
+        return np.asarray(weights * (weights.sum() / 2 / np.where(totals > 0, totals, 1))[which])
+    labels = classes.tolist()
+    for label in class_weight:
+        if label not in labels:
+            raise ValueError(f"class_weight has the label {label!r}, but y has only {labels}")
+    factors = [read_nonnegative(f"class_weight[{x!r}]", class_weight.get(x, 1)) for x in labels]
+    return np.asarray(weights * np.array(factors)[which])

@@ -1,0 +1,100 @@
+"""Warnings that a choice may be wrong, each with what to do about it."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sparsepath._problem.problem import Noise
+from sparsepath._problem.run import advise
+from sparsepath._results.choice import Choice
+from sparsepath._results.dispersion import CLEARLY, Select, derivatives, first_view, iterate
+from sparsepath._results.points import Points
+from sparsepath._support.warning import warn
+
+_CROWDED = 0.75  # a support with this share of the columns on offer may have wanted more
+_MUCH_SMALLER = 0.5  # of a support, under another dispersion
+_MOST_CORRELATION = 0.999
+_ABSORBED = 2  # each coefficient takes about this much, over n, from the residuals' correlation
+_NOISELESS = 1e-3  # of the null residuals: what is left is the misfit of a smooth curve
+_GROSS = 3  # a dispersion that is worth a word
+
+
+def warn_if_cut_short(points: Points, choice: Choice) -> None:
+    """Tell if an early end of the path may have decided the choice."""
+    on_path, size = choice.position is not None, len(choice.support)
+    is_early = {
+        "max_active": True,
+        "complete": points.rho[-1] > 0 and not points.in_eta,
+        # A bounded penalty lets a jump run off, and the path never stores the columns that did it.
+        "separation": not (
+            points.problem.penalty._is_convex or choice.shrunk or (on_path and size)
+        ),
+    }
+    if not is_early.get(points.status):
+        return
+    if on_path:
+        at_end, finding = choice.position == points.positions[-1], "the best point is the last one"
+    else:
+        offered = np.count_nonzero(points.problem.factors)
+        at_end = offered < points.training.n_penalized and size >= _CROWDED * offered
+        finding = f"the best model keeps {size} of the path's {offered} features"
+    if at_end:
+        advice = advise(points.problem, points.solution, "a smaller rho_min")
+        warn(f"{finding}, so a better model may lie beyond the path's end; {advice}")
+
+
+def _size(choice: Choice) -> int:
+    return max(0, round(choice.freedom) - choice.problem.n_unpenalized)
+
+
+def _offer(cause: str, choice: Choice, phi: float, select: Select) -> bool:
+    """Warn if that dispersion, as it is printed, gives a much smaller model."""
+    shown = f"{phi:.3g}"
+    before, after = map(_size, (choice, select(Noise(float(shown), choice.problem.counts()[0]))))
+    if before - after < 2 or after > _MUCH_SMALLER * before:
+        return False
+    warn(
+        f"{cause}, so the choice of {before} terms may follow noise; dispersion={shown} in select "
+        f"allows for that, and keeps {after}"
+    )
+    return True
+
+
+def warn_if_overdispersed(null: Choice, choice: Choice, select: Select) -> bool:
+    """For a criterion that takes the loss and the weights at their word."""
+    if choice.noise.dispersion is None:
+        return False
+    units = first_view(null)
+    if not (units.noise(choice).dispersion or 1) > _GROSS:
+        return False
+    phi = iterate(units.noise, units.noise(choice), select).dispersion
+    cause = "the data are overdispersed for this loss and these weights"
+    return _offer(cause, choice, phi, select)
+
+
+def _serial(choice: Choice) -> tuple[float, float]:
+    """The correlation of neighbouring residuals, and the variance of their long sums over V."""
+    r, v = derivatives(choice)
+    squares, n = float(r @ r), len(r)
+    if not (squares > 0 and v.sum() > 0):
+        return 0.0, 1.0
+    scaled = np.divide(r, np.sqrt(v), out=np.zeros(n), where=v > 0)
+    seen = float(scaled[1:] @ scaled[:-1] / (scaled @ scaled))
+    # The long-run variance of a first-order autoregression.
+    lag = min(seen + _ABSORBED * (1 - seen) * choice.freedom / n, _MOST_CORRELATION)
+    return seen, squares / v.sum() * n / max(1, n - choice.freedom) * (1 + lag) / (1 - lag)
+
+
+def warn_if_autocorrelated(null: Choice, choice: Choice, select: Select) -> bool:
+    seen, phi = _serial(choice)
+    n = int(np.count_nonzero(choice.problem.weights))
+    if not seen > CLEARLY / math.sqrt(n) - choice.freedom / n:
+        return False
+    if np.linalg.norm(derivatives(choice)[0]) < _NOISELESS * np.linalg.norm(derivatives(null)[0]):
+        return False
+    count = choice.problem.counts()[0]
+    settled = iterate(lambda c: Noise(_serial(c)[1], count), Noise(phi, count), select)
+    cause = f"the residuals show autocorrelation ({seen:.2f} between neighbours)"
+    return _offer(cause, choice, settled.dispersion, select)

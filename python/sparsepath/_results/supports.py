@@ -1,0 +1,123 @@
+"""Empirical Bayes among refitted supports: the best one, or an average where it has rivals."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparsepath._core.prior import is_proper
+from sparsepath._core.support_search import search
+from sparsepath._objective.penalties import ContinuousLog, Lasso
+from sparsepath._problem.problem import Problem
+from sparsepath._results.choice import Choice, least
+from sparsepath._results.criteria import LARGEST_SHARE, Criteria, describe
+from sparsepath._results.points import Points
+from sparsepath._support.arguments import Floats, Indices
+
+if TYPE_CHECKING:
+    from sparsepath._core.api import Solution
+
+_NEARLY_SEPARATING = 2 / 3  # of the null deviance: what such a fit leaves at most
+_WINDOW = 5  # in EB: a support that is this much worse has under 1% of the winner's weight
+_MOST_RIVALS = 20
+
+
+def best_support(
+    points: Points, criteria: Criteria, model_prior: str, start: Choice | None = None
+) -> Choice:
+    """The search begins with the path's supports, or else with that of `start`."""
+    rows = points.rows if start is None else _single(points, start, start.coef)
+    return _search(points, criteria, model_prior, points.problem, rows)
+
+
+def best_among(
+    points: Points, criteria: Criteria, model_prior: str, start: Choice, columns: Indices
+) -> Choice:
+    """Of the penalized columns only these may be used."""
+    problem, coef = points.problem, np.zeros(len(start.coef))
+    kept = np.union1d(columns, np.flatnonzero(problem.factors == 0))
+    rows = _single(points, start, start.coef[kept])
+    choice = _search(points, criteria, model_prior, problem.restrict(kept), rows)
+    coef[kept] = choice.coef
+    return replace(choice, problem=replace(problem, penalty=choice.problem.penalty), coef=coef)
+
+
+def _single(points: Points, start: Choice, coef: Floats) -> Solution:
+    return points.single(points.positions[-1], coef, start.intercept)
+
+
+def _search(
+    points: Points, criteria: Criteria, model_prior: str, problem: Problem, rows: Solution
+) -> Choice:
+    how = f"{describe('eb', model_prior)} among refitted supports"
+    borrowed = not is_proper(problem.penalty._name)
+    if borrowed:
+        how += f" of a path with {problem.penalty!r}"
+        problem = replace(problem, penalty=Lasso())
+        rows = {**rows, "eta": np.ones(len(rows["rho"]))}
+    largest = min(
+        int(LARGEST_SHARE * criteria.scalars),
+        math.ceil(criteria.scalars - criteria.unpenalized) - 1,
+        int(np.count_nonzero(problem.factors)),
+    )
+    cost = criteria.size_cost(np.arange(largest + 1), model_prior)
+    found = search(problem.scorer(rows, 1.0, criteria.noise), cost)
+    coef, rho = found["coef"], found["rho"]
+    if found["shrunk"]:
+        how += ", then shrunk by a weakly informative prior on the size of effects"
+    if points.in_eta and not borrowed:
+        problem = problem.at_eta(found["eta"])
+    if not coef[problem.factors > 0].any():
+        rho = points.rho[0]  # no coefficient is left to estimate it from
+    elif isinstance(problem.penalty, ContinuousLog):  # its shape depends on the scale
+        how += ", with rho on the sum scale"
+    else:
+        rho /= problem.normalizer
+    return Choice(
+        problem=problem,
+        coef=coef,
+        intercept=found["intercept"],
+        rho=rho,
+        score=found["score"] + criteria.constant,
+        noise=criteria.noise,
+        dispersion=found["dispersion"],
+        how=how,
+        shrunk=found["shrunk"],
+    )
+
+
+def average_rivals(points: Points, null: Choice, best: Choice, model_prior: str) -> Choice:
+    """If the winner nearly separates y, and other columns do so as well, average by evidence.
+
+    A few rows cannot tell which of them did it by luck, and one alone is sure of wrong answers.
+    Each rival is the best support among the columns that no better one has.
+    """
+    problem = points.problem
+    if not best.shrunk:
+        return best
+    (deviance,) = problem.model.family.deviances(problem.y, problem.weights, [best.link])
+    if deviance > _NEARLY_SEPARATING * points.solution["null_deviance"] * problem.normalizer:
+        return best
+
+    criteria = Criteria(points.training, points.rows, best.noise)
+    chosen, left = [best], np.flatnonzero(problem.factors)
+    while len(chosen) <= _MOST_RIVALS and len(chosen[-1].support):
+        left = np.setdiff1d(left, chosen[-1].support)
+        rival = best_among(points, criteria, model_prior, null, left)
+        if not rival.score < least(chosen).score + _WINDOW:
+            break
+        chosen.append(rival)
+    rivals = sum(len(choice.support) > 0 for choice in chosen[1:])
+    if rivals == 0:
+        return best
+    scores = np.array([choice.score for choice in chosen])
+    weights = np.exp(scores.min() - scores)
+    return replace(
+        best,
+        coef=np.average([choice.coef for choice in chosen], axis=0, weights=weights),
+        intercept=float(np.average([choice.intercept for choice in chosen], weights=weights)),
+        how=f"{best.how}, and averaged with {rivals} more that all but separate y too",
+    )
