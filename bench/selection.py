@@ -12,6 +12,7 @@ from scipy import special
 
 import sparsepath as sp
 from designs import SIGNS, draw_response, read, simulate
+from overdispersed import KINDS, TRUE_COLUMNS
 from run import processor, use_one_thread
 
 MAX_ACTIVE = 100
@@ -67,6 +68,10 @@ def validating(penalty: sp.Penalty, limit: int) -> Callable[..., sp.Fit]:
     return choose
 
 
+def null_model(X: np.ndarray, y: np.ndarray, loss: str) -> sp.Fit:
+    return sp.fit(X, y, loss=loss, rho=0, penalty_factor=np.inf)
+
+
 METHODS = {
     "`Power(0.5)`, select": selecting(sp.Power(0.5)),
     "lasso, select": selecting(sp.Lasso()),
@@ -104,7 +109,7 @@ def paper_truth() -> np.ndarray:
 def paper(options: argparse.Namespace) -> None:
     truth = paper_truth()
     columns = [f"{who}: {what}" for who in ("paper", "default") for what in ("FPR", "FNR", "error")]
-    print_header("loss", "eta", *columns, "path, ms", "select, ms")
+    print_header("loss", "eta", *columns, "under 0.1", "path, ms", "select, ms")
     for loss in options.losses:
         rows: dict[float, list] = {eta: [] for eta in ETAS}
         for seed in range(options.replicates):
@@ -126,9 +131,25 @@ def paper(options: argparse.Namespace) -> None:
                     f"{1 - found / 10:.1%}",
                     f"{error:.3g}",
                 ]
-            print_row(
-                [loss, eta, *cells, *(f"{ms:.1f}" for ms in np.median(rows[eta], axis=0)[6:])]
-            )
+            close = sum(row[5] < 0.1 for row in rows[eta])
+            times = (f"{ms:.1f}" for ms in np.median(rows[eta], axis=0)[6:])
+            print_row([loss, eta, *cells, close, *times])
+
+
+def dispersion(options: argparse.Namespace) -> None:
+    print("True / false positives of the default call, and of the same with dispersion=1\n")
+    print_header("data", "`select()`", "both found", "dispersion", "`dispersion=1`")
+    for name, make in KINDS.items():
+        rows = []
+        for seed in range(options.replicates):
+            X, y, settings = make(np.random.default_rng([2, seed]))
+            path, truth = sp.fit_path(X, y, **settings), np.arange(X.shape[1]) < TRUE_COLUMNS
+            fit = path.select()
+            plain = judge(path.select(dispersion=1), truth)[:2]
+            rows.append([*judge(fit, truth)[:2], *plain, fit.dispersion])
+        mean, both = np.mean(rows, axis=0), sum(row[0] == TRUE_COLUMNS for row in rows)
+        default, nominal = (f"{found:.2f} / {false:.2f}" for found, false in (mean[:2], mean[2:4]))
+        print_row([name, default, both, f"{mean[4]:.3g}", nominal])
 
 
 def draw(design: Design, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -166,16 +187,17 @@ def real(options: argparse.Namespace) -> None:
         print("Skipped: pass --data.")
         return
     print("Mean held-out deviance +- its standard error over the splits (mean model size)\n")
-    print_header("data", "n x p", *METHODS)
+    print_header("data", "n x p", "null model", *METHODS)
     for file, loss in REAL.items():
         X, y = read(options.data / file)
         if file == "prostate.csv":
             X = X[:, 1:]  # the first column marks the usual training rows
-        rows: dict[str, list] = {method: [] for method in METHODS}
+        methods = {"null model": null_model, **METHODS}
+        rows: dict[str, list] = {method: [] for method in methods}
         for seed in range(options.replicates):
             order = np.random.default_rng(seed).permutation(len(y))
             test, train = np.split(order, [round(HELD_OUT * len(y))])
-            for method, choose in METHODS.items():
+            for method, choose in methods.items():
                 fit = choose(np.asfortranarray(X[train]), y[train], loss)
                 error = mean_deviance(loss, y[test], fit.predict(X[test], kind="link"))
                 rows[method].append([error, len(fit.active)])
@@ -212,6 +234,7 @@ TABLES = {
     "paper": paper,
     "gaussian": lambda options: compare(GAUSSIAN, options.replicates),
     "glm": lambda options: compare(GLM, options.replicates),
+    "dispersion": dispersion,
     "real": real,
     "recipe": recipe,
 }

@@ -191,6 +191,7 @@ def _read_graph(archive: Archive, model: Model) -> dict[str, Any]:
     variables = tuple(map(str, archive.value("variables", list)))
     entries = len(variables) * (len(variables) + 1) // 2
     check(entries == model.n_features == archive.sizes["n"], "the variables")
+    check(archive.value("n_samples", float) > 0, "the observations")
     graphical = GraphicalModel(
         **vars(model),
         n_samples=archive.value("n_samples", float),

@@ -5,6 +5,7 @@ import json
 import os
 import pickle
 from decimal import Decimal
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -38,6 +39,10 @@ def altered(name, **changes):
     np.savez(stream, **{key: array for key, array in arrays.items() if array is not None})
     stream.seek(0)
     return stream
+
+
+def spoil(array):
+    return np.append(array.flat[:-1], np.nan).reshape(array.shape)
 
 
 @pytest.mark.parametrize("name", FITS)
@@ -87,6 +92,15 @@ def test_the_other_byte_order_loads():
 
     path = sp.load(altered("gaussian", X=swap, y=swap, coef_columns=swap, coef_values=swap))
     assert answers("gaussian", path) == answers("gaussian", sp.load(SAMPLE))
+
+
+def test_a_compressed_copy_and_a_pipe_load():
+    with np.load(SAMPLE) as archive:
+        np.savez_compressed(stream := io.BytesIO(), **archive)
+    stream.seek(0)
+    pipe = SimpleNamespace(read=io.BytesIO(SAMPLE.read_bytes()).read)
+    for file in stream, pipe:
+        assert answers("gaussian", sp.load(file)) == answers("gaussian", sp.load(SAMPLE))
 
 
 def test_every_truncation_is_refused():
@@ -158,6 +172,20 @@ def test_newer_files_ask_for_an_upgrade(change):
         ("counts", {"dispersion": -1.0}),
         ("graphical", {"variables": ["a", "b"]}),
         ("gaussian", {"loss": "graphical"}),
+        *(("gaussian", {name: spoil}) for name in ("deviance", "eta", "X", "center", "scale")),
+        ("gaussian", {"deviance": np.negative}),
+        ("gaussian", {"eta": lambda eta: eta / 2}),
+        ("gaussian", {"scale": lambda scale: 0 * scale}),
+        ("gaussian", {"null_deviance": np.nan}),
+        ("gaussian", {"n_penalized": 1}),
+        ("gaussian", {"n_features": 4 * 10**10}),
+        ("eta", {"eta": lambda eta: eta + 1}),
+        ("logistic", {"y": lambda y: 2 * y}),
+        ("poisson", {"y": np.negative}),
+        ("poisson", {"X_values": spoil}),
+        ("graphical", {"constant": np.inf}),
+        ("graphical", {"n_samples": -1.0}),
+        ("trend", {"calendar": {"dtype": "object", "origin": 0, "step": 1, "zone": ""}}),
     ],
 )
 def test_inconsistent_files_are_refused(name, change):

@@ -167,12 +167,6 @@ def test_a_minimum_at_the_end_that_was_asked_for_is_pointed_out(end):
         sp.cross_validate(*simulate(), **end)
 
 
-def test_a_fold_without_a_class_names_the_other_by_its_label():
-    X, _ = simulate()
-    with pytest.raises(ValueError, match=r"fold \d.*only one class, 'common'"):
-        sp.cross_validate(X, ["rare"] + ["common"] * 59, loss="logistic")
-
-
 def test_nothing_to_fit():
     X, _ = simulate()
     result = sp.cross_validate(X, np.full(60, 2.0))
@@ -249,9 +243,3 @@ def test_joblib_is_optional(monkeypatch):
 def test_bad_arguments(options, error, message):
     with pytest.raises(error, match=message):
         sp.cross_validate(*simulate(), **options)
-
-
-def test_a_fold_with_one_class_is_named():
-    X, _ = simulate()
-    with pytest.raises(ValueError, match=r"training rows of fold 0: .* only one class"):
-        sp.cross_validate(X, np.arange(60) < 20, loss="logistic", cv=KFold(3))

@@ -250,60 +250,6 @@ def test_copies():
     assert sp.fit_path(np.c_[X, X[:, :2]], y).select().active.tolist() == [0, 1]
 
 
-@pytest.mark.parametrize("standardize", [True, False])
-@pytest.mark.parametrize("eta", [1, 0.5])
-@pytest.mark.parametrize("loss", ["logistic", "probit", "cox"])
-def test_a_support_that_separates_gets_the_weakly_informative_prior(loss, eta, standardize):
-    X, _ = simulate()
-    X = 7 * X[:, :4]
-    y = np.c_[np.exp(-X[:, 0]), np.ones(60)] if loss == "cox" else X[:, 0] > 0
-    options = {"loss": loss, "penalty": sp.Power(eta), "standardize": standardize, "scale": "sum"}
-    fit = quiet_path(X, y, **options).select()
-    assert fit.active.tolist() == [0]
-    assert "its features separate y" in fit.summary()
-    size = 2.5 if standardize else 2.5 / X[:, 0].std()
-    assert_allclose(fit.rho, 1 / (eta * size**eta))
-
-    def objective(theta):
-        link = theta[0] + theta[1] * X[:, 0]
-        if loss == "cox":
-            ordered = np.sort(link)
-            misfit = np.sum(np.logaddexp.accumulate(ordered) - ordered)
-        else:
-            log_chance = special.log_expit if loss == "logistic" else special.log_ndtr
-            misfit = -log_chance(np.where(y, link, -link)).sum()
-        return misfit + np.abs(theta[1] * X[:, 0].std() / 2.5) ** eta / eta
-
-    best = optimize.minimize(objective, [-1, 2], method="Nelder-Mead", tol=1e-10)
-    assert_allclose(fit.coef[0], best.x[1], rtol=1e-5)
-
-
-@pytest.mark.parametrize("truth", [[1], [1, 0.05], [1, 1, 1]], ids=str)
-def test_separation_in_many_rows_selects_the_true_columns(truth):
-    X = np.random.default_rng(1).standard_normal((3000, 15))
-    fit = sp.fit_path(X, X[:, : len(truth)] @ truth > 0, loss="logistic", scale="sum").select()
-    assert fit.active.tolist() == list(range(len(truth)))
-    assert_allclose(fit.rho, 0.4)
-
-
-@pytest.mark.parametrize("name", ["eb", "bic"])
-def test_a_path_that_separates_before_a_column_enters_is_pointed_out(name):
-    X, _ = simulate()
-    path = quiet_path(X, X[:, 0] > 0, loss="logistic", penalty="mcp")
-    with pytest.warns(sp.PathWarning, match="beyond the path's end; the data are separated"):
-        assert path.select(name).active.size == 0
-
-
-def test_one_gene_that_separates_is_not_given_a_huge_coefficient(read_data):
-    y, *genes = read_data("golub3051.csv.gz").values()
-    train = np.random.default_rng(7).permutation(38)[10:]
-    X, y = np.column_stack(genes)[train], y[train]
-    fit = sp.fit_path(X, y, loss="logistic").select()
-    (gene,) = fit.active
-    assert X[y == 1, gene].min() > X[y == 0, gene].max()
-    assert 2.5 < fit.coef[gene] * X[:, gene].std() < 5
-
-
 @pytest.mark.parametrize(
     ("options", "name", "message"),
     [

@@ -26,6 +26,10 @@ def by_blocks(operator: Callable[[Floats], Any], matrix: Floats) -> Floats:
     return result
 
 
+def multiply(left: Any, right: Floats) -> Floats:
+    return by_blocks(lambda block: left @ block, right)
+
+
 def qr(matrix: Floats, *, full: bool) -> tuple[Any, Any]:
     """Householder's Q and R. Unless it is `full`, Q has no more columns than the matrix."""
     n, p = matrix.shape

@@ -18,7 +18,7 @@ from sparsepath._problem.model import Model
 from sparsepath._problem.reading import read_problem
 from sparsepath._support.arguments import Floats, as_array, read_floats, require
 from sparsepath._support.frames import frame_values
-from sparsepath._support.labels import check_labels, column_labels, reordering, row_labels
+from sparsepath._support.labels import check_labels, column_labels, order_of, reordering, row_labels
 from sparsepath._support.sparse_formats import to_csc
 
 _LISTED_ROWS = 10  # at most, of one matrix in one message
@@ -93,8 +93,8 @@ def fit_generalized_path(
     )
     advice = "for differences of a signal use trend_filter, and without V and W fit_path"
     require_room(problem, problem.model.n_features, "coefficients", advice)
-    two_sided = _read_rows("V", V, problem.model)
-    A = np.vstack([two_sided, _read_rows("W", W, problem.model)])
+    two_sided = _read_rows("V", V, X, problem.model)
+    A = np.vstack([two_sided, _read_rows("W", W, X, problem.model)])
     labels = [row_labels(rows) for rows in (V, W) if rows is not None]
     if None not in labels:
         rows = tuple(label for each in labels for label in each or ())
@@ -132,11 +132,11 @@ def identity_for(y: object) -> Any:
     return sparse.identity(shape[0], format="csc")
 
 
-def _read_rows(name: str, value: Any, model: Model) -> Floats:
+def _read_rows(name: str, value: Any, X: object, model: Model) -> Floats:
     size, labels = model.n_features, column_labels(value)
     if value is None:
         return np.zeros((0, size))
-    remedy = reordering(name, value, "list(map(str, X.columns))")
+    remedy = reordering(name, value, order_of(X))
     check_labels(name, labels, model.feature_names, "the columns of X", remedy)
     matrix = value if labels is None else frame_values(name, value, labels)
     if not sparse.issparse(matrix):

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import linalg
 
-from sparsepath._generalized.blocks import by_blocks, qr
+from sparsepath._generalized.blocks import by_blocks, multiply, qr
 from sparsepath._generalized.mapped import MappedProblem
 from sparsepath._generalized.results import GeneralizedFit
 from sparsepath._problem.problem import Problem
@@ -133,24 +133,20 @@ def reparametrize(
     require_finite(X, model.feature_names)
     share = problem.weights / problem.weights.sum()
     transform = np.hstack([inverse, free])
-    design = by_blocks(X.__matmul__, transform)
+    design = multiply(X, transform)
     rows, root = inverse.shape[1], np.sqrt(share)[:, None]
     centred = root * (design - problem.is_centred * (share @ design))
     # What a column's norm would be without cancellation, and so the scale of its rounding.
-    magnitudes = by_blocks(abs(X).__matmul__, np.abs(transform))
-    sizes = np.hypot.reduce(root * magnitudes, axis=0, initial=0)
+    sizes = np.hypot.reduce(root * multiply(abs(X), np.abs(transform)), axis=0, initial=0)
 
     if free.shape[1]:
         Q, R = _factor(centred[:, rows:], sizes[rows:], full=False)
-        whiten: Floats = (
-            by_blocks(partial(linalg.solve_triangular, R), np.eye(len(R))) / sizes[rows:, None]
-        )
-        overlap = by_blocks(Q.T.__matmul__, centred[:, :rows])
-        centred[:, :rows] -= by_blocks(Q.__matmul__, overlap)
-        matrix: Floats
+        whiten = by_blocks(partial(linalg.solve_triangular, R), np.eye(len(R))) / sizes[rows:, None]
+        overlap = multiply(Q.T, centred[:, :rows])
+        centred[:, :rows] -= multiply(Q, overlap)
         for matrix in (transform, design):
-            matrix[:, rows:] = by_blocks(matrix[:, rows:].__matmul__, whiten)
-            matrix[:, :rows] -= by_blocks(matrix[:, rows:].__matmul__, overlap)
+            matrix[:, rows:] = multiply(matrix[:, rows:], whiten)
+            matrix[:, :rows] -= multiply(matrix[:, rows:], overlap)
     redundant = np.hypot.reduce(centred[:, :rows], axis=0, initial=0) <= DEPENDENT * sizes[:rows]
     design[:, np.flatnonzero(redundant)] = 0
     if redundant.any():

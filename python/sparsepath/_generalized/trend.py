@@ -19,7 +19,7 @@ from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty, with_eta
 from sparsepath._problem.problem import Problem, Training
 from sparsepath._problem.reading import read_problem
-from sparsepath._problem.repeats import digest_halves, find_clusters
+from sparsepath._problem.repeats import Repeats, digest_halves, find_repeats
 from sparsepath._support.arguments import (
     Floats,
     Indices,
@@ -88,9 +88,9 @@ class TrendProblem(MappedProblem):
     def fitted_columns(self, coef: Floats, rows: Indices) -> None:
         return None
 
-    def clusters(self) -> Indices | None:
+    def repeats(self) -> Repeats:
         halves = digest_halves(self.columns.position[:, None].astype(np.float64))
-        return find_clusters(halves, self.y, self.offset, binned=True)
+        return find_repeats(halves, self.y, self.weights, self.offset, binned=True)
 
     def link(self, coef: Floats, intercept: float, rho: float) -> Floats:
         return self._values(coef, intercept, rho)[self.columns.position] + self.offset

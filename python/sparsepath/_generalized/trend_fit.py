@@ -111,7 +111,9 @@ class TrendFit(GeneralizedFit):
         what = ("level", "slope", "2nd derivative", "3rd derivative")[self.degree]
         if self._calendar is None:
             knots = [f"{x:.10g}" for x in self.knots]
-        elif self._calendar.zone or self.knots.dtype.kind == "m":
+        elif self.knots.dtype.kind == "m":
+            knots = [f"{x:.10g} days" for x in self.knots / np.timedelta64(1, "D")]
+        elif self._calendar.zone:
             knots = list(map(str, self.knots))
         else:
             knots = np.datetime_as_string(self.knots, "auto").tolist()

@@ -12,6 +12,7 @@ from sparsepath._support.arguments import Floats, Indices
 _STEPS = (1e-5, 1e-7)  # relative; one of them has to agree
 _RELATIVE = 1e-5  # of the derivative
 _NEGLIGIBLE = 1e-7  # of the derivatives beside it: cancellation inside a formula cannot be seen
+_FAR, _BISECTIONS = 1e3, 100
 _ROUNDING = 16 * np.finfo(float).eps  # of the function
 
 
@@ -64,13 +65,31 @@ def check_loss(loss: Loss, y: Floats, link: Floats) -> None:
         compare(lower, upper)
 
 
-def has_curvature(loss: Loss, y: Floats) -> bool:
-    """Whether the second derivative is positive anywhere near 0, or near y."""
-    origins = [np.zeros(len(y))] + ([y] if y.ndim == 1 else [])
-    return any(
-        (call(loss.second_derivative, origin.shape, y.copy(), origin + shift) > 0).any()
-        for origin in origins
-        for shift in np.linspace(-3, 3, 49)
+@np.errstate(all="ignore")
+def require_curvature(loss: Loss, y: Floats) -> None:
+    """Refuse a loss of straight pieces: bisect to where its slope changes, and find no bend."""
+    reach = _FAR * (1 + np.abs(y).reshape(len(y), -1).max(axis=1))
+    low, high = -reach, reach
+
+    def slope(link: Floats) -> Floats:
+        return call(loss.derivative, link.shape, y, link.copy())
+
+    target = None
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        if call(loss.second_derivative, middle.shape, y, middle.copy()).any():
+            return
+        if target is None:
+            first, last = slope(low), slope(high)
+            if not (np.isfinite(last - first).all() and (first < last).any()):
+                return
+            target = (first + last) / 2
+        beyond = slope(middle) > target
+        low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+    raise ValueError(
+        f"the loss must be twice differentiable, but {loss!r} has a kink and no curvature, as the "
+        "absolute, quantile and hinge losses do; round it off, as by sqrt(r^2 + delta^2) for |r|, "
+        "with a small delta"
     )
 
 

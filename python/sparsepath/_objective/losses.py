@@ -16,7 +16,7 @@ from sparsepath._core.cox import Cox
 from sparsepath._core.loss import deviances, least_loss
 from sparsepath._objective import likelihoods
 from sparsepath._objective.custom import DERIVATIVES, Loss, call
-from sparsepath._objective.finite_differences import check_loss
+from sparsepath._objective.finite_differences import check_loss, require_curvature
 from sparsepath._objective.responses import RESPONSE_LIMIT as RESPONSE_LIMIT
 from sparsepath._objective.responses import Classes as Classes
 from sparsepath._objective.responses import (
@@ -163,6 +163,7 @@ def _custom_family(loss: Loss) -> Family:
             check_loss(loss, values.copy(), np.full(len(used), link))
         if values.ndim == 1:  # a loss of the residual is most curved here
             check_loss(loss, values.copy(), values + _CHECKED_LINKS[1])
+        require_curvature(loss, values.copy())
         return values, None
 
     def kind(y: Floats) -> LossKind:

@@ -44,7 +44,7 @@ def with_reserves(problem: Problem, solution: Solution) -> Solution:
     if problem.kind != "regression" or solution["smooth"] or offered >= solution["n_penalized"]:
         return solution
     last, companion = solution["indptr"][-2], evened(problem)
-    if companion is not None and _has_large_counts(problem):
+    if companion is not None and has_large_counts(problem):
         limit = min(max(_MOST_COLUMNS, len(solution["indices"]) - last), len(problem.y) // 2)
     elif _is_cut_by_separation(solution):
         companion, limit = replace(problem, penalty=Lasso()), _RUNNERS_UP
@@ -68,7 +68,9 @@ def with_reserves(problem: Problem, solution: Solution) -> Solution:
     }
 
 
-def _has_large_counts(problem: Problem) -> bool:
+def has_large_counts(problem: Problem) -> bool:
+    if problem.model.loss != "poisson":
+        return False
     mean, square = _moments(problem)
     return square > _LARGE_COUNT * mean
 

@@ -91,14 +91,19 @@ class Model:
         with np.errstate(over="ignore"):
             return np.exp(link)
 
-    def check_columns(self, X: object, count: int, fit: str = "fit") -> None:
+    def check_order(self, X: object, fit: str = "fit") -> None:
+        """`fit` is how the advice refers to the model."""
+        known, names = self.feature_names, column_labels(X)
+        if names and known and names != known and sorted(names) == sorted(known):
+            raise ValueError(
+                "X has the fitted columns in another order; "
+                f"restore it with {reordering('X', X, f'list({fit}.feature_names)')}"
+            )
+
+    def check_columns(self, X: object, count: int) -> None:
+        self.check_order(X)
         known, names = self.feature_names, column_labels(X)
         if names is not None and known is not None and names != known:
-            if sorted(names) == sorted(known):
-                raise ValueError(
-                    "X has the fitted columns in another order; "
-                    f"restore it with {reordering('X', X, f'list({fit}.feature_names)')}"
-                )
             j, found, wanted = next(
                 (j, a, b) for j, (a, b) in enumerate(zip_longest(names, known)) if a != b
             )

@@ -13,7 +13,7 @@ from sparsepath._core.scoring import make_scorer
 from sparsepath._objective.penalties import Penalty, with_eta
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.model import Model
-from sparsepath._problem.repeats import digest_halves, find_clusters
+from sparsepath._problem.repeats import Repeats, digest_halves, find_repeats
 from sparsepath._problem.tall import is_worth_reducing, reduce_rows
 from sparsepath._support.alignment import Realigned
 from sparsepath._support.arguments import (
@@ -130,11 +130,12 @@ class Problem(Realigned):
             else columns
         )
 
-    def clusters(self) -> Indices | None:
-        """For the rows that have weight: equal numbers for those that repeat one case."""
+    def repeats(self) -> Repeats:
+        """Among the rows that have weight."""
         used = self.weights > 0
         X = self.X if used.all() else self.X[np.flatnonzero(used)]
-        return find_clusters(digest_halves(X), self.y[used], self.offset[used], binned=self.binned)
+        rows = self.y[used], self.weights[used], self.offset[used]
+        return find_repeats(digest_halves(X), *rows, binned=self.binned)
 
     @property
     def is_series(self) -> bool:

@@ -46,7 +46,7 @@ def read_problem(
     n, p = matrix.shape
     if n == 0 or p == 0:
         raise ValueError(f"X has no {'rows' if n == 0 else 'columns'}: its shape is {(n, p)}")
-    check_columns(names, penalty_factor=penalty_factor, positive=positive)
+    check_columns(X, penalty_factor=penalty_factor, positive=positive)
     check_rows(X, y=y, sample_weight=sample_weight, offset=offset)
     weights = read_weights(sample_weight, n)
     response, classes = family_of(loss).read_response(y, weights > 0)

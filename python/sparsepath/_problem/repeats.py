@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -13,7 +15,9 @@ Digests = NDArray[np.uint64]
 
 _FEWEST_CLUSTERS = 20  # fewer are the cells of a table, and could not tell their own variance
 _REPEATED = 1.05  # the mean size of the cluster that an observation is in
-_TELLING = 0.9  # of the distinct rows: what half of the columns must tell apart
+_FEWEST_CASES = 10
+_HEAVY = 5  # a typical weight; from there on it may be a survey's
+_TELLING = 0.9  # of the distinct rows: what y, or half of the columns, must tell apart
 _FIRST_COLUMNS, _BLOCK = 4, 2**20  # the fewest columns, and the most entries, hashed at a time
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 
@@ -44,22 +48,43 @@ def digest_halves(X: Matrix) -> Digests:
     return halves
 
 
-def are_repeated(clusters: Indices, weights: Floats) -> bool:
-    """Whether the clusters hold enough observations to matter."""
-    return bool(np.square(np.bincount(clusters, weights)).sum() > _REPEATED * weights.sum())
+def are_repeated(copies: Indices, weights: Floats) -> bool:
+    """Whether the copies are enough to matter."""
+    return bool(np.square(np.bincount(copies, weights)).sum() > _REPEATED * weights.sum())
 
 
-def find_clusters(halves: Digests, y: Floats, offset: Floats, *, binned: bool) -> Indices | None:
-    """Number the rows so that those with the same predictors agree, unless chance may repeat them.
+class Repeats(NamedTuple):
+    """Numbers that agree for the rows that belong together, or None if there is no telling."""
 
-    It does in a table of a few discrete columns, where the rows of one cell are independent cases.
-    Such rows differ in y, and need all of their columns to be told apart, or are `binned`.
+    copies: Indices | None  # of one case, y included
+    clusters: Indices | None  # of cases with the same predictors, which may share an error
+
+
+def _number(digests: Digests) -> tuple[Indices, int]:
+    distinct, numbers = np.unique(digests, return_inverse=True)
+    return numbers, len(distinct)
+
+
+def find_repeats(
+    halves: Digests, y: Floats, weights: Floats, offset: Floats, *, binned: bool
+) -> Repeats:
+    """Unless chance may have made the rows equal.
+
+    It does in a table of a few discrete columns, whose cells hold independent cases. Those differ
+    in y, and need all of their columns to be told apart, or are `binned`.
     """
-    digests = halves.sum(axis=1) + _bits(offset)
-    _, first, clusters = np.unique(digests, return_index=True, return_inverse=True)
-    if len(first) < _FEWEST_CLUSTERS:
-        return None
-    if np.array_equal(y, y[first][clusters]):
-        return clusters
-    told = min(len(np.unique(half)) for half in halves.T)
-    return clusters if not binned and told >= _TELLING * len(first) else None
+    predictors = halves.sum(axis=1) + _bits(offset)
+    clusters, count = _number(predictors)
+    if count == len(y):
+        return Repeats(clusters if count >= _FEWEST_CASES else None, None)
+    response = digest_halves(y.reshape(len(y), -1)).sum(axis=1)
+    copies, cases = _number(predictors + _mix(response))
+    is_pure = cases == count >= _FEWEST_CLUSTERS
+    is_measured = cases >= _FEWEST_CASES and _number(response)[1] >= _TELLING * cases
+    is_told = not binned and min(_number(half)[1] for half in halves.T) >= _TELLING * count
+    # A table of frequencies would list each case once.
+    is_sample = len(y) > _REPEATED * cases and weights @ weights > _HEAVY * weights.sum()
+    return Repeats(
+        copies if is_pure or is_measured else None,
+        clusters if cases > count >= _FEWEST_CLUSTERS and (is_told or is_sample) else None,
+    )

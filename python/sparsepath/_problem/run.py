@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from sparsepath._objective.custom import Loss
-from sparsepath._objective.finite_differences import has_curvature
 from sparsepath._objective.penalties import with_eta
 from sparsepath._problem.problem import Problem, UnpenalizedError
 from sparsepath._support.arguments import read_count
@@ -71,7 +69,6 @@ def follow(
     ) as report:
         solution = problem.solve(max_active=max_active, progress=report, **options)
         columns = problem.separating_columns(solution.pop("runaway"))
-        _require_curvature(problem, solution)
         if len(solution["rho"]) == 0:
             resumed = options.get("start") is not None
             raise _failure_to_start(problem, solution, columns, max_active, resumed=resumed)
@@ -82,18 +79,6 @@ def follow(
             active = np.count_nonzero(problem.point(solution, -1)[0][problem.factors > 0])
             report(solution["rho"][-1], solution["eta"][-1], int(active))
     return solution
-
-
-def _require_curvature(problem: Problem, solution: Solution) -> None:
-    """Tell if a failure is due to a user's loss that is made of straight lines."""
-    loss = problem.model.loss
-    failed = solution["status"] in _WARNED_ENDS
-    if failed and isinstance(loss, Loss) and not has_curvature(loss, problem.y):
-        raise ValueError(
-            f"the loss must be twice differentiable, but the second derivative of {loss!r} is 0 "
-            "everywhere, so it has a kink, as the absolute, quantile and hinge losses do; round "
-            "it off, as by sqrt(r^2 + delta^2) for |r|, with a small delta"
-        )
 
 
 def follow_eta(

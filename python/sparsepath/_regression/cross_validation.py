@@ -114,8 +114,8 @@ def cross_validate(
     Parameters
     ----------
     cv : int, splitter or iterable
-        A number of shuffled folds, stratified if y has classes; a scikit-learn splitter; or pairs
-        of (train, test) rows. None is the default number.
+        A number of shuffled folds, stratified if y has classes, that keep copies of a row
+        together; a scikit-learn splitter; or pairs of (train, test) rows. None is the default.
     n_jobs : int, optional
         Folds to fit at once, or -1 for one per core. Needs joblib, whose `parallel_config` is
         obeyed. Threads are the default, and they share X.
@@ -163,7 +163,7 @@ def cross_validate(
     path = Path(problem, solution)
     if asked is not None:
         points_of(path).read_position(asked[-1])
-    grid = _spread(path.rho) if asked is None else asked
+    grid = _spread(path.rho, problem.penalty) if asked is None else asked
 
     # X travels by itself, so that a cluster receives it once.
     rest, cancellation = replace(problem, X=np.empty((0, 0))), Cancellation()
@@ -215,9 +215,8 @@ def _offer_null(
     if grid[0] == 0 or (begins_empty and all(len(result.errors) for result in results.values())):
         return grid, results
     top = _ABOVE_JUMP * max(grid[0], *(result.top for result in results.values()))
-    skip = int(len(grid) > 1)  # the new rho takes the place of the first
-    return np.append(top, grid[skip:]), {
-        i: result._replace(errors=np.append(result.first_error, result.errors[skip:]))
+    return np.append(top, grid), {
+        i: result._replace(errors=np.append(result.first_error, result.errors))
         for i, result in results.items()
     }
 
@@ -248,14 +247,15 @@ def _read_grid(rho: object) -> Floats:
     return np.unique(values)[::-1]
 
 
-def _spread(stored: Floats) -> Floats:
+def _spread(stored: Floats, penalty: Penalty) -> Floats:
+    size = _GRID_SIZE - (not penalty._is_convex)  # `_offer_null` adds one
     top, end = stored[0], stored[-1]
     if top == end:
         return np.array([top])
     if end > 0:
-        return np.geomspace(top, end, _GRID_SIZE).clip(end, top)
+        return np.geomspace(top, end, size).clip(end, top)
     low = min(_BELOW_FIRST * top, _BELOW_LAST * stored[stored > 0][-1])
-    return np.append(np.geomspace(top, low, _GRID_SIZE - 1), 0.0)
+    return np.append(np.geomspace(top, low, size - 1), 0.0)
 
 
 def _summarize(
@@ -281,6 +281,8 @@ def _summarize(
     best = int(error.argmin())
     simplest = int(np.argmax(error <= error[best] + np.nan_to_num(standard_error[best])))
     cut = f"fold {first} ends with status {status!r}" if reached < len(grid) else None
+    if cut is not None and status == "separation":
+        cut += f" ({numbered[first].cause}); under the lasso or the elastic net it would go on"
     if cut is None and path.status == "max_active":
         cut = "max_active ends the path"
     elif cut is None and path.status == "complete" and 0 < grid[-1] < grid[0]:

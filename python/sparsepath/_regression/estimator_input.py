@@ -15,10 +15,8 @@ from sparsepath._support.matrix import read_matrix
 
 def _has_text(values: Any) -> bool:
     """Whether scikit-learn would fail on text in them, without saying where."""
-    if (
-        sparse.issparse(values)
-        or getattr(getattr(values, "dtype", None), "kind", "O") in REAL_KINDS
-    ):
+    kind = getattr(getattr(values, "dtype", None), "kind", "O")
+    if sparse.issparse(values) or kind not in "OUST":
         return False
     try:
         np.asarray(values, dtype=np.float64)

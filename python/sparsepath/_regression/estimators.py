@@ -111,8 +111,11 @@ class _SparseModel(BaseEstimator):
     def _predict(self, X: Any, kind: Literal["response", "link"]) -> Floats:
         check_is_fitted(self)
         matrix = check_array(read_first(X), estimator=self, input_name="X", **_MATRICES)
-        validate_data(self, X if column_labels(X) else matrix, reset=False, skip_check_array=True)
-        self.fit_._model.check_columns(X, matrix.shape[1], "estimator.fit_")
+        names = column_labels(X)
+        if names is not None:
+            self.fit_._model.check_order(X, "estimator.fit_")
+        validate_data(self, matrix if names is None else X, reset=False, skip_check_array=True)
+        self.fit_._model.check_columns(X, matrix.shape[1])
         return self.fit_.predict(matrix, kind=kind)
 
     def __sklearn_tags__(self) -> Any:

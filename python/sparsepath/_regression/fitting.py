@@ -175,6 +175,7 @@ def fit(
         tol=tol,
     )
     limit = read_max_active(max_active, problem)
+    check_columns(X, start=start)
     origin = None if start is None else (_read_start(start, problem), None, rho)
     solution = reach(problem, rho, progress, max_active=limit, start=origin, threads=threads)
     return problem.make_fit(*problem.point(solution, -1), rho)
@@ -251,10 +252,8 @@ def _read_threads(value: object) -> int:
 
 
 def _read_start(start: object, problem: Problem) -> Floats:
-    names = problem.model.feature_names
     if isinstance(start, Fit):
-        check_labels("start", start.feature_names, names, "the columns of X")
-    check_columns(names, start=start)
+        check_labels("start", start.feature_names, problem.model.feature_names, "the columns of X")
     values = read_floats("start", start.coef if isinstance(start, Fit) else start)
     coef = flatten("start", values, problem.model.n_features, "column")
     coef[np.isinf(problem.factors) | (problem.positive & (coef < 0))] = 0

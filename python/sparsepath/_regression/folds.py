@@ -51,14 +51,14 @@ def _deal(
 ) -> list[Fold]:
     """Shuffle the rows that have weight, and deal them out class by class.
 
-    The rows of a cluster stay together, or the training rows would hold copies of the test rows.
+    Copies of one case stay together, or the training rows would give the test rows away.
     """
     rows = np.flatnonzero(problem.weights > 0)
     if not 2 <= count <= len(rows):
         raise ValueError(
             f"cv must lie between 2 and the number of rows with weight, {len(rows)}, but is {count}"
         )
-    units = problem.clusters()
+    units = problem.repeats().copies
     if units is None or units.max() + 1 < count or not are_repeated(units, np.ones(len(rows))):
         units = np.arange(len(rows))
     first = np.sort(np.unique(units, return_index=True)[1])

@@ -25,6 +25,7 @@ class HeldOut(NamedTuple):
     top: float  # the rho of that point
     weight: float
     status: str
+    cause: str
     trouble: str  # what had to be left out, if anything
 
 
@@ -73,7 +74,8 @@ def hold_out(
     else:
         errors = deviances(fold.test)
     held = float(problem.weights[fold.test].sum())
-    return HeldOut(errors[1:] / held, errors[0] / held, points.rho[0], held, points.status, trouble)
+    end = points.status, solution["cause"]
+    return HeldOut(errors[1:] / held, errors[0] / held, points.rho[0], held, *end, trouble)
 
 
 def _follow(

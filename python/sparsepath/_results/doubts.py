@@ -9,8 +9,9 @@ import numpy as np
 from sparsepath._problem.problem import Noise
 from sparsepath._problem.run import advise
 from sparsepath._results.choice import Choice
-from sparsepath._results.dispersion import CLEARLY, Select, derivatives, first_view, iterate
+from sparsepath._results.dispersion import Select, iterate
 from sparsepath._results.points import Points
+from sparsepath._results.units import CLEARLY, derivatives, first_units
 from sparsepath._support.warning import warn
 
 _CROWDED = 0.75  # a support with this share of the columns on offer may have wanted more
@@ -18,7 +19,7 @@ _MUCH_SMALLER = 0.5  # of a support, under another dispersion
 _MOST_CORRELATION = 0.999
 _ABSORBED = 2  # each coefficient takes about this much, over n, from the residuals' correlation
 _NOISELESS = 1e-3  # of the null residuals: what is left is the misfit of a smooth curve
-_GROSS = 3  # a dispersion that is worth a word
+_GROSS, _MANY = 3, 10  # a dispersion, and a number of terms, that are worth a word
 
 
 def warn_if_cut_short(points: Points, choice: Choice) -> None:
@@ -64,9 +65,9 @@ def _offer(cause: str, choice: Choice, phi: float, select: Select) -> bool:
 
 def warn_if_overdispersed(null: Choice, choice: Choice, select: Select) -> bool:
     """For a criterion that takes the loss and the weights at their word."""
-    if choice.noise.dispersion is None:
+    if choice.noise.dispersion is None or _size(choice) < _MANY:
         return False
-    units = first_view(null)
+    units = first_units(null, null.problem.repeats())
     if not (units.noise(choice).dispersion or 1) > _GROSS:
         return False
     phi = iterate(units.noise, units.noise(choice), select).dispersion
@@ -90,11 +91,12 @@ def _serial(choice: Choice) -> tuple[float, float]:
 def warn_if_autocorrelated(null: Choice, choice: Choice, select: Select) -> bool:
     seen, phi = _serial(choice)
     n = int(np.count_nonzero(choice.problem.weights))
-    if not seen > CLEARLY / math.sqrt(n) - choice.freedom / n:
+    if not seen + choice.freedom / n > CLEARLY / math.sqrt(n):
         return False
     if np.linalg.norm(derivatives(choice)[0]) < _NOISELESS * np.linalg.norm(derivatives(null)[0]):
         return False
     count = choice.problem.counts()[0]
     settled = iterate(lambda c: Noise(_serial(c)[1], count), Noise(phi, count), select)
-    cause = f"the residuals show autocorrelation ({seen:.2f} between neighbours)"
+    left = _serial(settled)[0]
+    cause = f"the noise shows autocorrelation (about {left:.2f} between neighbours)"
     return _offer(cause, choice, settled.dispersion, select)

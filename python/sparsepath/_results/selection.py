@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sparsepath._core.prior import is_proper
-from sparsepath._problem.companion import evened
+from sparsepath._problem.companion import has_large_counts
 from sparsepath._problem.problem import Noise
 from sparsepath._results.choice import Choice, least
 from sparsepath._results.criteria import CRITERIA, LARGEST_SHARE, Criteria, describe
 from sparsepath._results.dense import best_dense
-from sparsepath._results.dispersion import calibrate, count_units
+from sparsepath._results.dispersion import calibrate
 from sparsepath._results.doubts import (
     warn_if_autocorrelated,
     warn_if_cut_short,
     warn_if_overdispersed,
 )
+from sparsepath._results.evened import Evened, find_evened
 from sparsepath._results.points import Points
-from sparsepath._results.supports import average_rivals, best_among, best_support
+from sparsepath._results.supports import average_rivals, best_support
 
 
 class Rule(NamedTuple):
@@ -45,6 +45,7 @@ class Selector:
 
     def __init__(self, points: Points, rule: Rule) -> None:
         self._points, self._rule = points, rule
+        self._known: dict[Noise, Choice] = {}
         self._nominal = Criteria(points.training, points.rows)  # refuses too few observations
         penalty = points.problem.penalty
         if rule.refits and penalty._is_smooth and not is_proper(penalty._name):
@@ -59,6 +60,11 @@ class Selector:
         return self._at(0, self._nominal, math.inf, math.nan)
 
     def __call__(self, noise: Noise) -> Choice:
+        if noise not in self._known:
+            self._known[noise] = self._select(noise)
+        return self._known[noise]
+
+    def _select(self, noise: Noise) -> Choice:
         points, model_prior, criteria = self._points, self._rule.model_prior, self._nominal
         if noise != criteria.noise:
             criteria = Criteria(points.training, points.rows, noise)
@@ -69,30 +75,17 @@ class Selector:
         if any(ends):
             sparse = [] if all(ends) else [best_support(points, criteria, model_prior)]
             return least([*sparse, best_dense(points, criteria, model_prior)])
-        even = self._proposal
-        if even is None:
+        is_plain = noise.dispersion in (1, None)
+        if (is_plain and not has_large_counts(points.problem)) or self._evened is None:
             return best_support(points, criteria, model_prior)
-        if noise.dispersion not in (1, None):  # no one phi suits all rows
-            choice = best_among(points, criteria, "uniform", even, even.support)
-            (cost,) = criteria.size_cost(np.array([len(choice.support)]), model_prior)
-            return replace(choice, score=choice.score + cost)
-        return least(best_support(points, criteria, model_prior, start) for start in (None, even))
+        if not is_plain:
+            return self._evened.refit(criteria)
+        starts = None, self._evened.choice
+        return least(best_support(points, criteria, model_prior, start) for start in starts)
 
     @cached_property
-    def _proposal(self) -> Choice | None:
-        """The choice from a path that weighs the rows alike, where this one does not."""
-        points, problem = self._points, evened(self._points.problem)
-        if problem is None or not problem.factors.any():
-            return None
-        n = count_units(problem)
-        solution = problem.solve(max_active=int(min(LARGEST_SHARE * n, len(problem.factors))))
-        if len(solution["rho"]) == 0:
-            return None
-        solution["indices"] = problem.features[solution["indices"]].astype(np.int32)
-        other = Points(replace(points.training, problem=problem), solution, in_eta=False)
-        criteria = Criteria(other.training, other.rows, Noise(None, n))
-        choice = best_support(other, criteria, self._rule.model_prior)
-        return choice if choice.score < math.inf else None
+    def _evened(self) -> Evened | None:
+        return find_evened(self._points, self._rule.model_prior)
 
     def _best_point(self, criteria: Criteria) -> Choice:
         name, model_prior, _ = self._rule

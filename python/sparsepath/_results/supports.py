@@ -20,7 +20,9 @@ from sparsepath._support.arguments import Floats, Indices
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
 
-_NEARLY_SEPARATING = 2 / 3  # of the null deviance: what such a fit leaves at most
+# A fit nearly separates y if it leaves at most this share of the null deviance, and this much in
+# all, which is the price of a handful of wrong cases.
+_SHARE_LEFT, _DEVIANCE_LEFT = 2 / 3, 50
 _WINDOW = 5  # in EB: a support that is this much worse has under 1% of the winner's weight
 _MOST_RIVALS = 20
 
@@ -99,7 +101,8 @@ def average_rivals(points: Points, null: Choice, best: Choice, model_prior: str)
     if not best.shrunk:
         return best
     (deviance,) = problem.model.family.deviances(problem.y, problem.weights, [best.link])
-    if deviance > _NEARLY_SEPARATING * points.solution["null_deviance"] * problem.normalizer:
+    null_deviance = points.solution["null_deviance"] * problem.normalizer
+    if deviance > min(_SHARE_LEFT * null_deviance, _DEVIANCE_LEFT * best.dispersion):
         return best
 
     criteria = Criteria(points.training, points.rows, best.noise)

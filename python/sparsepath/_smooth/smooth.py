@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -17,7 +18,7 @@ from sparsepath._problem.reading import read_factors, read_positive
 from sparsepath._results.path import Path
 from sparsepath._smooth.direct import DirectModel, DirectProblem, pose, read_samples, trace
 from sparsepath._support.arguments import Floats, read_count, read_floats, require
-from sparsepath._support.labels import check_columns, row_labels
+from sparsepath._support.labels import check_labels, row_labels
 
 if TYPE_CHECKING:
     from sparsepath._core.loss import LossKind
@@ -172,11 +173,9 @@ def fit_smooth_path(
     for name, value in (("penalty_factor", penalty_factor), ("positive", positive)):
         if np.shape(value) not in ((), (p,)):  # type: ignore[arg-type]
             raise ValueError(f"{name} must have one value per coefficient ({p})")
-    check_columns(
-        row_labels(start) or row_labels(penalty_factor),
-        penalty_factor=penalty_factor,
-        positive=positive,
-    )
+    labelled = {"start": start, "penalty_factor": penalty_factor, "positive": positive}
+    for (first, a), (second, b) in combinations(labelled.items(), 2):
+        check_labels(second, row_labels(b), row_labels(a), f"the labels of {first}")
     factors, signed = read_factors(penalty_factor, p), read_positive(positive, p)
     beta = np.zeros(p) if start is None else read_floats("start", start)
     if beta.shape != (p,):

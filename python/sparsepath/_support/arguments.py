@@ -93,14 +93,14 @@ def stray_cell(name: str, array: NDArray[Any]) -> TypeError | None:
     if numeric.all():
         is_text = [isinstance(item, str | bytes) for item in array.flat]
         place, index = _first(name, np.reshape(is_text, array.shape))
-        advice = "; convert numbers that are stored as text with astype(float)"
+        rule, advice = ", not text", "; convert numbers that are stored as text with astype(float)"
     elif numeric.mean() >= _MOSTLY:
         place, index = _first(name, ~numeric)
-        advice = "; correct that cell, or drop its row"
+        rule, advice = "", "; correct that cell, or drop its row"
     else:
         return None
     shown = np.array(array[index]).tolist()
-    return TypeError(f"{name} must hold real numbers, but {place} is {shown!r}{advice}")
+    return TypeError(f"{name} must hold real numbers{rule}, but {place} is {shown!r}{advice}")
 
 
 def as_array(name: str, value: object) -> NDArray[Any]:

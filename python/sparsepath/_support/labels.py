@@ -32,7 +32,7 @@ def reordering(name: str, frame: Any, order: str) -> str:
         return f"{name}.select({order})"
     if all(isinstance(label, str) for label in getattr(frame, "columns", ())):
         return f"{name}[{order}]"
-    return f"{name}.rename(columns=str)[{order}]"
+    return f"{name}.iloc[:, {name}.columns.map(str).get_indexer({order})]"
 
 
 def _are_numbering(labels: tuple[str, ...]) -> bool:
@@ -54,11 +54,17 @@ def check_labels(name: str, found: Names, wanted: Names, owner: str, remedy: str
         )
 
 
-def check_columns(names: Names, **vectors: object) -> None:
+def order_of(X: object) -> str:
+    """Code for the labels of the columns of X, as text."""
+    return "X.column_names" if hasattr(X, "column_names") else "list(map(str, X.columns))"
+
+
+def check_columns(X: object, **vectors: object) -> None:
     """Of arguments with a value for each column of X."""
     for name, value in vectors.items():
-        remedy = f"{name}.loc[list(X.columns)]"
-        check_labels(name, row_labels(value), names, "the columns of X", remedy)
+        if _index(value) is not None:
+            remedy = f"{name}.rename(str).loc[{order_of(X)}]"
+            check_labels(name, row_labels(value), column_labels(X), "the columns of X", remedy)
 
 
 def check_rows(X: object, **vectors: object) -> None:
@@ -72,10 +78,12 @@ def check_rows(X: object, **vectors: object) -> None:
         owner, wanted = indexed[0]
         if len(found) != len(wanted) or found.equals(wanted) or set(found) != set(wanted):
             continue
-        message = (
-            f"{name} has the rows of {owner} in another order; pass {name}.loc[{owner}.index] to "
-            f"match them by label, or {name}.to_numpy() by position"
-        )
-        if not any(list(index) == list(range(len(index))) for index in (found, wanted)):
-            raise ValueError(message)
-        warn(message)
+        by_position = f"{name}.to_numpy() to match them by position"
+        by_label = f"{name}.loc[{owner}.index] to match them by label"
+        finding = f"{name} has the rows of {owner} in another order"
+        if any(list(index) == list(range(len(index))) for index in (found, wanted)):
+            warn(f"{finding}, unless an index was reset; pass {by_position}, or {by_label}")
+        elif found.is_unique:
+            raise ValueError(f"{finding}; pass {by_label}, or {by_position}")
+        else:
+            raise ValueError(f"{finding}; sort them alike, or pass {by_position}")
