@@ -55,7 +55,7 @@ layers = {
   ],
   'evidence': [
     'path_points', 'laplace', 'scorer', 'support_search', 'submodel', 'subfactor', 'rowspace',
-    'subhessian', 'refit', 'stepwise', 'regression_scorer',
+    'subhessian', 'hyperprior', 'refit', 'stepwise', 'regression_scorer',
   ],
   'trend': [
     'double_double', 'falling_factorial', 'trend_design', 'banded', 'bspline', 'spline_system',

@@ -20,7 +20,3 @@ cdef class Refit:
     cdef double newton_step(self) except? -1 nogil
     cdef double move(self, double decrement) noexcept nogil
     cdef int run(self, double tolerance, bint tune) except -1 nogil
-
-
-# On a link that has a natural scale, per standard deviation: the largest typical effect of a prior.
-cdef double LARGE_EFFECT

@@ -1,19 +1,16 @@
 """Refit a support, with its signs held, at the rho that the prior itself estimates.
 
 Newton steps in theta alternate with updates of rho. A coefficient that reaches 0 leaves.
-
-Where the columns separate y, or nearly, that estimate falls without end as the coefficients grow.
-So the hyperprior on rho stops at that of large effects.
 """
 
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, log, sqrt
 from libc.string cimport memcpy
 
+from sparsepath._core.hyperprior cimport LARGE_EFFECT, typical
 from sparsepath._core.kernels cimport larger, simd, smaller
 from sparsepath._core.prior cimport Coefficients
 
-LARGE_EFFECT = 2.5
 cdef int MOST_STEPS = 200  # beside those that drop a coefficient; about five are usual
 cdef int MOST_HALVINGS = 60
 cdef double SUFFICIENT = 1e-4  # Armijo's share of the predicted gain
@@ -45,12 +42,9 @@ cdef class Refit:
         cdef Coefficients c = self.model.penalized()
         if not (c.count and self.model.loss.natural_scale):
             return 0
-        effect *= sqrt(self.model.loss.total_weight)
         for i in range(c.count):
-            self.effects[i] = effect / self.model.design.norm[
-                self.model.members[self.model.free + i]
-            ]
-        c.theta = self.effects
+            self.effects[i] = self.model.design.norm[self.model.members[self.model.free + i]]
+        c = typical(c, self.effects, self.model.loss, self.model.link, effect)
         return self.laplace.prior.estimate_rho(c, self.laplace.rho, self.dispersion())
 
     cdef void start_rho(self) noexcept nogil:

@@ -4,12 +4,13 @@ cimport cython
 from libc.math cimport INFINITY, sqrt
 
 from sparsepath._core.design cimport Design
+from sparsepath._core.hyperprior cimport LARGE_EFFECT
 from sparsepath._core.kernels cimport smaller
 from sparsepath._core.laplace cimport Laplace
 from sparsepath._core.loss cimport Loss
 from sparsepath._core.path_points cimport PathPoints
 from sparsepath._core.prior cimport Coefficients
-from sparsepath._core.refit cimport LARGE_EFFECT, Refit
+from sparsepath._core.refit cimport Refit
 from sparsepath._core.scorer cimport ADD, DROP, Saved, Schedule, Scorer, Walk
 from sparsepath._core.stepwise cimport Stepwise
 from sparsepath._core.subfactor cimport Subfactor

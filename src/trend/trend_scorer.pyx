@@ -9,6 +9,8 @@ cimport cython
 from libc.math cimport INFINITY, ceil, fabs, log
 
 from sparsepath._core.descent cimport Descent
+from sparsepath._core.hyperprior cimport LARGE_EFFECT, typical
+from sparsepath._core.kernels cimport larger
 from sparsepath._core.knot_moves cimport KnotMoves
 from sparsepath._core.laplace cimport FOLD, Laplace
 from sparsepath._core.line_search cimport SETTLED
@@ -50,6 +52,7 @@ cdef class TrendScorer(Scorer):
     cdef KnotMoves moves  # the proposal; None until a search begins
     cdef list next_points, next_sizes  # to be proposed, from the end
     cdef double* ones
+    cdef double* effects
 
     def __cinit__(
         self, TrendDesign design, Loss loss, factors, PathPoints points, family, double strength,
@@ -63,6 +66,7 @@ cdef class TrendScorer(Scorer):
             Newton(self.model.hessian), Margins(self.state, False), Screening(self.state, False)
         )
         self.state.working.track(&self.ones, sizeof(double))
+        self.state.working.track(&self.effects, sizeof(double))
 
     cdef int use(self, double eta) except -1 nogil:
         Scorer.use(self, eta)
@@ -225,6 +229,17 @@ cdef class TrendScorer(Scorer):
         self.state.evaluate()
         return 0
 
+    cdef double least_rho(self, double guess, double phi) noexcept nogil:
+        """That the hyperprior allows."""
+        cdef Py_ssize_t i
+        cdef Coefficients c = self.penalized()
+        if not self.loss.natural_scale:
+            return 0
+        for i in range(c.count):
+            self.effects[i] = self.state.working.members[self.unpenalized + i].norm
+        c = typical(c, self.effects, self.loss, self.state.point.link, LARGE_EFFECT)
+        return self.laplace.prior.estimate_rho(c, guess, phi)
+
     cdef int settle(self, double tolerance) except -1 nogil:
         """Alternate between the prior's own rho and the fit at it. Returns whether they settled."""
         cdef Coefficients c
@@ -238,6 +253,7 @@ cdef class TrendScorer(Scorer):
             if c.count:
                 rho = rho if attempt else phi / fabs(c.theta[0])
                 rho = self.laplace.prior.estimate_rho(c, rho, phi)
+                rho = larger(rho, self.least_rho(rho, phi))
             if attempt and fabs(log(rho / self.state.point.rho)) <= tolerance:
                 return True
             self.laplace.rho = rho

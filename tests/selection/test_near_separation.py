@@ -49,7 +49,9 @@ def test_separation_in_many_rows_selects_the_true_columns(truth):
     X = np.random.default_rng(1).standard_normal((3000, 15))
     fit = sp.fit_path(X, X[:, : len(truth)] @ truth > 0, loss="logistic", scale="sum").select()
     assert fit.active.tolist() == list(range(len(truth)))
-    assert_allclose(fit.rho, 1 / min(2.5, np.sqrt(len(truth))))
+    theta = fit.coef * X.std(axis=0)
+    cancelling = max(1, np.linalg.norm(theta) / np.std(X @ fit.coef))
+    assert_allclose(1 / fit.rho, min(2.5, np.sqrt(len(truth))) * cancelling, rtol=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -72,6 +74,28 @@ def test_a_bounded_penalty_that_separates_at_once_still_selects():
     with pytest.warns(sp.PathWarning, match="separated there .*column 0.*the lasso"):
         assert path.select("bic").active.size == 0
     assert sp.fit_path(X, X[:, 0] > 0, loss="logistic", rho_min=1e-3).status == "complete"
+
+
+def test_large_coefficients_that_cancel_are_no_large_effects():
+    rng = np.random.default_rng(0)
+    year = rng.uniform(2000, 2020, 1000)
+    X, link = np.c_[year, year**2], 1 - (year - 2010) ** 2 / 30
+    fit = sp.fit_path(X, rng.random(1000) < special.expit(link), loss="logistic").select()
+    assert np.std(fit.predict(X, kind="link") - link) < 0.2
+
+
+@pytest.mark.parametrize("degree", [1, 3])
+def test_a_logistic_trend_keeps_its_wiggles(degree):
+    link = 2 * np.sin(np.arange(1500) / 50)
+    y = np.random.default_rng(0).random(1500) < special.expit(link)
+    fit = sp.trend_filter(y, degree=degree, loss="logistic", max_active=20).select()
+    assert np.std(fit.coef - link) < 0.45
+
+
+def test_a_trend_that_all_but_separates_stays_moderate():
+    y = np.r_[True, np.arange(200) > 90, False]
+    near = sp.trend_filter(y, loss="logistic").select().predict()[90:94]  # two on either side
+    assert np.abs(near - 0.5).max() < 0.35
 
 
 def test_overlapping_classes_get_one_model_and_no_average():
