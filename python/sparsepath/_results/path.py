@@ -57,8 +57,8 @@ class Event:
 class Path(Realigned):
     """A regularization path, from `fit_path` or `fit_eta_path`.
 
-    It keeps a copy of the response, weights, offset and the columns that were ever active, so it
-    still works after pickling, or after X has changed.
+    It keeps a copy of the response, weights, offset and the columns that were ever active or that
+    `select` may need, so it still works after pickling, or after X has changed.
 
     Attributes
     ----------
@@ -229,8 +229,8 @@ class Path(Realigned):
     def save(self, file: File) -> None:
         """Write the path as an .npz file without pickles, for `load` in this or any later release.
 
-        The file holds training data: y, the weights, the offset and the columns that were ever
-        active. `file` is a binary file or a name, which is used as given. An existing file is
+        The file holds training data: y, the weights, the offset and the columns that the path
+        keeps. `file` is a binary file or a name, which is used as given. An existing file is
         replaced only once the new one is complete.
         """
         save(self._points, file)
