@@ -44,9 +44,10 @@ lint: .venvs/dev/tools
 	.venvs/dev/bin/mypy
 
 # AddressSanitizer, UBSan and Cython's own checks; needs GCC on Linux. Python never frees some of
-# its memory, so leaks are left to tests/resources/test_memory.py.
+# its memory, so leaks are left to tests/resources/test_memory.py. Without libstdc++ loaded first,
+# a C++ exception, as in matplotlib, aborts.
 sanitize: .venvs/sanitized/built
-	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so)" ASAN_OPTIONS=detect_leaks=0 \
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) libstdc++.so.6" ASAN_OPTIONS=detect_leaks=0 \
 	UBSAN_OPTIONS=print_stacktrace=1 PYTHONPATH="$(CURDIR)/.venvs/sanitized" \
 	$(PYTEST) --capture=sys --sample 4 -m 'not unsanitized' $(ARGS)
 

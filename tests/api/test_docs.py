@@ -9,7 +9,7 @@ import pytest
 
 from locations import DATA, ROOT
 
-pytestmark = pytest.mark.unsanitized("C++ exceptions, as from matplotlib, abort there")
+pytestmark = pytest.mark.unsanitized("slow")
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(

@@ -12,7 +12,7 @@ import sparsepath as sp
 
 pytestmark = [
     pytest.mark.usefixtures("pyplot"),
-    pytest.mark.unsanitized("C++ exceptions, as from matplotlib, abort there"),
+    pytest.mark.unsanitized("slow"),
 ]
 NAMES = ["dose", "age", "cost in $ or US$", "d", "e", "f"]
 
