@@ -30,6 +30,7 @@ def assert_all_equal(paths, expected):
         assert_allclose(path.coef.toarray(), wanted.coef.toarray(), atol=1e-12)
 
 
+@pytest.mark.unsanitized("a child can inherit the sanitizer's allocator locked")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")  # BLAS has threads of its own
 @pytest.mark.filterwarnings("ignore:.*fork:RuntimeWarning")  # and so has polars
 def test_threads_then_a_fork_pool():
