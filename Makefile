@@ -71,6 +71,7 @@ clean:
 
 # As a user installs it.
 .venvs/demo/installed: EXTRAS := [demo]
+.venvs/bench/installed: EXTRAS := [sklearn]
 .venvs/%/installed: .venvs/%/pyvenv.cfg $(SOURCES)
 	$(@D)/bin/python $(INSTALL) '.$(EXTRAS)'
 	touch $@

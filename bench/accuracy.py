@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from designs import Data
-from exchange import Solution, moments
+from exchange import L1_RATIO, Solution, moments
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests/support"))
 from checker import Checker, penalty_slope
@@ -16,11 +16,14 @@ __all__ = ["Checker", "first_rho", "stationarity_error"]
 
 PENALTIES = {
     "lasso": ("Lasso", None),
+    "elastic": ("ElasticNet", 2 - L1_RATIO),
+    "ridge": ("ElasticNet", 2.0),
     "power": ("Power", 0.5),
     "mcp": ("MCP", 3.0),
     "scad": ("SCAD", 3.7),
 }
 MEANS = {"gaussian": np.asarray, "logistic": special.expit, "poisson": np.exp}
+ENTRIES = 2**22  # of the arrays for a batch of points
 
 
 def first_rho(data: Data) -> float:
@@ -34,14 +37,13 @@ def stationarity_error(data: Data, loss: str, penalty: str, solution: Solution) 
     X, y = data
     name, eta = PENALTIES[penalty]
     mean, deviation = moments(X)
-    errors = [0.0]
-    for i in np.flatnonzero(solution.rho > 0):
-        rho, coef = solution.rho[i], solution.coef[[i]].toarray()[0]
-        support = np.flatnonzero(coef)
-        r = (MEANS[loss](solution.intercept[i] + X[:, support] @ coef[support]) - y) / len(y)
-        gradient = (X.T @ r - mean * r.sum()) / deviation
+    errors, points = [0.0], np.flatnonzero(solution.rho > 0)
+    for batch in np.array_split(points, 1 + len(points) * max(X.shape) // ENTRIES):
+        rho, coef = solution.rho[batch, None], solution.coef[batch].toarray()
+        r = (MEANS[loss](solution.intercept[batch, None] + coef @ X.T) - y) / len(y)
+        total = r.sum(axis=1, keepdims=True)
+        gradient = (r @ X - total * mean) / deviation
         slope = penalty_slope(name, coef * deviation, rho, eta)
-        residual = np.abs(gradient) - slope
-        residual[support] = np.abs(gradient[support] + np.sign(coef[support]) * slope[support])
-        errors += [residual.max() / rho, abs(r.sum()) / rho]
+        residual = np.abs(gradient + np.sign(coef) * slope) - np.where(coef == 0, slope, 0)
+        errors += [(residual / rho).max(initial=0), (np.abs(total) / rho).max(initial=0)]
     return float(np.max(errors))

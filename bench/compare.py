@@ -9,13 +9,14 @@ from statistics import median
 import numpy as np
 
 from accuracy import first_rho, stationarity_error
-from cases import LASSO_RANGE, MAX_ACTIVE, Case
+from cases import LASSO_RANGE, Case
 from designs import Data
 from exchange import Settings, Solution, save_data
 from peers import OURS, UnsupportedError, Worker, WorkerError
 
 REPEATS = 7
 BUDGET = 0.5  # seconds per solver and data set, after which it is not repeated
+SLOW = 3  # seconds; such a call gains nothing by a warm-up, so the first one counts
 SMALLEST_RANGE = 1e-4  # a grid cannot follow us to rho = 0, so it ends where glmnet's would
 
 
@@ -71,7 +72,7 @@ class _Trial:
         settings.save(self.folder)
         try:
             worker.ask(f"load {self.folder}")
-            worker.ask("time")
+            first = float(worker.ask("time"))
             status = worker.ask("save")
         except UnsupportedError:
             return None
@@ -82,6 +83,8 @@ class _Trial:
         error = stationarity_error(self.data, settings.loss, settings.penalty, path)
         last_rho, last_active = float(path.rho[-1]), int(path.coef[[-1]].nnz)
         self.ready[worker] = Measurement(error, len(path.rho), last_rho, last_active, status)
+        if first > SLOW:
+            self.ready[worker].seconds.append(first)
         return self.ready[worker]
 
     def time(self, repeats: int) -> None:
@@ -100,12 +103,13 @@ def _warm_up_all(trial: _Trial, case: Case, workers: list[Worker]) -> None:
     """Give every solver the same stretch of the path."""
     ours = next((worker for worker in workers if worker.name == OURS), None)
     rho_max = first_rho(trial.data)
-    settings = Settings(case.loss, case.penalty, MAX_ACTIVE, rho_max, 0.0, int(case.select))
+    settings = Settings(case.loss, case.penalty, case.max_active, rho_max, 0.0, case.task)
 
     end = rho_max * (case.peer_range or LASSO_RANGE)
     if ours and not case.peer_range and (measurement := trial.warm_up(ours, settings)):
         end = max(measurement.last_rho, rho_max * SMALLEST_RANGE)
     theirs = replace(settings, penalty=case.peer_penalty or case.penalty, rho_min=end)
+    theirs = replace(theirs, task=case.peer_task or case.task)
     for worker in workers:
         if worker is not ours and (case.peers is None or worker.name in case.peers):
             trial.warm_up(worker, theirs)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse, special
 
 SIGNS = np.repeat([1.0, -1.0], 5)  # of the true coefficients, which are the first ten
+FIRST_PREDICTOR = {"wheat.csv.gz": 5}  # after three more responses and a fold number
 
 
 class Data(NamedTuple):
@@ -30,8 +31,9 @@ def simulate(
     p: int = 10_000,
     size: float = 3.0,
     correlation: float = 0.0,
+    effects: int = len(SIGNS),
 ) -> Data:
-    """The design of Zhou, Armagan and Dunson: standard normal X, ten coefficients of +-size.
+    """The design of Zhou, Armagan and Dunson: standard normal X, and effects of +-size.
 
     Columns j and k have correlation `correlation ** |j - k|`.
     """
@@ -40,7 +42,14 @@ def simulate(
     if correlation:
         for j in range(1, p):
             X[:, j] = correlation * X[:, j - 1] + np.sqrt(1 - correlation**2) * X[:, j]
-    return Data(X, draw_response(rng, loss, X[:, : len(SIGNS)] @ (size * SIGNS)))
+    coef = size * np.repeat([1.0, -1.0], effects // 2)
+    return Data(X, draw_response(rng, loss, X[:, :effects] @ coef))
+
+
+def simulate_unit_response(loss: str, seed: int, **options: Any) -> Data:
+    """glmnet scales y to variance 1 first, so only then is its elastic net the same problem."""
+    X, y = simulate(loss, seed, **options)
+    return Data(X, y / y.std())
 
 
 def simulate_sparse(
@@ -66,7 +75,15 @@ def simulate_on_disk(file: Path, seed: int, *, n: int = 200, p: int = 5_000_000)
     return Data(X, draw_response(rng, "gaussian", np.asarray(X[:, : len(SIGNS)]) @ (3 * SIGNS)))
 
 
-def read(file: Path) -> Data:
-    """A numeric CSV file, possibly gzipped, with a header and the response first."""
+def read(file: Path, loss: str = "gaussian") -> Data:
+    """A numeric CSV file, possibly gzipped, with a header and the response first.
+
+    An .npz file is a sparse X. Its ratings are in NAME-labels.csv, and those above 3 are a class.
+    """
+    if file.suffix == ".npz":
+        y = np.loadtxt(file.with_name(f"{file.stem}-labels.csv"), delimiter=",", skiprows=1)[:, 0]
+        X = sparse.csc_array(sparse.load_npz(file)).astype(float)
+        return Data(X, y.copy() if loss == "gaussian" else (y > 3).astype(float))
     table = np.loadtxt(file, delimiter=",", skiprows=1)
-    return Data(np.asfortranarray(table[:, 1:]), table[:, 0].copy())
+    first = FIRST_PREDICTOR.get(file.name, 1)
+    return Data(np.asfortranarray(table[:, first:]), table[:, 0].copy())

@@ -11,16 +11,17 @@ import numpy as np
 from scipy import sparse
 
 GRID_SIZE = 100  # glmnet's default, given to every peer
+L1_RATIO = 0.1  # of the elastic net
 
 
 @dataclass(frozen=True)
 class Settings:
     loss: str
     penalty: str
-    max_active: int
+    max_active: int  # 0 for no limit
     rho_max: float  # where the lasso path starts
     rho_min: float  # where to end, for a solver that cannot stop at max_active
-    select: int
+    task: str  # "path", "select" from it, the default "estimator", or "cv"
 
     def save(self, folder: Path) -> None:
         lines = [f"{key}: {value}\n" for key, value in vars(self).items()]

@@ -10,7 +10,7 @@ from pathlib import Path
 
 BENCH = Path(__file__).resolve().parent
 ENVIRONMENTS = BENCH.parent / ".venvs"
-PATIENCE = 120  # seconds for one answer; a first call may have to compile
+PATIENCE = 300  # seconds for one answer; a first call may have to compile
 
 OURS = "sparsepath"
 # Each peer's file in requirements/. R's glmnet comes from the system.
@@ -21,6 +21,7 @@ PEERS = {
     "celer": "skglm",
     "skglm": "skglm",
     "pycasso": "pycasso",
+    "sklearn": "sklearn",
 }
 
 

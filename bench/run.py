@@ -64,8 +64,11 @@ def run_case(name: str, workers: list[Worker], options: argparse.Namespace) -> C
         return None
     print(f"timing {name}", file=sys.stderr)
     result = Comparison(case.title, case.target)
-    for seed in range(1 if case.file else options.seeds):
-        data = designs.read(options.data / case.file) if case.file else case.design(case.loss, seed)
+    for seed in range(1 if case.file else max(options.seeds, case.seeds)):
+        if case.file:
+            data = designs.read(options.data / case.file, case.loss)
+        else:
+            data = case.design(case.loss, seed)
         compare(case, data, workers, result)
     print(f"  {report.speed_up_text(result)}", file=sys.stderr)
     return result

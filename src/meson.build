@@ -39,7 +39,7 @@ ode = static_library(
 layers = {
   'simd': ['kernels'],
   'ode': ['ode'],
-  'base': ['memory', 'threads', 'cholesky', 'tall_qr'],
+  'base': ['memory', 'threads', 'products', 'cholesky', 'tall_qr'],
   'losses': [
     'loss', 'canonical', 'pointwise', 'families', 'cox', 'callback_loss', 'coefficient_loss',
     'graphical', 'python_function',
@@ -50,8 +50,10 @@ layers = {
     'working_set', 'point', 'tolerances', 'state', 'woodbury', 'hessian', 'newton', 'margins',
     'line_search', 'barriers', 'shortlist', 'screening', 'descent',
   ],
+  'blocks': ['forecast', 'schur', 'nodes', 'tableau', 'course', 'audit', 'block'],
   'path': [
-    'tangent', 'stepper', 'straight', 'hop', 'curved', 'start', 'stopping', 'recorder', 'driver',
+    'tangent', 'stepper', 'straight', 'hop', 'curved', 'pace', 'start', 'stopping', 'recorder',
+    'driver',
   ],
   'evidence': [
     'path_points', 'laplace', 'scorer', 'support_search', 'submodel', 'subfactor', 'rowspace',

@@ -1,6 +1,7 @@
 """Fixtures for the real data sets, and for running a test over every loss and kind of penalty."""
 
 import zlib
+from contextlib import nullcontext
 from functools import cache
 
 import numpy as np
@@ -11,6 +12,8 @@ from locations import DATA
 
 pytest.register_assert_rewrite("problems")
 
+from problems import core_with  # noqa: E402
+
 PENALTIES = [sp.Lasso(), sp.ElasticNet(1.5), sp.Power(0.5), sp.Log(0.5), sp.SCAD(), sp.MCP()]
 
 
@@ -19,6 +22,14 @@ def pytest_addoption(parser):
         "--sample", type=int, default=1, metavar="N", help="run about 1 in N cases of each test"
     )
     parser.addoption("--cases", type=int, default=200, help="random problems in the property test")
+    parser.addoption("--blocks", type=int, metavar="N", help="force blocks of about N events")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _forced_blocks(request):
+    size = request.config.getoption("blocks")
+    with nullcontext() if size is None else core_with(block=size):
+        yield
 
 
 def pytest_collection_modifyitems(config, items):

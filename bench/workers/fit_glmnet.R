@@ -4,6 +4,7 @@ suppressPackageStartupMessages(library(glmnet))
 options(warn = -1)
 
 families <- c(gaussian = "gaussian", logistic = "binomial", poisson = "poisson")
+alphas <- c(lasso = 1, elastic = 0.1)
 
 read_array <- function(folder, name, what = "double", size = 8) {
   file <- file.path(folder, name)
@@ -29,10 +30,11 @@ load_problem <- function(folder) {
 solve_problem <- function(problem) {
   family <- families[[problem$loss]]
   dfmax <- as.integer(problem$max_active)
-  if (problem$select == "1") {
+  if (dfmax == 0) dfmax <- ncol(problem$x) + 1
+  if (problem$task == "cv") {
     cv.glmnet(problem$x, problem$y, family = family, dfmax = dfmax, nfolds = 10)$glmnet.fit
   } else {
-    glmnet(problem$x, problem$y, family = family, dfmax = dfmax)
+    glmnet(problem$x, problem$y, family = family, alpha = alphas[[problem$penalty]], dfmax = dfmax)
   }
 }
 
@@ -45,7 +47,7 @@ save_solution <- function(fit, folder) {
 respond <- function(line) {
   if (startsWith(line, "load ")) {
     problem <<- load_problem(substring(line, 6))
-    if (problem$penalty == "lasso") "ok" else "unsupported"
+    if (problem$penalty %in% names(alphas)) "ok" else "unsupported"
   } else if (line == "time") {
     start <- Sys.time()
     fit <<- solve_problem(problem)

@@ -28,7 +28,7 @@ def prepare(X: Any, y: np.ndarray, settings: Settings) -> Job:
             lambdas=grid,
             family=FAMILIES[settings.loss],
             standardize=False,
-            dfmax=settings.max_active,
+            dfmax=settings.max_active or X.shape[1],
             **PENALTIES[settings.penalty],
         )
         solver.train()

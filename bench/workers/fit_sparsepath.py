@@ -5,24 +5,28 @@ from typing import Any
 import numpy as np
 
 import sparsepath as sp
-from exchange import Settings, Solution
+from exchange import L1_RATIO, Settings, Solution
 from workers.serve import Job, serve
+
+PENALTIES = {"power": sp.Power(0.5), "elastic": sp.ElasticNet(2 - L1_RATIO)}
 
 
 def prepare(X: Any, y: np.ndarray, settings: Settings) -> Job:
-    penalty = sp.Power(0.5) if settings.penalty == "power" else settings.penalty
+    options = {
+        "loss": settings.loss,
+        "penalty": PENALTIES.get(settings.penalty, settings.penalty),
+        "max_active": settings.max_active or None,
+        "rho_min": settings.rho_min,
+    }
 
     def solve() -> Any:
-        path = sp.fit_path(
-            X,
-            y,
-            loss=settings.loss,
-            penalty=penalty,
-            max_active=settings.max_active,
-            rho_min=settings.rho_min,
-            n_threads=1,
-        )
-        if settings.select:
+        if settings.task == "cv":
+            return sp.cross_validate(X, y, **options).path
+        if settings.task == "estimator":
+            kind = sp.SparseClassifier if settings.loss == "logistic" else sp.SparseRegressor
+            return kind(n_threads=1, **options).fit(X, y).path_
+        path = sp.fit_path(X, y, n_threads=1, **options)
+        if settings.task == "select":
             path.select()
         return path
 

@@ -1,8 +1,8 @@
 """Memory that can be taken without the GIL and is freed with its owner, whatever went wrong."""
 
 from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
-from libc.stdlib cimport free, malloc
-from libc.string cimport memcpy, memset
+from libc.stdlib cimport free, realloc
+from libc.string cimport memcpy, memmove, memset
 
 
 cdef extern from * nogil:
@@ -10,11 +10,12 @@ cdef extern from * nogil:
     #ifdef __linux__
     #include <sys/mman.h>
     #endif
-    /* Fresh memory costs a fault per page, so ask for large ones. */
+    /* Fresh memory costs a fault per page, so ask for large ones: for the whole mapping, which
+     * could not be moved in one piece if it were split. */
     static void advise_large_pages(void *start, size_t size) {
     #ifdef MADV_HUGEPAGE
-        size_t page = 4096, skipped = page - (size_t)start % page;
-        if (size >= 1024 * page) madvise((char *)start + skipped, size - skipped, MADV_HUGEPAGE);
+        size_t page = 4096, before = (size_t)start % page;
+        if (size >= 1024 * page) madvise((char *)start - before, size + before, MADV_HUGEPAGE);
     #endif
     }
     """
@@ -30,17 +31,30 @@ cdef class Arena:
 
     cdef void* take(self, size_t size) except NULL nogil:
         """Aligned, not cleared."""
-        cdef size_t total = size + sizeof(Block) + ALIGNMENT
-        cdef void* start = malloc(total) if total > size else NULL
+        return self.place(NULL, size)
+
+    cdef void* place(self, void* old, size_t size) except NULL nogil:
+        """With the contents of `old`, if any. `realloc` moves large memory without a copy."""
+        cdef size_t total = size + sizeof(Block) + ALIGNMENT, offset = 0
+        cdef Block before = Block(self.last, NULL, NULL, 0)
+        if old != NULL:
+            before = (<Block*>old - 1)[0]
+            offset = <char*>old - <char*>before.start
+        cdef char* start = <char*>realloc(before.start, total) if total > size else NULL
         if start == NULL:
             with gil:
                 raise MemoryError(f"could not allocate {size / 1e6:,.0f} MB for the path")
         advise_large_pages(start, total)
         cdef Block* block = <Block*>((<size_t>start + total - size) & ~(ALIGNMENT - 1)) - 1
-        block.previous, block.next, block.start, block.size = self.last, NULL, start, size
-        if self.last != NULL:
-            self.last.next = block
-        self.last = block
+        if <char*>(block + 1) != start + offset:
+            memmove(block + 1, start + offset, min(size, before.size))
+        block[0] = Block(before.previous, before.next, start, size)
+        if block.previous != NULL:
+            block.previous.next = block
+        if block.next != NULL:
+            block.next.previous = block
+        else:
+            self.last = block
         return block + 1
 
     cdef double* doubles(self, Py_ssize_t count) except NULL nogil:
@@ -49,13 +63,20 @@ cdef class Arena:
 
     cdef int resize(self, void* pointer, size_t size) except -1 nogil:
         """Grow the memory that `pointer[0]` points to, or take some if that is NULL."""
-        cdef void* old
-        cdef void* new = self.take(size)
-        memcpy(&old, pointer, sizeof(old))
-        if old != NULL:
-            memcpy(new, old, min(size, (<Block*>old - 1).size))
-            self.give(old)
-        memcpy(pointer, &new, sizeof(new))
+        cdef void* memory
+        memcpy(&memory, pointer, sizeof(memory))
+        memory = self.place(memory, size)
+        memcpy(pointer, &memory, sizeof(memory))
+        return 0
+
+    cdef int reserve(self, void* pointer, size_t size) except -1 nogil:
+        """Like `resize`, but only if need be, with room to spare, and without the contents."""
+        cdef void* memory
+        memcpy(&memory, pointer, sizeof(memory))
+        if memory == NULL or (<Block*>memory - 1).size < size:
+            self.give(memory)
+            memset(pointer, 0, sizeof(memory))
+            self.resize(pointer, size + size // 2)
         return 0
 
     cdef void give(self, void* memory) noexcept nogil:

@@ -15,8 +15,6 @@ cdef enum:
     MOST_THREADS = 64
 
 cdef double BYTES_PER_THREAD = 12e6  # about a millisecond of reading, against the cost of a start
-# Shares begin at multiples of this, so that no column's arithmetic depends on the thread count.
-cdef Py_ssize_t GRAIN = 256
 
 
 cdef struct Share:
@@ -42,16 +40,21 @@ cdef void launch(Share* share) noexcept nogil:
             share.busy = NULL
 
 
-cdef void share_out(Job job, void* context, Py_ssize_t count, double size, int most) noexcept nogil:
-    """Run `job` over [0, count), which reads `size` bytes, on at most `most` threads."""
+cdef void share_out(
+    Job job, void* context, Py_ssize_t count, double size, int most, Py_ssize_t grain=256
+) noexcept nogil:
+    """Run `job` over [0, count), which reads `size` bytes, on at most `most` threads.
+
+    Shares begin at multiples of `grain`, so that no arithmetic depends on the thread count.
+    """
     cdef Share shares[MOST_THREADS]
-    cdef Py_ssize_t i, grains = count // GRAIN
+    cdef Py_ssize_t i, grains = count // grain
     cdef Py_ssize_t threads = min(most, MOST_THREADS, grains, <Py_ssize_t>(size / BYTES_PER_THREAD))
     threads = max(1, threads)
     for i in range(threads):
         shares[i] = Share(
-            job, context, grains * i // threads * GRAIN,
-            grains * (i + 1) // threads * GRAIN if i + 1 < threads else count, NULL,
+            job, context, grains * i // threads * grain,
+            grains * (i + 1) // threads * grain if i + 1 < threads else count, NULL,
         )
         if i:
             launch(&shares[i])

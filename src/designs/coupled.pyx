@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 from sparsepath._core.coefficient_loss cimport CoefficientLoss
 from sparsepath._core.coordinates cimport make_coordinates
 from sparsepath._core.design cimport Column
-from sparsepath._core.kernels cimport sp_columns
+from sparsepath._core.kernels cimport sp_columns, sp_vectors
 
 cdef double ROUNDING = 1e-6  # a gradient above this share of |z| |y| is surely not 0
 
@@ -27,6 +27,7 @@ cdef class Coupled(Design):
         self.scale, self.norm, self.standardize = inner.scale, inner.norm, inner.standardize
         self.gradient, self.curvature, self.quartic = inner.gradient, inner.curvature, inner.quartic
         self.first_v = loss.first_curvature(self.arena)
+        self.entries, self.threads = inner.entries, inner.threads
 
     cdef int set_moments(self, Py_ssize_t j) except -1 nogil:
         return self.inner.set_moments(j)
@@ -58,6 +59,9 @@ cdef class Coupled(Design):
             self.set_curvature(j, v)
         return 0
 
+    cdef int sweep_many(self, sp_vectors r, double* out) except -1 nogil:
+        return self.inner.sweep_many(r, out)
+
     cdef int sample(
         self, Py_ssize_t count, const int* features, const double* r, const double* v
     ) except -1 nogil:
@@ -88,6 +92,14 @@ cdef class Coupled(Design):
         self, Py_ssize_t k, sp_columns columns, const double* r, double* out
     ) noexcept nogil:
         self.inner.products(k, columns, r, out)
+
+    cdef void combine_many(
+        self, sp_vectors columns, sp_vectors coef, sp_vectors out
+    ) noexcept nogil:
+        self.inner.combine_many(columns, coef, out)
+
+    cdef void products_many(self, sp_vectors columns, sp_vectors r, sp_vectors out) noexcept nogil:
+        self.inner.products_many(columns, r, out)
 
     cdef void squares(
         self, Py_ssize_t k, sp_columns columns, const double* v, double* out

@@ -5,10 +5,11 @@ from libc.string cimport memset
 
 from sparsepath._core.design cimport INTERCEPT, Column
 from sparsepath._core.kernels cimport (
-    SP_SWEEP_CURVATURE, SP_SWEEP_MOMENTS, SP_SWEEP_PRODUCT, SP_WIDEST_PANEL, simd, sp_columns,
-    sp_matrix, sp_sweep, sp_trip,
+    SP_MANY, SP_SWEEP_CURVATURE, SP_SWEEP_MOMENTS, SP_SWEEP_PRODUCT, SP_WIDEST_PANEL, simd,
+    sp_columns, sp_inner, sp_matrix, sp_outer, sp_sweep, sp_trip, sp_vectors,
 )
 from sparsepath._core.memory cimport address
+from sparsepath._core.products cimport add_inner, add_outer, vector_at
 from sparsepath._core.sketch cimport Sketch, is_worth_sketching
 from sparsepath._core.threads cimport share_out
 
@@ -35,11 +36,18 @@ cdef void sweep_range(void* design, Py_ssize_t first, Py_ssize_t last) noexcept 
     simd.sweep(&(<Dense>design).matrix, &plan)
 
 
+cdef void sweep_many_range(void* design, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+    cdef sp_sweep plan = (<Dense>design).plan
+    plan.first, plan.last = first, last
+    simd.sweep_many(&(<Dense>design).matrix, &plan, (<Dense>design).residuals, plan.sum_u)
+
+
 @cython.final
 cdef class Dense(Design):
     cdef sp_matrix matrix
     cdef Sketch sketch
     cdef sp_sweep plan  # of the pass that is under way
+    cdef const double* residuals[SP_MANY]  # of that pass, if it has several
     cdef Py_ssize_t heaviest  # row
     cdef double r_sum
 
@@ -122,6 +130,15 @@ cdef class Dense(Design):
         share_out(sweep_range, <void*>self, self.p, self.size(), self.threads)
         return 0
 
+    cdef int sweep_many(self, sp_vectors r, double* out) except -1 nogil:
+        cdef Py_ssize_t d
+        for d in range(SP_MANY):
+            self.residuals[d] = vector_at(r, min(d, r.count - 1))
+        self.prepare(NULL, NULL)
+        self.plan.sum_u = out
+        share_out(sweep_many_range, <void*>self, self.p, self.size(), self.threads)
+        return 0
+
     cdef int sample(
         self, Py_ssize_t count, const int* features, const double* r, const double* v
     ) except -1 nogil:
@@ -149,10 +166,22 @@ cdef class Dense(Design):
     ) noexcept nogil:
         simd.round_trip(self.n, k, columns, trip, out)
 
-    cdef void gram(
-        self, Py_ssize_t k, sp_columns columns, const double* v, double* out, Py_ssize_t ld
+    cdef void combine_many(
+        self, sp_vectors columns, sp_vectors coef, sp_vectors out
     ) noexcept nogil:
-        simd.gram(self.n, k, columns, v, out, ld)
+        add_outer(self.n, sp_outer(columns, coef, 1, out), self.threads)
+
+    cdef void products_many(self, sp_vectors columns, sp_vectors r, sp_vectors out) noexcept nogil:
+        self.cross_many(columns, r, NULL, columns.count, out)
+
+    cdef void cross_many(
+        self, sp_vectors columns, sp_vectors others, const double* v, Py_ssize_t band,
+        sp_vectors out,
+    ) noexcept nogil:
+        cdef Py_ssize_t j
+        for j in range(out.count):
+            memset(vector_at(out, j), 0, min(columns.count, j + band + 1) * sizeof(double))
+        add_inner(sp_inner(self.n, columns, others, v, 1, band, out.data, out.ld), self.threads)
 
     cdef double gram_speed(self, Py_ssize_t k) noexcept nogil:
         return Design.gram_speed(self, k) * (UNCACHED_COST if self.n * k > CACHED_ENTRIES else 1)
@@ -181,4 +210,5 @@ cdef Design make_dense(object X, object weights, bint fit_intercept, bint standa
     cdef Dense design = Dense()
     design.setup(X, p, weights, fit_intercept, standardize)
     design.matrix = sp_matrix(address(X), n, p, row_stride, column_stride, size == 4)
+    design.entries = <double>n * p
     return design

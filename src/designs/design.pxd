@@ -1,4 +1,4 @@
-from sparsepath._core.kernels cimport sp_columns, sp_trip
+from sparsepath._core.kernels cimport sp_columns, sp_trip, sp_vectors
 from sparsepath._core.memory cimport Arena
 
 # A column of the working set, in whatever form its design likes.
@@ -17,7 +17,8 @@ cdef class Design:
     cdef bint fit_intercept, standardize
     cdef bint surveyed
     cdef bint screened  # `estimate` will be called often
-    cdef int threads  # at most, for a full pass
+    cdef int threads  # at most, for a full pass or a product of matrices
+    cdef double entries  # that a pass reads; 0 if the design is not for blocks of events
     # Column j is z = (x - center) * scale, of weighted norm `norm`: 0 if it is constant.
     cdef double* center
     cdef double* scale
@@ -42,6 +43,7 @@ cdef class Design:
     cdef void read(self, Py_ssize_t j, double* out) noexcept nogil
     cdef int survey(self, const double* r) except -1 nogil
     cdef int sweep(self, const double* r, const double* v) except -1 nogil
+    cdef int sweep_many(self, sp_vectors r, double* out) except -1 nogil
     cdef int sample(
         self, Py_ssize_t count, const int* features, const double* r, const double* v
     ) except -1 nogil
@@ -75,4 +77,12 @@ cdef class Design:
     ) noexcept nogil
     cdef void cross(
         self, Py_ssize_t k, sp_columns columns, Column other, const double* v, double* out
+    ) noexcept nogil
+
+    # The same for many vectors at once.
+    cdef void combine_many(self, sp_vectors columns, sp_vectors coef, sp_vectors out) noexcept nogil
+    cdef void products_many(self, sp_vectors columns, sp_vectors r, sp_vectors out) noexcept nogil
+    cdef void cross_many(
+        self, sp_vectors columns, sp_vectors others, const double* v, Py_ssize_t band,
+        sp_vectors out,
     ) noexcept nogil

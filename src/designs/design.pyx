@@ -2,9 +2,11 @@
 
 from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, isfinite, sqrt
+from libc.string cimport memcpy
 
 from sparsepath._core.kernels cimport larger, simd
 from sparsepath._core.memory cimport address
+from sparsepath._core.products cimport listed, strided, vector_at
 
 # A spread within these limits leaves room to square it and multiply by any response.
 cdef double SMALLEST_SPREAD = 1e-100, LARGEST_SPREAD = 1e100
@@ -98,6 +100,14 @@ cdef class Design:
         """The gradient of every column, and the curvature and quartic unless v is NULL."""
         return 0
 
+    cdef int sweep_many(self, sp_vectors r, double* out) except -1 nogil:
+        """The gradients at up to SP_MANY residuals, p entries each. `out` has room for all."""
+        cdef Py_ssize_t d
+        for d in range(r.count):
+            self.sweep(vector_at(r, d), NULL)
+            memcpy(out + d * self.p, self.gradient, self.p * sizeof(double))
+        return 0
+
     cdef int sample(
         self, Py_ssize_t count, const int* features, const double* r, const double* v
     ) except -1 nogil:
@@ -173,9 +183,7 @@ cdef class Design:
         self, Py_ssize_t k, sp_columns columns, const double* v, double* out, Py_ssize_t ld
     ) noexcept nogil:
         """The lower triangle of Z'VZ."""
-        cdef Py_ssize_t i
-        for i in range(k):
-            self.cross(i + 1, columns, columns[i], v, out + i * ld)
+        self.cross_many(listed(columns, k), listed(columns, k), v, 0, strided(out, ld, k))
 
     cdef void cross(
         self, Py_ssize_t k, sp_columns columns, Column other, const double* v, double* out
@@ -187,3 +195,30 @@ cdef class Design:
         for i in range(self.n):
             work[i] = v[i] * z[i]
         self.products(k, columns, work, out)
+
+    cdef void combine_many(
+        self, sp_vectors columns, sp_vectors coef, sp_vectors out
+    ) noexcept nogil:
+        """out_j += Z coef_j"""
+        cdef Py_ssize_t j
+        for j in range(out.count):
+            self.combine(
+                columns.count, columns.list, vector_at(coef, j), vector_at(out, j), vector_at(out, j)
+            )
+
+    cdef void products_many(self, sp_vectors columns, sp_vectors r, sp_vectors out) noexcept nogil:
+        """out_j = Z'r_j, where `out` is strided."""
+        cdef Py_ssize_t j
+        for j in range(out.count):
+            self.products(columns.count, columns.list, vector_at(r, j), vector_at(out, j))
+
+    cdef void cross_many(
+        self, sp_vectors columns, sp_vectors others, const double* v, Py_ssize_t band,
+        sp_vectors out,
+    ) noexcept nogil:
+        """out_j = Z'V others_j, up to entry j + band."""
+        cdef Py_ssize_t j
+        for j in range(out.count):
+            self.cross(
+                min(columns.count, j + band + 1), columns.list, others.list[j], v, vector_at(out, j)
+            )

@@ -237,6 +237,7 @@ cdef Design make_sparse(tuple parts, object weights, bint fit_intercept, bint st
     design.setup(parts, len(indptr) - 1, weights, fit_intercept, standardize)
     design.data, design.indices, design.indptr = address(data), address(indices), address(indptr)
     design.single, design.long_indices = data.itemsize == 4, indices.itemsize == 8
+    design.entries = design.start(design.p)
     design.full = <char*>design.arena.take(design.p)
     design.share, design.ones = 1 / design.total_weight, design.arena.doubles(design.n)
     for i in range(design.n):

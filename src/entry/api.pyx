@@ -65,6 +65,9 @@ cdef dict count_work(Driver driver):
         "derivatives": driver.tangent.solves + driver.stepper.derivatives,
         "factorizations": driver.hessian.factorizations,
         "updates": driver.hessian.updates,
+        "blocks": driver.pace.blocks,
+        "block_events": driver.pace.events,
+        "corrections": 0 if driver.pace.block is None else driver.pace.block.course.evaluations,
         "descents": driver.descent.runs - 1,  # the first fits the null model
     }
 
@@ -87,7 +90,7 @@ def solve(
     X, y, weights, offset, up, down, *, loss, penalty, double eta, bint fit_intercept,
     bint standardize, double tol, double rho_min=0.0, Py_ssize_t max_active=-1, start=None,
     eta_end=None, bint saturate=True, bint jumps=True, bint screening=True, progress=None,
-    bint closed_form=True, threads=1,
+    bint closed_form=True, threads=1, stops=None, Py_ssize_t block=-1,
 ):
     """Follow a path in rho, or in eta if `eta_end` is given. api.pyi describes the result."""
     cdef Design design = make_design(X, weights, fit_intercept, standardize)
@@ -116,8 +119,10 @@ def solve(
         end = last if moves else rho_min if eta_end is None else start[2]
         driver = Driver(
             state, recorder, end, max_active, saturate, jumps, screening,
-            BandedHessian(state) if trend else None,
+            BandedHessian(state) if trend else None, block if closed_form else 0,
         )
+        if stops is not None:
+            driver.stops, driver.stop_count = <const double*>address(stops), len(stops)
         driver.stepper.hopping = closed_form and not trend  # hops work from raw gradients
         status = follow(driver, start)
         stats = {name: stats.get(name, 0) + count for name, count in count_work(driver).items()}

@@ -3,6 +3,7 @@ from libc.stdint cimport uint64_t
 from sparsepath._core.descent cimport Descent
 from sparsepath._core.hessian cimport Hessian
 from sparsepath._core.margins cimport Margins
+from sparsepath._core.pace cimport Pace
 from sparsepath._core.recorder cimport Recorder
 from sparsepath._core.screening cimport Screening
 from sparsepath._core.state cimport Component
@@ -23,9 +24,13 @@ cdef class Driver(Component):
     cdef Descent descent
     cdef Tangent tangent
     cdef Stepper stepper
+    cdef Pace pace
     cdef Stopping stopping
     cdef Recorder recorder
     cdef Py_ssize_t max_active
+    # Falling values of rho at which a point is wanted. With them, a block stores no events.
+    cdef const double* stops
+    cdef Py_ssize_t stop_count
     cdef const char* cause
     cdef const double* runaway  # after separation, by slot: the way to infinity, or NULL for theta
     # How the state's point, if it is not stored yet, was reached.
@@ -50,6 +55,8 @@ cdef class Driver(Component):
     cdef int pass_fold(self) except -1 nogil
     cdef bint is_cycling(self) noexcept nogil
     cdef int verdict(self) noexcept nogil
+    cdef void aim(self) noexcept nogil
+    cdef int take_block(self, Py_ssize_t count) except -1 nogil
     cdef int proceed(self) except -1 nogil
     cdef int begin(self, const double* coef, double intercept, double rho) except -1 nogil
     cdef int run(self, const double* coef, double intercept, double rho) except -1 nogil

@@ -1,13 +1,15 @@
 """Follows a path from event to event. Methods that return an int return a Status."""
 
 cimport cython
-from libc.math cimport exp, fabs, log
+from libc.math cimport INFINITY, NAN, exp, fabs, log
 
+from sparsepath._core.block cimport Request
 from sparsepath._core.curved cimport Curved
 from sparsepath._core.kernels cimport clip, larger, smaller
 from sparsepath._core.line_search cimport DIVERGED, MOVED, SETTLED
 from sparsepath._core.margins cimport FLOOR
 from sparsepath._core.newton cimport Newton
+from sparsepath._core.nodes cimport Node, is_present
 from sparsepath._core.recorder cimport NO_TRIGGER, StoredPoint
 from sparsepath._core.start cimport activate_free, find_top, fit_null, load_start
 from sparsepath._core.state cimport State
@@ -29,7 +31,7 @@ cdef double DISTURBED = 0.3  # a KKT residual, in tolerances, that an event may 
 cdef class Driver(Component):
     def __cinit__(
         self, State state, Recorder recorder, double end, Py_ssize_t max_active, bint saturate,
-        bint jumps, bint screening, Hessian hessian=None,
+        bint jumps, bint screening, Hessian hessian=None, Py_ssize_t block=-1,
     ):
         self.attach(state)
         self.recorder, self.hessian = recorder, hessian or Hessian(state)
@@ -40,6 +42,7 @@ cdef class Driver(Component):
         self.stepper = (Straight if self.tangent.linear else Curved)(
             self.tangent, self.screening, end
         )
+        self.pace = Pace(self.tangent, self.screening, block)
         self.max_active = max_active if max_active >= 0 else state.design.p
         self.stopping, self.cause, self.trigger = Stopping(state, end, saturate), "", NO_TRIGGER
 
@@ -151,6 +154,7 @@ cdef class Driver(Component):
         cdef double theta = self.point.theta[slot], knot
         cdef bint floor = index % self.margins.per_slot == FLOOR
         cdef bint leaving = self.margins.is_leaving(index)
+        self.pace.note_event()
         if self.margins.is_jump(index):
             self.record()
             self.trigger = member.feature
@@ -200,13 +204,39 @@ cdef class Driver(Component):
 
     cdef int verdict(self) noexcept nogil:
         """Whether the path ends at the point just stored."""
-        cdef bint at_end = self.point.parameter() == self.stepper.end
+        cdef bint at_end = self.point.parameter() == self.stopping.end
         if self.stopping.saturate and self.started:
             if not at_end and self.stopping.is_separated():
                 return self.stop(SEPARATION, "the fit classifies every case correctly")
             if self.stopping.is_saturated(self.recorder.points[self.recorder.count - 1].deviance):
                 return SATURATED
         return COMPLETE if at_end else RUNNING
+
+    cdef void aim(self) noexcept nogil:
+        """A step may not pass a stop, unless a straight line gives the points on it."""
+        while self.stop_count and self.stops[0] >= self.point.rho:
+            self.stops, self.stop_count = self.stops + 1, self.stop_count - 1
+        self.stepper.end = self.stopping.end
+        if self.stop_count and not self.tangent.linear:
+            self.stepper.end = larger(self.stops[0], self.stopping.end)
+
+    cdef int take_block(self, Py_ssize_t count) except -1 nogil:
+        """Store the nodes that a block has found, and move to the last."""
+        cdef Py_ssize_t i, j
+        cdef Node* node
+        for i in range(1, count):
+            node = &self.pace.block.nodes.at[i]
+            for j in range(self.pace.block.schur.count):
+                if not is_present(self.pace.block.schur, node, j):
+                    node.theta[self.pace.block.schur.volatiles[j].variable] = NAN
+            self.recorder.open().deviance = node.deviance
+            self.recorder.store(
+                self.state, node.rho, self.pace.block.schur.size, self.pace.block.schur.members,
+                node.theta,
+            )
+        self.pace.block.commit()
+        self.fresh, self.pivots = True, 0
+        return self.settle(INFINITY)
 
     cdef int proceed(self) except -1 nogil:
         """From a stored point: one event at it, or one step and the event that ends it."""
@@ -221,6 +251,18 @@ cdef class Driver(Component):
         if self.stopping.is_separating(self.tangent):
             self.runaway = self.tangent.rate
             return self.stop(SEPARATION, "some cases are fitted ever more exactly as rho falls")
+        cdef Request request = Request(
+            NULL, NULL, NULL, NULL, self.stopping.end,
+            self.stopping.least_deviance if self.stopping.saturate else -INFINITY,
+            self.max_active - self.working.penalized(), self.stops, self.stop_count,
+        )
+        cdef Py_ssize_t count = self.pace.attempt(&request) if self.started else -2
+        if count > 0:
+            return self.take_block(count)
+        if count == 0:  # other columns are watched, and the factor may be another
+            self.state.gradients(self.working.k, self.working.size)
+            if not self.tangent.prepare():
+                return self.leap()
         if not self.stepper.advance():
             self.tangent.restore()
             return self.leap()
@@ -290,6 +332,8 @@ cdef class Driver(Component):
             if status == RUNNING and rounds < 0:
                 return self.stop(NUMERICAL, "the path has too many events")
             if status == RUNNING:
-                self.screening.prune()
+                if not self.pace.in_blocks:
+                    self.screening.prune()
+                self.aim()
                 status = self.proceed()
         return status

@@ -2,6 +2,7 @@ from libc.stdint cimport int64_t
 
 from sparsepath._core.memory cimport Arena
 from sparsepath._core.state cimport State
+from sparsepath._core.working_set cimport WorkingColumn
 
 cdef enum:
     NO_TRIGGER = -1
@@ -25,9 +26,14 @@ cdef class Recorder:
     cdef Arena arena
     cdef StoredPoint* points
     cdef Entry* entries
+    cdef double* theta
     cdef Py_ssize_t count, point_room, entry_room
 
     cdef StoredPoint* open(self) except NULL nogil
+    cdef int store(
+        self, State state, double rho, Py_ssize_t count, const WorkingColumn* members,
+        const double* theta,
+    ) except -1 nogil
     cdef int write(self, State state) except -1 nogil
     cdef int close(self, Py_ssize_t p) except -1 nogil
     cdef Py_ssize_t list_events(self, const double* scale, int64_t* out) noexcept nogil

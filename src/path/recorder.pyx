@@ -1,7 +1,7 @@
 """The stored points of a path, and the events that their differences show."""
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport fabs, isnan
 from libc.stdint cimport int32_t, uint8_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
@@ -9,13 +9,13 @@ from libc.string cimport memcpy, memset
 from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.kernels cimport larger
 from sparsepath._core.memory cimport address
-from sparsepath._core.working_set cimport WorkingColumn
 
 import numpy as np
 
 cdef enum:
     ENTER, LEAVE, KNOT, JUMP
 
+cdef Py_ssize_t MAPPED = 2_000_000  # entries; fewer are copied as they grow, so they grow faster
 cdef double RESIDUE = 0.01  # a coefficient with an effect below this share of a tolerance is zero
 cdef double DISCONTINUOUS = 1e-5  # a change in a leap, over the largest coefficient
 
@@ -100,33 +100,46 @@ cdef class Recorder:
         self.count += 1
         return &self.points[self.count - 1]
 
-    cdef int write(self, State state) except -1 nogil:
-        """Store the state as the last point, over what was there. Its deviance is left alone."""
+    cdef int store(
+        self, State state, double rho, Py_ssize_t count, const WorkingColumn* members,
+        const double* theta,
+    ) except -1 nogil:
+        """Fill the last point, over what was there, but for its deviance. NaN marks an absence."""
         cdef Py_ssize_t i
         cdef StoredPoint* point = &self.points[self.count - 1]
         cdef const WorkingColumn* member
-        cdef double theta, value
+        cdef const double* scale = state.design.scale
+        cdef const double* center = state.design.center
+        cdef double value
         cdef long double intercept = state.loss.shift
-        if point.first + state.working.k >= self.entry_room:
-            self.entry_room = 2 * (point.first + state.working.k) + 4096
+        if point.first + count >= self.entry_room:
+            self.entry_room = (4 if point.first < MAPPED else 2) * (point.first + count) + 4096
             self.arena.resize(&self.entries, self.entry_room * sizeof(Entry))
-        point.rho, point.eta, point.last = state.point.rho, state.point.eta, point.first
-        for i in range(state.working.k):
-            member, theta = &state.working.members[i], state.point.theta[i]
+        cdef Entry* entry = self.entries + point.first
+        for i in range(count):
+            member = &members[i]
             if member.feature == INTERCEPT:
-                intercept += theta
-                continue
-            if member.sign * theta < 0 or (
-                member.sign and not state.penalty.smooth
-                and fabs(theta) * state.tols.kkt_sensitivity(i) <= RESIDUE * state.tols.margin
-            ):
-                theta = 0
-            value = theta * state.design.scale[member.feature]
-            intercept -= <long double>value * state.design.center[member.feature]
-            self.entries[point.last] = Entry(member.feature, member.sign, member.piece, value)
-            point.last += 1
-        point.intercept = <double>intercept
+                intercept += theta[i]
+            elif not isnan(theta[i]):
+                value = 0 if member.sign * theta[i] < 0 else theta[i] * scale[member.feature]
+                intercept -= <long double>value * center[member.feature]
+                entry[0] = Entry(member.feature, member.sign, member.piece, value)
+                entry += 1
+        point.rho, point.eta, point.intercept = rho, state.point.eta, <double>intercept
+        point.last = entry - self.entries
         return 0
+
+    cdef int write(self, State state) except -1 nogil:
+        """Store the state's point."""
+        cdef Py_ssize_t i, k = state.working.k
+        self.arena.reserve(&self.theta, k * sizeof(double))
+        for i in range(k):
+            self.theta[i] = state.point.theta[i]
+            if state.working.members[i].sign and not state.penalty.smooth and (
+                fabs(self.theta[i]) * state.tols.kkt_sensitivity(i) <= RESIDUE * state.tols.margin
+            ):
+                self.theta[i] = 0
+        return self.store(state, state.point.rho, k, state.working.members, self.theta)
 
     cdef int close(self, Py_ssize_t p) except -1 nogil:
         """Sort the entries. Nothing enters at the last point, since the path goes no further."""

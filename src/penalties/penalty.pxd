@@ -15,6 +15,7 @@ cdef class Penalty:
     cdef bint smooth  # P'(0) = 0, so there is no null model
     cdef bint infinite_curvature_at_zero  # smooth, but P''(0) may be infinite
     cdef bint linear  # P' is piecewise linear in (t, rho)
+    cdef bint elastic  # P' = rho (a + b t), with a > 0 and b >= 0
     cdef bint eta_moves  # otherwise `by_eta` may be left out
     cdef int knots
 

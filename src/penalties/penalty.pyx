@@ -306,9 +306,10 @@ cdef Penalty make_penalty(object name, double eta, bint eta_moves):
         penalty.convex = True
         penalty.linear = eta == 1 and not eta_moves
         penalty.smooth = eta == 2 and not eta_moves
+        penalty.elastic = eta < 2 and not eta_moves
     elif name == "power":
         penalty = Power() if eta != 1 else FirstPower()
-        penalty.convex, penalty.linear = eta >= 1, eta == 1
+        penalty.convex, penalty.linear, penalty.elastic = eta >= 1, eta == 1, eta == 1
         penalty.smooth = penalty.infinite_curvature_at_zero = eta > 1
     elif name in ("log", "continuous_log"):
         penalty = Log() if name == "log" else ContinuousLog()

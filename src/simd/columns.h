@@ -138,49 +138,6 @@ static void round_trip(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const sp_trip 
     }
 }
 
-/* A tile of TILE x 4 sums fills the vector registers; GRAM_ROWS rows of it stay in cache. */
-#define TILE (LANES == 8 ? 4 : 2)
-#define GRAM_ROWS 512
-
-INLINE void gram_tile(ptrdiff_t first, ptrdiff_t last, sp_columns a, sp_columns b, const double *v,
-                      double out[TILE][4])
-{
-    vec sum[TILE][4];
-    ptrdiff_t i = first;
-    UNROLL for (int r = 0; r < TILE; r++)
-        UNROLL for (int c = 0; c < 4; c++) sum[r][c] = zero();
-    for (; i + LANES <= last; i += LANES)
-        UNROLL for (int r = 0; r < TILE; r++) {
-            vec weighted = load(a[r] + i) * load(v + i);
-            UNROLL for (int c = 0; c < 4; c++) sum[r][c] += weighted * load(b[c] + i);
-        }
-    UNROLL for (int r = 0; r < TILE; r++)
-        UNROLL for (int c = 0; c < 4; c++) out[r][c] = total(sum[r][c]);
-    for (; i < last; i++)
-        for (int r = 0; r < TILE; r++)
-            for (int c = 0; c < 4; c++) out[r][c] += a[r][i] * v[i] * b[c][i];
-}
-
-static void gram(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *v, double *out,
-                 ptrdiff_t ld)
-{
-    for (ptrdiff_t i = 0; i < k; i++) memset(out + i * ld, 0, (size_t)k * sizeof *out);
-    for (ptrdiff_t first = 0; first < n; first += GRAM_ROWS) {
-        ptrdiff_t last = first + GRAM_ROWS < n ? first + GRAM_ROWS : n;
-        for (ptrdiff_t i = 0; i < k; i += TILE)
-            for (ptrdiff_t j = 0; j < i + TILE && j < k; j += 4) {
-                const double *a[TILE], *b[4];
-                double tile[TILE][4];
-                for (int r = 0; r < TILE; r++) a[r] = cols[i + r < k ? i + r : i];
-                for (int c = 0; c < 4; c++) b[c] = cols[j + c < k ? j + c : j];
-                gram_tile(first, last, a, b, v, tile);
-                for (int r = 0; r < TILE && i + r < k; r++)
-                    for (int c = 0; c < 4 && j + c < k; c++)
-                        out[(i + r) * ld + j + c] += tile[r][c];
-            }
-    }
-}
-
 /* Both solves take four rows at a time, so that only a 4 x 4 corner is a dependent chain. */
 static void forward(ptrdiff_t k, const double *L, ptrdiff_t ld, double *x)
 {

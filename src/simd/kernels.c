@@ -9,6 +9,7 @@
 
 #include "columns.h"
 #include "elementary.h"
+#include "matrices.h"
 #include "sweeps.h"
 
 #include "sketch.h"
@@ -30,11 +31,17 @@ const sp_kernels TABLE(SP_VARIANT) = {
     .gram = gram,
     .forward = forward,
     .backward = backward,
+    .inner = inner,
+    .outer = outer,
+    .forward_many = forward_many,
+    .backward_many = backward_many,
+    .rotate = rotate,
     .exp = vector_exp,
     .exp_remainder = exp_remainder,
     .log = vector_log,
     .logistic = logistic,
     .sweep = sweep,
+    .sweep_many = sweep_many,
     .encode = encode,
     .decode = decode,
     .lower_levels = lower_levels,

@@ -65,6 +65,35 @@ typedef struct {
 /* `cols` holds k pointers to columns of length n. A triangle L has row i at L + i * ld, and its
  * diagonal is stored as reciprocals. */
 typedef const double *const *sp_columns;
+
+/* Vector j is list[j] or, if list is NULL, data + j * ld. */
+typedef struct {
+    sp_columns list;
+    double *data;
+    ptrdiff_t ld, count;
+} sp_vectors;
+
+/* out[j * ld + c] += alpha sum_i v_i a_ci b_ji over n rows, for c <= j + band. v may be NULL. */
+typedef struct {
+    ptrdiff_t n;
+    sp_vectors a, b;
+    const double *v;
+    double alpha;
+    ptrdiff_t band;
+    double *out;
+    ptrdiff_t ld;
+} sp_inner;
+
+/* out_j += alpha sum_c coef_jc a_c */
+typedef struct {
+    sp_vectors a, coef;
+    double alpha;
+    sp_vectors out;
+} sp_outer;
+
+#define SP_SIDE 16 /* rows that are rotated side by side */
+#define SP_MANY 6  /* vectors in one pass over X */
+
 typedef struct {
     const char *name;
     double (*dot)(ptrdiff_t n, const double *a, const double *b);
@@ -81,12 +110,21 @@ typedef struct {
                     const double *base, double *out);
     /* A trip in one read of the columns, a block of rows at a time */
     void (*round_trip)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const sp_trip *trip, double *out);
-    /* out[i * ld + j] = sum v cols_i cols_j for j <= i; may write above the diagonal */
+    /* out[i * ld + j] = sum v cols_i cols_j for j <= i */
     void (*gram)(ptrdiff_t n, ptrdiff_t k, sp_columns cols, const double *v, double *out,
                  ptrdiff_t ld);
     /* x <- L^-1 x and x <- L^-T x */
     void (*forward)(ptrdiff_t k, const double *L, ptrdiff_t ld, double *x);
     void (*backward)(ptrdiff_t k, const double *L, ptrdiff_t ld, double *x);
+    /* The columns [first, last) of a, where first is a multiple of 4, and so is any last but a's */
+    void (*inner)(const sp_inner *product, ptrdiff_t first, ptrdiff_t last);
+    /* The rows [first, last) */
+    void (*outer)(const sp_outer *product, ptrdiff_t first, ptrdiff_t last);
+    /* The two solves for strided vectors, of which the first `known` entries are solved already */
+    void (*forward_many)(ptrdiff_t known, ptrdiff_t k, const double *L, ptrdiff_t ld, sp_vectors x);
+    void (*backward_many)(ptrdiff_t k, const double *L, ptrdiff_t ld, sp_vectors x);
+    /* For j < k, turns (side_j, carried), of SP_SIDE entries each, by the j-th (cosine, sine) */
+    void (*rotate)(ptrdiff_t k, const double *turns, double *side, double *carried);
     /* out = exp(x), with x clamped to +-SP_EXP_LIMIT; out may be x */
     void (*exp)(ptrdiff_t n, const double *x, double *out);
     /* out = e^d - 1 - d for d = scale * x, without cancellation; out may be x */
@@ -97,6 +135,8 @@ typedef struct {
     void (*logistic)(ptrdiff_t n, const double *link, const double *y, const double *w, double *r,
                      double *v);
     void (*sweep)(const sp_matrix *matrix, const sp_sweep *sweep);
+    /* A sweep of products with SP_MANY vectors r. That of column j is out[d * columns + j]. */
+    void (*sweep_many)(const sp_matrix *matrix, const sp_sweep *sweep, sp_columns r, double *out);
     /* Rounds column j to middle_j + step_j * code. A row-major panel has from 8 to
      * SP_WIDEST_PANEL columns. */
     void (*encode)(const sp_matrix *panel, signed char *codes, ptrdiff_t stride, double *middle,

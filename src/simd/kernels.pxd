@@ -27,7 +27,9 @@ cdef extern from "simd/kernels.h" nogil:
         SP_BOUND_BLOCK
         SP_CODE_BLOCK
         SP_LARGEST_CODE
+        SP_MANY
         SP_MOST_RANK
+        SP_SIDE
         SP_SKETCH_BATCH
         SP_WIDEST_PANEL
 
@@ -56,6 +58,25 @@ cdef extern from "simd/kernels.h" nogil:
         void (*turn)(void*, Py_ssize_t, Py_ssize_t) noexcept nogil
         void* context
 
+    ctypedef struct sp_vectors:
+        sp_columns list
+        double* data
+        Py_ssize_t ld, count
+
+    ctypedef struct sp_inner:
+        Py_ssize_t n
+        sp_vectors a, b
+        const double* v
+        double alpha
+        Py_ssize_t band
+        double* out
+        Py_ssize_t ld
+
+    ctypedef struct sp_outer:
+        sp_vectors a, coef
+        double alpha
+        sp_vectors out
+
     ctypedef struct sp_kernels:
         const char* name
         double (*dot)(Py_ssize_t, const double*, const double*) nogil
@@ -70,6 +91,11 @@ cdef extern from "simd/kernels.h" nogil:
         void (*gram)(Py_ssize_t, Py_ssize_t, sp_columns, const double*, double*, Py_ssize_t) nogil
         void (*forward)(Py_ssize_t, const double*, Py_ssize_t, double*) nogil
         void (*backward)(Py_ssize_t, const double*, Py_ssize_t, double*) nogil
+        void (*inner)(const sp_inner*, Py_ssize_t, Py_ssize_t) nogil
+        void (*outer)(const sp_outer*, Py_ssize_t, Py_ssize_t) nogil
+        void (*forward_many)(Py_ssize_t, Py_ssize_t, const double*, Py_ssize_t, sp_vectors) nogil
+        void (*backward_many)(Py_ssize_t, const double*, Py_ssize_t, sp_vectors) nogil
+        void (*rotate)(Py_ssize_t, const double*, double*, double*) nogil
         void (*exp)(Py_ssize_t, const double*, double*) nogil
         void (*exp_remainder)(Py_ssize_t, double, const double*, double*) nogil
         void (*log)(Py_ssize_t, const double*, double*) nogil
@@ -77,6 +103,7 @@ cdef extern from "simd/kernels.h" nogil:
             Py_ssize_t, const double*, const double*, const double*, double*, double*
         ) nogil
         void (*sweep)(const sp_matrix*, const sp_sweep*) nogil
+        void (*sweep_many)(const sp_matrix*, const sp_sweep*, sp_columns, double*) nogil
         void (*encode)(const sp_matrix*, signed char*, Py_ssize_t, double*, double*) nogil
         void (*decode)(const sp_sketch*, Py_ssize_t, const int*, float[][SP_SKETCH_BATCH]) nogil
         void (*lower_levels)(

@@ -112,6 +112,106 @@ static void sweep(const sp_matrix *x, const sp_sweep *s)
         sweep_typed(x, s, 0);
 }
 
+/* So many rows of all the vectors stay in the first cache, for a panel of columns. */
+#define MANY_ROWS 512
+#define MANY_PANEL 32
+
+/* Adds rows [top, end) of columns j and j + 1. `next` is where the reading goes on. */
+INLINE void many_down(const sp_matrix *x, const sp_sweep *s, int single, sp_columns r, double *out,
+                      ptrdiff_t j, ptrdiff_t top, ptrdiff_t end, ptrdiff_t next)
+{
+    const ptrdiff_t width = fewer(2, s->last - j), whole = end - (end - top) % LANES;
+    const ptrdiff_t at[2] = {j * x->column_stride, (j + width - 1) * x->column_stride};
+    const vec center[2] = {zero() + s->center[j], zero() + s->center[j + width - 1]};
+    const ptrdiff_t size = single ? 4 : 8;
+    vec sum[2][SP_MANY];
+    UNROLL for (int d = 0; d < SP_MANY; d++) sum[0][d] = sum[1][d] = zero();
+    for (ptrdiff_t i = top; i < whole; i += LANES) {
+        const vec first = entries(x->data, single, at[0] + i) - center[0];
+        const vec second = entries(x->data, single, at[1] + i) - center[1];
+        prefetch(x->data, (next + i - top + (i & LANES ? x->column_stride : 0)) * size);
+        UNROLL for (int d = 0; d < SP_MANY; d++) {
+            const vec u = in_register(load(r[d] + i));
+            sum[0][d] += u * first, sum[1][d] += u * second;
+        }
+    }
+    UNROLL for (int c = 0; c < 2; c++)
+        UNROLL for (int d = 0; d < SP_MANY; d++) {
+            double product = total(sum[c][d]);
+            if (c == width) break;
+            for (ptrdiff_t i = whole; i < end; i++)
+                product += r[d][i] * (entry(x->data, single, at[c] + i) - s->center[j + c]);
+            out[d * x->columns + j + c] += product;
+        }
+}
+
+INLINE void many_panel(const sp_matrix *x, const sp_sweep *s, int single, sp_columns r, double *out,
+                       ptrdiff_t first, ptrdiff_t last)
+{
+    const ptrdiff_t height = (x->rows / (x->rows / MANY_ROWS + 1) / 8 + 1) * 8;
+    for (ptrdiff_t top = 0; top < x->rows; top += height) {
+        const ptrdiff_t end = fewer(top + height, x->rows), stride = x->column_stride;
+        for (ptrdiff_t j = first; j < last; j += 2) {
+            ptrdiff_t next = (j + 2) * stride + top;
+            if (j + 2 >= last) next = end < x->rows ? first * stride + end : last * stride;
+            many_down(x, s, single, r, out, j, top, end, next);
+        }
+    }
+}
+
+INLINE void many_across(const sp_matrix *x, const sp_sweep *s, int single, sp_columns r,
+                        double *out, ptrdiff_t first, ptrdiff_t last, ptrdiff_t i, int height)
+{
+    const void *data = x->data;
+    const double *center = s->center;
+    const ptrdiff_t stride = x->row_stride, p = x->columns;
+    vec u[SP_MANY][8];
+    ptrdiff_t j = first;
+    for (int d = 0; d < SP_MANY; d++)
+        for (int row = 0; row < height; row++) u[d][row] = zero() + r[d][i + row];
+    for (; j + LANES <= last; j += LANES) {
+        vec z[8];
+        UNROLL for (int row = 0; row < height; row++)
+            z[row] = entries(data, single, (i + row) * stride + j) - load(center + j);
+        UNROLL for (int d = 0; d < SP_MANY; d++) {
+            vec sum = load(out + d * p + j);
+            UNROLL for (int row = 0; row < height; row++) sum += u[d][row] * z[row];
+            store(out + d * p + j, sum);
+        }
+    }
+    for (; j < last; j++)
+        for (int d = 0; d < SP_MANY; d++)
+            for (ptrdiff_t row = i; row < i + height; row++)
+                out[d * p + j] += r[d][row] * (entry(data, single, row * stride + j) - center[j]);
+}
+
+INLINE void many_typed(const sp_matrix *x, const sp_sweep *s, int single, sp_columns r, double *out)
+{
+    for (ptrdiff_t first = s->first; first < s->last; first += SWEEP_COLUMNS) {
+        const ptrdiff_t last = fewer(first + SWEEP_COLUMNS, s->last);
+        for (int d = 0; d < SP_MANY; d++)
+            memset(out + d * x->columns + first, 0, (size_t)(last - first) * sizeof *out);
+        if (x->row_stride == 1) {
+            for (ptrdiff_t j = first; j < last; j += MANY_PANEL)
+                many_panel(x, s, single, r, out, j, fewer(j + MANY_PANEL, last));
+        } else {
+            ptrdiff_t i = 0;
+            for (; i + 8 <= x->rows; i += 8) many_across(x, s, single, r, out, first, last, i, 8);
+            for (; i < x->rows; i++) many_across(x, s, single, r, out, first, last, i, 1);
+        }
+        for (int d = 0; d < SP_MANY; d++)
+            for (ptrdiff_t j = first; j < last; j++) out[d * x->columns + j] *= s->scale[j];
+    }
+}
+
+static void sweep_many(const sp_matrix *x, const sp_sweep *s, sp_columns r, double *out)
+{
+    if (x->single)
+        many_typed(x, s, 1, r, out);
+    else
+        many_typed(x, s, 0, r, out);
+}
+
 static void lower_levels(ptrdiff_t count, const float *level, const float *surplus,
                          const float *fragility, float share, float fall, float *restrict out)
 {

@@ -85,4 +85,24 @@ INLINE double total(vec v) { return v[0] + v[1]; }
 INLINE double total(vec v) { return v; }
 #endif
 
+/* out_c = total(v_c), for four vectors */
+INLINE void totals(const vec v[4], double *out)
+{
+#if LANES == 4
+    const __m256d low = _mm256_hadd_pd(v[0], v[1]), high = _mm256_hadd_pd(v[2], v[3]);
+    store(out, _mm256_permute2f128_pd(low, high, 0x21) + _mm256_blend_pd(low, high, 12));
+#else
+    UNROLL for (int c = 0; c < 4; c++) out[c] = total(v[c]);
+#endif
+}
+
+/* Keeps the compiler from loading v again at each use. */
+INLINE vec in_register(vec v)
+{
+#if LANES >= 4
+    __asm__("" : "+v"(v));
+#endif
+    return v;
+}
+
 #endif

@@ -1,4 +1,5 @@
 from sparsepath._core.cholesky cimport Cholesky
+from sparsepath._core.kernels cimport sp_vectors
 from sparsepath._core.state cimport Component
 from sparsepath._core.woodbury cimport Woodbury
 
@@ -7,6 +8,7 @@ cdef class Hessian(Component):
     cdef Cholesky factor
     cdef Woodbury woodbury
     cdef bint uses_woodbury  # the factor is n x n
+    cdef double widest  # and is so beyond this many active columns per row
     cdef Py_ssize_t size  # leading active slots that are factored
     # What the factor was made from.
     cdef double* v
@@ -35,13 +37,18 @@ cdef class Hessian(Component):
     cdef void couple(self, Py_ssize_t slot, double* out) noexcept nogil
     cdef double examine(self) noexcept nogil
     cdef bint is_unpenalized(self, Py_ssize_t last) noexcept nogil
-    cdef bint admit(self) noexcept nogil
+    cdef bint admit(self, Py_ssize_t known) noexcept nogil
+    cdef int admit_rows(self, Py_ssize_t known, Py_ssize_t last) except -1 nogil
+    cdef int fill_rows(self, Py_ssize_t first, double* matrix, Py_ssize_t ld) except -1 nogil
     cdef bint wants_woodbury(self) noexcept nogil
     cdef void set_woodbury_diagonal(self, Py_ssize_t slot) noexcept nogil
     cdef int refactor(self) except -1 nogil
     cdef int complete(self) except -1 nogil
     cdef int verify(self) except -1 nogil
     cdef void drop(self, Py_ssize_t slot) noexcept nogil
+    cdef int drop_many(
+        self, Py_ssize_t count, const Py_ssize_t* slots, sp_vectors below
+    ) except -1 nogil
     cdef bint is_current(self) noexcept nogil
     cdef bint is_within(self, double accuracy) noexcept nogil
     cdef void precondition(self, double* x) noexcept nogil

@@ -8,6 +8,7 @@ from libc.string cimport memcpy, memmove
 
 from sparsepath._core.cholesky cimport grow_square
 from sparsepath._core.kernels cimport larger, simd
+from sparsepath._core.products cimport listed, strided
 from sparsepath._core.state cimport State
 
 # A pivot below this share of its diagonal has lost half its digits, and is computed again from
@@ -18,8 +19,11 @@ cdef double CANCELLED = 1e-7
 cdef double DEPENDENT = 1e-18
 # Rounding in a recomputed pivot, per term of the loss's part and of the penalty's.
 cdef double LOSS_ROUNDING = 1e-28, PENALTY_ROUNDING = 1e-14
+cdef double WIDEST = 1.5
 cdef int NOBODY = -2  # as a feature
 cdef double LEAST_WOODBURY_DIAGONAL = 1e-8  # over Z'VZ's: the n x n form divides by D
+cdef Py_ssize_t PANEL = 48  # rows of the factor that are made together
+cdef double UNPOLLED_PRODUCTS = 2e9  # a tenth of a second
 
 
 cdef class Hessian(Component):
@@ -32,11 +36,34 @@ cdef class Hessian(Component):
         self.version = state.point.version
         self.working.track(&self.D, sizeof(double))
         self.working.track(&self.diagonal, sizeof(double))
-        self.coupled = NOBODY
+        self.coupled, self.widest = NOBODY, WIDEST
         self.working.track(&self.coupling, sizeof(double))
         self.working.track(&self.weak, sizeof(double))
         self.working.track(&self.spare, sizeof(double))
         self.working.track(&self.gram_rows, sizeof(double*))
+
+    cdef int fill_rows(self, Py_ssize_t first, double* matrix, Py_ssize_t ld) except -1 nogil:
+        """The lower triangle of Z'VZ, from row `first`."""
+        cdef Py_ssize_t height, k = self.working.k
+        cdef double per_row = self.state.n * <double>(k + 1)
+        if first == 0 and k * per_row < UNPOLLED_PRODUCTS:
+            self.state.design.gram(k, self.working.columns, self.v, matrix, ld)
+            return 0
+        while first < k:
+            height = min(k - first, max(PANEL, <Py_ssize_t>(UNPOLLED_PRODUCTS / per_row)))
+            if height == 1:
+                self.state.design.cross(
+                    k, self.working.columns, self.working.columns[first], self.v, matrix + first * ld
+                )
+            else:
+                self.state.design.cross_many(
+                    listed(self.working.columns, first + height),
+                    listed(self.working.columns + first, height), self.v, first,
+                    strided(matrix + first * ld, ld, height),
+                )
+                self.state.poll()
+            first += height
+        return 0
 
     cdef int extend_gram(self) except -1 nogil:
         cdef Py_ssize_t i, j, k = self.working.k, known = self.gram_size
@@ -46,13 +73,8 @@ cdef class Hessian(Component):
         cdef Py_ssize_t ld = self.gram_ld
         for i in range(known, k):
             self.gram_rows[i] = self.gram + i * ld
-        if self.gram_size == 0:
-            self.state.design.gram(k, self.working.columns, self.v, self.gram, ld)
+        self.fill_rows(self.gram_size, self.gram, ld)
         for i in range(self.gram_size, k):
-            if self.gram_size > 0:
-                self.state.design.cross(
-                    i + 1, self.working.columns, self.working.columns[i], self.v, self.gram + i * ld
-                )
             for j in range(i):
                 self.gram[j * ld + i] = self.gram[i * ld + j]
         self.gram_size = k
@@ -110,13 +132,13 @@ cdef class Hessian(Component):
                 return False
         return True
 
-    cdef bint admit(self) noexcept nogil:
+    cdef bint admit(self, Py_ssize_t known) noexcept nogil:
         """Extend the factor by the row of Z'VZ that waits in it, if H stays definite."""
         cdef Py_ssize_t m = self.size
         cdef double* row = self.factor.row(m)
         self.diagonal[m], self.D[m] = row[m], self.point.penalty_curvature[m]
         row[m] += self.D[m]
-        cdef double pivot = self.factor.border()
+        cdef double pivot = self.factor.border(known)
         # After one cancelled pivot, any later one may have inherited its error.
         cdef double doubtful = sqrt(CANCELLED) if self.ill_conditioned else CANCELLED
         if not pivot > doubtful * (self.diagonal[m] + fabs(self.D[m])):
@@ -132,11 +154,24 @@ cdef class Hessian(Component):
         self.size += 1
         return True
 
+    cdef int admit_rows(self, Py_ssize_t known, Py_ssize_t last) except -1 nogil:
+        """The same up to row `last`, where the first `known` entries are the factor's already."""
+        cdef Py_ssize_t top
+        while self.size < last:
+            top = self.size
+            if top > 0:
+                self.factor.reduce(known, min(PANEL, last - top), self.state.design.threads)
+                self.state.poll()
+            for _ in range(min(PANEL, last - top)):
+                if not self.admit(top):
+                    return False
+        return True
+
     cdef bint wants_woodbury(self) noexcept nogil:
         cdef bint strictly_convex = self.state.penalty.convex and self.point.eta > 1
         if self.state.loss.coupled:  # the n x n form needs the root of V
             return False
-        return strictly_convex and 2 * self.working.k > 3 * self.state.n + 16
+        return strictly_convex and self.working.k > self.widest * self.state.n + 8
 
     cdef void set_woodbury_diagonal(self, Py_ssize_t slot) noexcept nogil:
         self.state.design.squares(1, self.working.columns + slot, self.v, self.diagonal + slot)
@@ -162,15 +197,10 @@ cdef class Hessian(Component):
         if self.state.loss.quadratic:
             self.extend_gram()
         else:
-            self.state.design.gram(k, self.working.columns, self.v, self.factor.L, self.factor.ld)
-        for i in range(k):
-            if self.state.loss.quadratic:
-                memcpy(self.factor.row(i), self.gram_rows[i], (i + 1) * sizeof(double))
-            if not self.admit():
-                return False
-            if i > 256:
-                self.state.poll()
-        return True
+            self.fill_rows(0, self.factor.L, self.factor.ld)
+        for i in range(k if self.state.loss.quadratic else 0):
+            memcpy(self.factor.row(i), self.gram_rows[i], (i + 1) * sizeof(double))
+        return self.admit_rows(0, k)
 
     cdef int complete(self) except -1 nogil:
         """Extend the factor to all active slots. If H is not definite, say so and set `weak`."""
@@ -187,11 +217,12 @@ cdef class Hessian(Component):
             self.size = k
             return True
         self.factor.reserve(k)
-        if self.state.loss.quadratic:
+        cdef bint has_gram = self.state.loss.quadratic and self.gram_size >= self.size
+        if has_gram:
             self.extend_gram()
         for i in range(self.size, k):
             self.updates += 1
-            if self.state.loss.quadratic:
+            if has_gram:
                 memcpy(self.factor.row(i), self.gram_rows[i], (i + 1) * sizeof(double))
             elif self.working.members[i].feature == self.coupled:
                 memcpy(self.factor.row(i), self.coupling, i * sizeof(double))
@@ -203,7 +234,7 @@ cdef class Hessian(Component):
                     i + 1, self.working.columns, self.working.columns[i], self.v, self.factor.row(i)
                 )
             self.coupled = NOBODY
-            if not self.admit():
+            if not self.admit(0):
                 return not self.is_current() and self.refactor()
         return True
 
@@ -235,6 +266,22 @@ cdef class Hessian(Component):
                 self.D[i], self.diagonal[i] = self.D[i + 1], self.diagonal[i + 1]
             if not self.uses_woodbury:
                 self.factor.remove(slot)
+
+    cdef int drop_many(
+        self, Py_ssize_t count, const Py_ssize_t* slots, sp_vectors below
+    ) except -1 nogil:
+        """Those of `Cholesky.remove_many`, in a complete factor. The Gram matrix is given up."""
+        cdef Py_ssize_t i, gone = 0
+        self.coupled, self.gram_size, self.updates = NOBODY, 0, self.updates + count
+        for i in range(count - 1, -1, -1):
+            self.state.deactivate(slots[i])
+        for i in range(self.size):
+            if gone < count and slots[gone] == i:
+                gone += 1
+            else:
+                self.D[i - gone], self.diagonal[i - gone] = self.D[i], self.diagonal[i]
+        self.size -= count
+        return self.factor.remove_many(count, slots, below)
 
     cdef bint is_current(self) noexcept nogil:
         """Whether the factor is of H at this very point."""

@@ -44,4 +44,6 @@ cdef class Screening(Component):
     ) except -1 nogil
     cdef int is_clear(self, double doubt) except -1 nogil
     cdef bint is_idle(self) noexcept nogil
+    cdef Py_ssize_t watch(self, Py_ssize_t j) except -1 nogil
+    cdef void forget(self, Py_ssize_t slot) noexcept nogil
     cdef int prune(self) except -1 nogil

@@ -229,8 +229,7 @@ cdef class Screening(Component):
             barrier = self.barriers.of_column(j, self.state.design.curvature[j], rho, eta) * share
             if size > self.near * barrier and not self.working.held[j]:
                 urgent = urgent or size > barrier
-                self.state.watch(j)
-                self.barriers.levels[j] = INFINITY
+                self.watch(j)
         return urgent
 
     cdef int is_clear(self, double doubt) except -1 nogil:
@@ -258,6 +257,20 @@ cdef class Screening(Component):
                 return False
         return True
 
+    cdef Py_ssize_t watch(self, Py_ssize_t j) except -1 nogil:
+        if self.enabled:
+            self.barriers.levels[j] = INFINITY
+        return self.state.watch(j)
+
+    cdef void forget(self, Py_ssize_t slot) noexcept nogil:
+        """Leave a watched column to the bounds, if there are any, and it has a barrier."""
+        cdef Py_ssize_t j = self.working.members[slot].feature
+        if self.enabled and self.working.up[j] > 0 and self.working.down[j] > 0:
+            self.state.forget(slot)
+            self.barriers.set_range(j, j + 1)
+            if self.shortlist is not None:
+                self.shortlist.add(<int>j)
+
     cdef int prune(self) except -1 nogil:
         """Stop watching columns that are far from their barriers at the state's point.
 
@@ -280,8 +293,5 @@ cdef class Screening(Component):
             j = member.feature
             barrier = self.barriers.of_column(j, self.point.a[slot], rho, self.point.eta)
             if fabs(self.point.g[slot]) < self.far * barrier:
-                self.state.forget(slot)
-                self.barriers.set_range(j, j + 1)
-                if self.shortlist is not None:
-                    self.shortlist.add(<int>j)
+                self.forget(slot)
         return 0

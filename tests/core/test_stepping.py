@@ -1,41 +1,31 @@
 """The solver's shortcuts against the long way: screening, closed forms and Newton's correction."""
 
-from functools import partial
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 
 import sparsepath as sp
-from problems import assert_same_path, correlated, quiet_path, respond, simulate
-from sparsepath._core import api, probes
+from problems import (
+    assert_same_events,
+    assert_same_path,
+    core_with,
+    correlated,
+    quiet_path,
+    respond,
+    simulate,
+)
+from sparsepath._core import probes
 
 
-@pytest.fixture
-def path_without(monkeypatch):
+def path_without(switch, X, y, **options):
     """`quiet_path` with one of the core's switches off."""
-
-    def fit(switch, X, y, **options):
-        with monkeypatch.context() as patch:
-            patch.setattr(api, "solve", partial(api.solve, **{switch: False}))
-            return quiet_path(X, y, **options)
-
-    return fit
-
-
-def assert_same_events(path, expected, rtol):
-    # Separation is no event: it is noticed at the next stored point, which depends on the steps.
-    end = max(path.rho[-1], expected.rho[-1]) if expected.status == "separation" else 0
-    found, wanted = (
-        [e for e in each.events if e.rho > end * (1 + rtol)] for each in (path, expected)
-    )
-    assert [(e.kind, e.feature) for e in found] == [(e.kind, e.feature) for e in wanted]
-    assert_allclose([e.rho for e in found], [e.rho for e in wanted], rtol=rtol)
+    with core_with(**{switch: False}):
+        return quiet_path(X, y, **options)
 
 
 @pytest.mark.parametrize("design", ["independent", "correlated", "sparse"])
-def test_screening_changes_only_the_work(path_without, model, design):
+def test_screening_changes_only_the_work(model, design):
     rng = np.random.default_rng(0)
     X = correlated(rng, 80, 1500, 0.8 * (design == "correlated"))
     X *= rng.random(X.shape) < (0.3 if design == "sparse" else 1)
@@ -53,7 +43,7 @@ def test_screening_changes_only_the_work(path_without, model, design):
     [("gaussian", "lasso"), ("gaussian", "mcp"), ("logistic", sp.ElasticNet(1.2))],
     ids=str,
 )
-def test_the_shortlist_misses_no_column(path_without, loss, penalty):
+def test_the_shortlist_misses_no_column(loss, penalty):
     """Many rows make the residual move slowly, and many columns make a list worth keeping."""
     rng = np.random.default_rng(0)
     n, p = 3000, 32_000
@@ -67,7 +57,7 @@ def test_the_shortlist_misses_no_column(path_without, loss, penalty):
 
 @pytest.mark.parametrize("penalty", [sp.Lasso(), sp.SCAD(), sp.MCP(), sp.MCP(0.5)], ids=repr)
 @pytest.mark.parametrize(("n", "p"), [(60, 8), (30, 25), (40, 300)])
-def test_closed_form_agrees_with_the_integrator(path_without, penalty, n, p):
+def test_closed_form_agrees_with_the_integrator(penalty, n, p):
     X, y = simulate(n=n, p=p)
     options = {"penalty": penalty, "rho_min": 0.02, "max_active": 20}
     straight, curved = quiet_path(X, y, **options), path_without("closed_form", X, y, **options)
@@ -95,7 +85,7 @@ def test_integrator_tracks_a_segment_without_correction(loss, penalty):
 
 @pytest.mark.parametrize("loss", ["logistic", "poisson"])
 @pytest.mark.parametrize(("n", "p"), [(150, 300), (2500, 30)])
-def test_hops_agree_with_the_integrator(path_without, loss, penalty, n, p):
+def test_hops_agree_with_the_integrator(loss, penalty, n, p):
     X, y = simulate(loss, n=n, p=p)
     options = {"loss": loss, "penalty": penalty, "max_active": 20}
     hopped, stepped = quiet_path(X, y, **options), path_without("closed_form", X, y, **options)

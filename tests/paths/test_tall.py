@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import sparsepath as sp
-from problems import assert_same_path, quiet_path, simulate, valid_path
+from problems import assert_same_path, core_with, quiet_path, simulate, valid_path
 from sparsepath._core.tall_qr import factor
 
 N, P = 6000, 10
@@ -66,7 +66,9 @@ def test_equal_to_the_unreduced_path(penalty, fit_intercept, scale):
         "penalty_factor": [1, 1, 0, np.inf, 2, 1, 1, 1, 1, 1],
         "positive": np.arange(P) > 6,
     }
-    reduced, whole = valid_path(X, y, **options), quiet_path(sparse.csc_array(X), y, **options)
+    reduced = valid_path(X, y, **options)
+    with core_with(block=0):
+        whole = quiet_path(sparse.csc_array(X), y, **options)
     assert (reduced.stats["passes"], whole.stats["passes"]) == (2, 1)
     assert_same_path(reduced, whole)
     assert reduced.select().criterion == pytest.approx(whole.select().criterion)

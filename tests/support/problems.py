@@ -1,6 +1,8 @@
 """Small problems, and assertions about their paths, that several test files share."""
 
 import warnings
+from functools import partial
+from unittest import mock
 
 import numpy as np
 from numpy.testing import assert_allclose
@@ -8,6 +10,7 @@ from scipy import special
 
 import sparsepath as sp
 from checker import Checker
+from sparsepath._core import api
 
 MEANS = {"gaussian": np.asarray, "logistic": special.expit, "poisson": np.exp}
 
@@ -58,6 +61,11 @@ def is_convex(penalty):
     )
 
 
+def core_with(**switches):
+    """A context in which every call of the core has these switches."""
+    return mock.patch.object(api, "solve", partial(api.solve, **switches))
+
+
 def quiet_path(X, y, follow=sp.fit_path, **options):
     """A path that may end by separation, but not for numerical reasons."""
     with warnings.catch_warnings(record=True) as caught:
@@ -90,6 +98,16 @@ def assert_same_path(path, expected, columns=slice(None), units=1.0, intercept=T
         assert_allclose(found.coef[columns] * units, wanted.coef, rtol=1e-5, atol=1e-6)
         if intercept:
             assert_allclose(found.intercept, wanted.intercept, rtol=1e-5, atol=1e-6)
+
+
+def assert_same_events(path, expected, rtol, end=0):
+    # Separation is no event: it is noticed at the next stored point, which depends on the steps.
+    end = max(path.rho[-1], expected.rho[-1]) if expected.status == "separation" else end
+    found, wanted = (
+        [e for e in each.events if e.rho > end * (1 + rtol)] for each in (path, expected)
+    )
+    assert [(e.kind, e.feature) for e in found] == [(e.kind, e.feature) for e in wanted]
+    assert_allclose([e.rho for e in found], [e.rho for e in wanted], rtol=rtol)
 
 
 def unpenalized(loss, X, y, offset=0.0):

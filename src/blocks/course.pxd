@@ -1,0 +1,32 @@
+from sparsepath._core.kernels cimport sp_outer, sp_vectors
+from sparsepath._core.nodes cimport Node, Nodes
+from sparsepath._core.schur cimport Schur
+from sparsepath._core.state cimport Component
+
+
+cdef class Course(Component):
+    cdef Schur schur
+    # By variable: the penalty's gradient is rho (kink + ridge theta).
+    cdef double* kink
+    cdef double* ridge
+    cdef double* per_norm
+    # By node, `ld` apart.
+    cdef double* links
+    cdef double* residuals
+    cdef double* stiffness  # the loss's curvature, over the factor's
+    cdef Py_ssize_t ld
+    cdef double* v
+    # What `compact` leaves.
+    cdef const double** chosen
+    cdef double* packed
+    cdef long evaluations
+
+    cdef int start(self, Nodes nodes, double end) except -1 nogil
+    cdef sp_outer compact(self, sp_outer product) noexcept nogil
+    cdef void reduce(self, Nodes nodes) noexcept nogil
+    cdef void place(self, Nodes old, Nodes new) noexcept nogil
+    cdef void infer_gradients(self, Nodes old, Nodes new) noexcept nogil
+    cdef int update_rows(self, sp_vectors theta) except -1 nogil
+    cdef double kkt_residual(self, Node* node) noexcept nogil
+    cdef int evaluate(self, Nodes old, Nodes nodes) except -1 nogil
+    cdef void set_deviance(self, Node* node, const Node* evaluated) noexcept nogil
