@@ -57,7 +57,7 @@ layers = {
   ],
   'evidence': [
     'path_points', 'laplace', 'scorer', 'support_search', 'submodel', 'subfactor', 'rowspace',
-    'subhessian', 'hyperprior', 'refit', 'stepwise', 'regression_scorer',
+    'subhessian', 'hyperprior', 'refit', 'stepwise', 'regression_scorer', 'outsiders',
   ],
   'trend': [
     'double_double', 'falling_factorial', 'trend_design', 'banded', 'bspline', 'spline_system',

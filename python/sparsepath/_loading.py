@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
-STATUSES = ("complete", "max_active", "saturated", "separation", "numerical")
+STATUSES = ("complete", "max_active", "saturated", "separation", "numerical", "selected")
 
 _PATHS: dict[type[Problem], type[Path]] = {
     Problem: Path,

@@ -1,7 +1,7 @@
 """A dense X of doubles or floats, in either memory order, read in place."""
 
 cimport cython
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from sparsepath._core.design cimport INTERCEPT, Column
 from sparsepath._core.kernels cimport (
@@ -59,6 +59,10 @@ cdef class Dense(Design):
 
     cdef void read(self, Py_ssize_t j, double* out) noexcept nogil:
         cdef Py_ssize_t i
+        cdef const double* x = <const double*>self.matrix.data
+        if self.matrix.row_stride == 1 and not self.matrix.single:
+            memcpy(out, x + j * self.matrix.column_stride, self.n * sizeof(double))
+            return
         for i in range(self.n):
             out[i] = self.entry(i, j)
 

@@ -5,13 +5,17 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from sparsepath._core.design cimport INTERCEPT, Column
-from sparsepath._core.kernels cimport simd, sp_columns
+from sparsepath._core.kernels cimport simd, sp_columns, sp_vectors
 from sparsepath._core.memory cimport address
+from sparsepath._core.products cimport vector_at
 from sparsepath._core.threads cimport share_out
 
 
 cdef extern from "simd/vector.h" nogil:
     void prefetch(const void* base, Py_ssize_t bytes)
+
+cdef enum:
+    LANES = 8
 
 cdef Py_ssize_t AHEAD = 4  # columns
 cdef double SAMPLE_COST = 3  # a column out of turn, over the same column in a sweep
@@ -49,6 +53,7 @@ cdef class Sparse(Design):
     cdef Py_ssize_t weighted_rows
     cdef double share  # 1 / total_weight
     cdef double* ones
+    cdef double* table  # by row, LANES entries; zeros outside `cross_many`
     # Columns stored in every weighted row are centred entry by entry: their mean may be huge.
     cdef char* full
 
@@ -228,6 +233,52 @@ cdef class Sparse(Design):
                 square += v[z.rows[i]] * z.values[i] * (z.values[i] + 2 * z.fill)
             out[j] = square
 
+    cdef inline double weighted_sum(self, const Held* z, const double* v) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef double total = 0
+        for i in range(z.count):
+            total += v[z.rows[i]] * z.values[i]
+        return total
+
+    cdef inline void scatter(self, const Held* z, const double* v, int lane) noexcept nogil:
+        """Put v times its entries in one lane of the table; or zeros, if v is NULL."""
+        cdef Py_ssize_t i
+        for i in range(z.count):
+            self.table[z.rows[i] * LANES + lane] = 0 if v == NULL else v[z.rows[i]] * z.values[i]
+
+    cdef void cross_many(
+        self, sp_vectors columns, sp_vectors others, const double* v, Py_ssize_t band,
+        sp_vectors out,
+    ) noexcept nogil:
+        """LANES of the others at a time, and without a pass over the rows."""
+        cdef Py_ssize_t i, j, at, first = 0
+        cdef int d, width
+        cdef const Held* z
+        cdef const double* entries
+        cdef double sums[LANES]
+        cdef double fills[LANES]
+        cdef double totals[LANES]
+        cdef double own, v_sum = self.total(v)
+        while first < others.count:
+            width = <int>min(<Py_ssize_t>LANES, others.count - first)
+            for d in range(LANES):
+                z = <const Held*>others.list[first + min(d, width - 1)]
+                fills[d], totals[d] = z.fill, self.weighted_sum(z, v) + z.fill * v_sum
+                self.scatter(z, v, d)
+            for j in range(min(columns.count, first + width + band)):
+                z, own = <const Held*>columns.list[j], 0
+                memset(sums, 0, sizeof(sums))
+                for at in range(z.count):
+                    i = z.rows[at]
+                    own, entries = own + v[i] * z.values[at], self.table + i * LANES
+                    for d in range(LANES):
+                        sums[d] += z.values[at] * entries[d]
+                for d in range(max(0, j - band - first), width):
+                    vector_at(out, first + d)[j] = sums[d] + own * fills[d] + z.fill * totals[d]
+            for d in range(LANES):
+                self.scatter(<const Held*>others.list[first + min(d, width - 1)], NULL, d)
+            first += width
+
 
 cdef Design make_sparse(tuple parts, object weights, bint fit_intercept, bint standardize):
     """`parts` is (data, indices, indptr, rows), without duplicate entries."""
@@ -238,6 +289,7 @@ cdef Design make_sparse(tuple parts, object weights, bint fit_intercept, bint st
     design.data, design.indices, design.indptr = address(data), address(indices), address(indptr)
     design.single, design.long_indices = data.itemsize == 4, indices.itemsize == 8
     design.entries = design.start(design.p)
+    design.table = design.arena.doubles(LANES * design.n)
     design.full = <char*>design.arena.take(design.p)
     design.share, design.ones = 1 / design.total_weight, design.arena.doubles(design.n)
     for i in range(design.n):

@@ -7,7 +7,7 @@ from sparsepath._core.assembly cimport is_trend, make_design
 from sparsepath._core.banded_hessian cimport BandedHessian
 from sparsepath._core.coupled cimport couple
 from sparsepath._core.design cimport Design
-from sparsepath._core.driver cimport COMPLETE, SEPARATION, Driver
+from sparsepath._core.driver cimport COMPLETE, SELECTED, SEPARATION, Driver
 from sparsepath._core.loss cimport Loss, make_loss
 from sparsepath._core.memory cimport address
 from sparsepath._core.penalty cimport Penalty, Terms, make_penalty
@@ -17,7 +17,7 @@ from sparsepath._core.trend_state cimport TrendState
 
 import numpy as np
 
-STATUSES = (None, "complete", "max_active", "saturated", "separation", "numerical")
+STATUSES = (None, "complete", "max_active", "saturated", "separation", "numerical", "selected")
 # The power penalty is of a different kind below, at and above eta = 1. A path leaps this gap.
 GAP_AT_ONE = 1e-7
 
@@ -86,11 +86,32 @@ cdef dict runaway(Driver driver):
     return speeds
 
 
+cdef dict describe(Driver driver, int status, dict stats, bint in_eta, bint trend):
+    cdef Design design = driver.state.design
+    return driver.recorder.export(driver.state) | {
+        "status": STATUSES[status],
+        "cause": driver.cause.decode(),
+        "runaway": runaway(driver) if status == SEPARATION and not trend else {},
+        "stats": stats | {"passes": design.passes, "products": design.sampled},
+        "linear": driver.tangent.linear and not in_eta,
+        "smooth": driver.state.penalty.smooth,
+        "n_penalized": driver.stopping.penalized,
+        "null_deviance": driver.stopping.null_deviance,
+    }
+
+
+cdef object reviewer(Driver driver, object until):
+    def export():
+        return describe(driver, SELECTED, count_work(driver), False, False)
+
+    return lambda: until(driver.recorder.outline(), export)
+
+
 def solve(
     X, y, weights, offset, up, down, *, loss, penalty, double eta, bint fit_intercept,
     bint standardize, double tol, double rho_min=0.0, Py_ssize_t max_active=-1, start=None,
     eta_end=None, bint saturate=True, bint jumps=True, bint screening=True, progress=None,
-    bint closed_form=True, threads=1, stops=None, Py_ssize_t block=-1,
+    bint closed_form=True, threads=1, stops=None, Py_ssize_t block=-1, until=None,
 ):
     """Follow a path in rho, or in eta if `eta_end` is given. api.pyi describes the result."""
     cdef Design design = make_design(X, weights, fit_intercept, standardize)
@@ -124,20 +145,15 @@ def solve(
         if stops is not None:
             driver.stops, driver.stop_count = <const double*>address(stops), len(stops)
         driver.stepper.hopping = closed_form and not trend  # hops work from raw gradients
-        status = follow(driver, start)
+        driver.review = None if until is None else reviewer(driver, until)
+        try:
+            status = follow(driver, start)
+        finally:
+            driver.review = None  # or the cycle would keep the working set alive
         stats = {name: stats.get(name, 0) + count for name, count in count_work(driver).items()}
         if status != COMPLETE:
             break
-    return recorder.export(state) | {
-        "status": STATUSES[status],
-        "cause": driver.cause.decode(),
-        "runaway": runaway(driver) if status == SEPARATION and not trend else {},
-        "stats": stats | {"passes": design.passes, "products": design.sampled},
-        "linear": driver.tangent.linear and eta_end is None,
-        "smooth": state.penalty.smooth,
-        "n_penalized": driver.stopping.penalized,
-        "null_deviance": driver.stopping.null_deviance,
-    }
+    return describe(driver, status, stats, eta_end is not None, trend)
 
 
 def penalty_terms(str name, double eta, t, rho):

@@ -5,6 +5,7 @@ from sparsepath._core.coupled cimport couple
 from sparsepath._core.design cimport Design
 from sparsepath._core.loss cimport Loss, make_loss
 from sparsepath._core.memory cimport address
+from sparsepath._core.outsiders cimport score_outsiders
 from sparsepath._core.path_points cimport PathPoints
 from sparsepath._core.penalty cimport make_penalty
 from sparsepath._core.trend_model cimport TrendModel
@@ -27,6 +28,12 @@ def make_scorer(
     if is_trend(X):
         return TrendScorer(design, objective, factors, *common)
     return RegressionScorer(couple(design, objective), objective, factors, positive, *common)
+
+
+def score_columns(X, y, weights, link, members, others, *, loss, bint fit_intercept):
+    cdef Loss objective = make_loss(loss, y, weights, np.zeros(len(link)), False)
+    cdef Design design = couple(make_design(X, weights, fit_intercept, True), objective)
+    return score_outsiders(design, objective, link, members, np.ascontiguousarray(others, np.intc))
 
 
 def trend_values(

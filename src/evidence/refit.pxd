@@ -17,6 +17,7 @@ cdef class Refit:
     cdef double dispersion(self) noexcept nogil
     cdef double rho_of_effect(self, double effect) noexcept nogil
     cdef void start_rho(self) noexcept nogil
-    cdef double newton_step(self) except? -1 nogil
+    cdef bint may_lag(self) noexcept nogil
+    cdef double newton_step(self, bint lagging) except? -1 nogil
     cdef double move(self, double decrement) noexcept nogil
     cdef int run(self, double tolerance, bint tune) except -1 nogil

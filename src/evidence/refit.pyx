@@ -17,6 +17,8 @@ cdef double SUFFICIENT = 1e-4  # Armijo's share of the predicted gain
 cdef double ROUNDING = 1e-9  # of the objective, relative
 cdef double CLEAR = 3  # standard errors: the least size at which the first rho is estimated
 cdef double PIN = 1e100  # times a diagonal entry, holds its coefficient still
+cdef Py_ssize_t FEWEST_TO_LAG = 32
+cdef double SLOW = 0.15  # a decrement over the one before, at which a lagging factor is renewed
 cdef double GOOD_ENOUGH = 1e-4  # an error that rounding may stop at, whatever the tolerance
 
 
@@ -64,7 +66,18 @@ cdef class Refit:
         if c.count:
             self.laplace.rho = self.laplace.prior.estimate_rho(c, phi / self.step[0], phi)
 
-    cdef double newton_step(self) except? -1 nogil:
+    cdef bint may_lag(self) noexcept nogil:
+        """Whether a few more steps with the factor of an earlier point cost less than a new one."""
+        cdef Py_ssize_t i
+        for i in range(self.model.free):
+            if self.model.positive[self.model.members[i]]:
+                return False
+        return (
+            self.model.k >= FEWEST_TO_LAG and self.laplace.prior.penalty.convex
+            and not self.hessian.factor.constant and self.hessian.factor.is_near()
+        )
+
+    cdef double newton_step(self, bint lagging) except? -1 nogil:
         """Set Newton's step, and return its decrement, or NaN if the columns are dependent."""
         cdef Py_ssize_t i, k = self.model.k
         self.hessian.penalize()
@@ -75,7 +88,8 @@ cdef class Refit:
             if self.pinned[i]:
                 self.diagonal[i] = PIN * self.model.design.norm[self.model.members[i]] ** 2
                 self.step[i] = 0
-        if not self.hessian.factor.update(self.diagonal):
+        lagging = lagging and self.hessian.factor.follow(self.diagonal)
+        if not (lagging or self.hessian.factor.update(self.diagonal)):
             for i in range(k):  # a concave penalty lies below its tangent
                 self.diagonal[i] = larger(0, self.diagonal[i])
             if not self.hessian.factor.update(self.diagonal):
@@ -119,17 +133,26 @@ cdef class Refit:
 
     cdef int run(self, double tolerance, bint tune) except -1 nogil:
         """Returns whether theta, in standard errors, and log(rho) if `tune`, have settled."""
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, k
         cdef double decrement, length, rho, error, before = INFINITY
+        cdef double earlier = INFINITY  # the last decrement
+        cdef bint lagging, slow = False
         cdef Coefficients c
         for i in range(self.model.free):
             self.pinned[i] = self.model.positive[self.model.members[i]] and self.model.theta[i] == 0
         for _ in range(MOST_STEPS + self.model.k):
-            decrement = self.newton_step()
+            lagging = not slow and self.may_lag()
+            decrement = self.newton_step(lagging)
+            k = self.model.k
             length = self.move(decrement) if decrement >= 0 else NAN
-            if length != length:
+            if length != length and not lagging:
                 return False
-            if length < 1:
+            slow = lagging and self.model.k == k and not (length == 1 and decrement < SLOW * earlier)
+            earlier = decrement if length == 1 else INFINITY
+            if length != length:
+                memcpy(self.model.theta, self.origin, k * sizeof(double))
+                self.model.evaluate()
+            if not length == 1:
                 continue
             error, c = sqrt(decrement / self.dispersion()), self.model.penalized()
             if tune and c.count:
@@ -140,7 +163,7 @@ cdef class Refit:
             for i in range(self.model.free):
                 if self.pinned[i] and self.model.g[i] < 0:
                     self.pinned[i], error = False, INFINITY
-            if error <= tolerance or before <= error <= GOOD_ENOUGH:
+            if error <= tolerance or (before <= error <= GOOD_ENOUGH and not lagging):
                 return True
             before = error
         return before <= GOOD_ENOUGH

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, sqrt
 
 from sparsepath._core.design cimport Design
 from sparsepath._core.hyperprior cimport LARGE_EFFECT
-from sparsepath._core.kernels cimport smaller
+from sparsepath._core.kernels cimport clip, smaller
 from sparsepath._core.laplace cimport Laplace
 from sparsepath._core.loss cimport Loss
 from sparsepath._core.path_points cimport PathPoints
@@ -20,6 +20,7 @@ from sparsepath._core.submodel cimport Submodel, make_submodel
 # See `Walk` and `Schedule`.
 cdef Py_ssize_t MOST_STEPS = 100, BATCH = 16, PATIENCE = 6
 cdef double HOPELESS = 10, GAIN = 0.03, TIE = 1e-7
+cdef double EXCESS_PER_STEP = 1  # beyond HOPELESS, for each support that the scan passes over
 
 
 @cython.final
@@ -105,18 +106,21 @@ cdef class RegressionScorer(Scorer):
         self.next_point = self.passed = 0
         return 0
 
-    cdef int propose_next(self) except -1 nogil:
-        """Each support from its last point; of the large ones, a sample."""
-        cdef Py_ssize_t point, q, last = self.points.count - 1
+    cdef int propose_next(self, double excess) except -1 nogil:
+        """Each support from its last point; of the large ones a sample, and less if they lose."""
+        cdef Py_ssize_t point, q, stride, last = self.points.count - 1
         for point in range(self.next_point, last + 1):
             if point < last and self.points.same_support(point, point + 1) and (
                 point or self.points.eta[0] == self.points.eta[last]
             ):
                 continue
-            self.model.load(self.points, point)
-            q, self.passed = self.size(), self.passed + 1
-            if not 0 < q <= self.largest or (self.passed <= q // BATCH * 2 and point < last):
+            q, self.passed = self.model.count_penalized(self.points, point), self.passed + 1
+            stride = q // BATCH * 2
+            if q >= 2 * BATCH:
+                stride = <Py_ssize_t>clip((excess - HOPELESS) / EXCESS_PER_STEP, stride, q // 2)
+            if not 0 < q <= self.largest or (self.passed <= stride and point < last):
                 continue
+            self.model.load(self.points, point)
             self.passed = 0
             self.use(self.points.eta[point])
             if not self.laplace.prior.penalty.smooth:

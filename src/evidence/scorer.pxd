@@ -71,7 +71,7 @@ cdef class Scorer:
     # Supports for the search to try.
     cdef Schedule schedule(self) noexcept nogil
     cdef int propose_null(self) except -1 nogil
-    cdef int propose_next(self) except -1 nogil
+    cdef int propose_next(self, double excess) except -1 nogil
     cdef Py_ssize_t size(self) noexcept nogil
     cdef int drop(self, Py_ssize_t count, Py_ssize_t spared) except -1 nogil
     cdef Py_ssize_t add(self, Py_ssize_t count) except -2 nogil

@@ -122,8 +122,11 @@ cdef class Scorer:
         """No penalized column. `propose_next` then starts from the top of the path."""
         return 0
 
-    cdef int propose_next(self) except -1 nogil:
-        """The next of the supports that the path suggests. False if none is left."""
+    cdef int propose_next(self, double excess) except -1 nogil:
+        """The next of the supports that the path suggests. False if none is left.
+
+        The last one scored at least `excess` worse than the best.
+        """
         return False
 
     cdef Py_ssize_t size(self) noexcept nogil:

@@ -11,4 +11,8 @@ cdef class Stepwise:
     cdef double least_deviance(self) except? -1 nogil
     cdef int drop(self, Py_ssize_t count, Py_ssize_t spared) except -1 nogil
     cdef void shift(self, double length, const double* direction) noexcept nogil
+    cdef int rank(self) except -1 nogil
     cdef Py_ssize_t add(self, Py_ssize_t count, Py_ssize_t largest) except -2 nogil
+
+
+cdef double NEW_DIRECTION  # share of a column's curvature that the members must leave

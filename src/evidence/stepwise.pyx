@@ -3,10 +3,12 @@
 cimport cython
 from libc.math cimport INFINITY
 
-from sparsepath._core.kernels cimport larger, simd
+from sparsepath._core.kernels cimport larger, simd, sp_vectors
+from sparsepath._core.products cimport solve_forward, strided, vector_at
+from sparsepath._core.subfactor cimport PANEL
 
+NEW_DIRECTION = 1e-6
 cdef double EQUAL = 1e-7  # statistics this close, relatively, are a tie that the first column wins
-cdef double NEW_DIRECTION = 1e-6  # share of a column's curvature that the members must leave
 cdef double TRUSTED = 1e-5  # a least-squares deviance below this share of the first may be rounding
 
 
@@ -32,8 +34,9 @@ cdef class Stepwise:
         cdef Py_ssize_t i, weakest, free = self.model.free
         if self.model.k == free or not self.factor.update(NULL):
             return False
+        self.factor.inverse_diagonal(self.merit)
         for i in range(free, self.model.k):
-            self.merit[i] = self.model.theta[i] ** 2 / self.factor.inverse_diagonal(i)
+            self.merit[i] = self.model.theta[i] ** 2 / self.merit[i]
         for _ in range(min(count, self.model.k - free)):
             weakest = free
             for i in range(free, self.model.k):
@@ -61,27 +64,38 @@ cdef class Stepwise:
             if moved * self.model.theta[i] > 0:
                 self.model.theta[i] = moved
 
-    cdef Py_ssize_t add(self, Py_ssize_t count, Py_ssize_t largest) except -2 nogil:
-        """Add the pool's columns of greatest score statistic. Returns the last, or -1."""
-        cdef Py_ssize_t i, j, strongest, added = -1, k = self.model.k
-        cdef double g, own, pivot
-        if not self.factor.update(NULL):
-            return -1
-        cdef double* row = self.factor.cholesky.row(k)
+    cdef int rank(self) except -1 nogil:
+        """Each outside column's score statistic, and the coefficient with which it would enter."""
+        cdef Py_ssize_t i, j, top = 0, k = self.model.k
+        cdef double g, pivot
+        cdef const double* row
         cdef const double* pull = self.factor.whitened_gradient()
         cdef const double* gradient = self.model.gradients()
-        for j in range(self.model.pool):
-            self.merit[j] = 1
+        self.factor.reserve_panel()
+        cdef sp_vectors rows = strided(self.factor.panel, self.factor.cholesky.ld, 0)
+        while top < self.model.pool:
+            rows.count = min(<Py_ssize_t>PANEL, self.model.pool - top)
+            self.model.couple_many(top, rows)
+            solve_forward(0, k, self.factor.cholesky.L, rows.ld, rows, 1)
+            for j in range(top, top + rows.count):
+                row = vector_at(rows, j - top)
+                g, pivot = gradient[j] - simd.dot(k, row, pull), row[k] - simd.dot(k, row, row)
+                self.merit[j], self.entry[j] = g * g / pivot, -g / pivot
+                if not pivot > NEW_DIRECTION * row[k] or (self.model.positive[j] and g > 0):
+                    self.merit[j] = 0
+            top += rows.count
         for i in range(k):
             self.merit[self.model.members[i]] = 0
-        for j in range(self.model.pool):
-            if self.merit[j] > 0:
-                self.model.couple(k, j, row)
-                own, pivot = row[k], self.factor.cholesky.border()
-                g = gradient[j] - simd.dot(k, row, pull)
-                self.merit[j], self.entry[j] = g * g / pivot, -g / pivot
-                if not pivot > NEW_DIRECTION * own or (self.model.positive[j] and g > 0):
-                    self.merit[j] = 0
+        return 0
+
+    cdef Py_ssize_t add(self, Py_ssize_t count, Py_ssize_t largest) except -2 nogil:
+        """Add the pool's columns of greatest score statistic. Returns the last, or -1."""
+        cdef Py_ssize_t j, strongest, added = -1, k = self.model.k
+        if not self.factor.update(NULL):
+            return -1
+        self.factor.cholesky.reserve(k + 1)
+        self.rank()
+        cdef double* row = self.factor.cholesky.row(k)
         for _ in range(min(count, largest - (k - self.model.free))):
             strongest = 0
             for j in range(self.model.pool):

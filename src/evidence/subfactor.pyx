@@ -1,10 +1,11 @@
-"""The Cholesky factor of a submodel's Hessian. A constant Hessian's is updated, not redone."""
+"""The Cholesky factor of a submodel's Hessian. It can follow changes of the members."""
 
 cimport cython
 from libc.math cimport INFINITY, log
 from libc.string cimport memcpy, memmove, memset
 
 from sparsepath._core.kernels cimport simd
+from sparsepath._core.products cimport solve_forward, strided
 
 cdef double DEPENDENT = 1e-12  # a pivot below this share of its diagonal entry is rounding
 cdef int MOST_REMOVALS = 4  # in one update; beyond that it is faster to add the later rows anew
@@ -13,31 +14,58 @@ cdef int MOST_REMOVALS = 4  # in one update; beyond that it is faster to add the
 @cython.final
 cdef class Subfactor:
     def __cinit__(self, Submodel model):
-        self.model, self.cholesky = model, Cholesky()
+        self.model, self.cholesky, self.version = model, Cholesky(), -1
         self.members = <Py_ssize_t*>model.arena.take(model.pool * sizeof(Py_ssize_t))
         self.work = model.arena.doubles(model.pool)
 
     cdef int update(self, const double* diagonal) except -1 nogil:
         """Factor the loss's Hessian plus a diagonal, which may be NULL. False if not definite."""
-        cdef Py_ssize_t i
-        cdef bint constant = self.model.loss.quadratic
-        for i in range(self.model.k if diagonal != NULL else 0):
-            constant = constant and diagonal[i] == 0
-        if not (constant and self.constant):
-            self.cholesky.size = 0
-        self.constant = constant
-        self.cholesky.reserve(self.model.k + 1)
-        if constant:
-            return self.follow()
+        cdef Py_ssize_t i, top = 0, k = self.model.k
+        cdef bint bare = True, was_constant = self.constant
+        for i in range(k if diagonal != NULL else 0):
+            bare = bare and diagonal[i] == 0
+        self.constant = bare and self.model.loss.quadratic
+        if bare and self.version == self.model.version and self.cholesky.size == k:
+            return True
+        if self.constant and was_constant and self.is_near():
+            return self.follow(NULL)
+        self.cholesky.size, self.version = 0, -1
+        self.cholesky.reserve(k + 1)
         self.model.curvature(self.cholesky.L, self.cholesky.ld)
-        for i in range(self.model.k):
-            if not self.extend(diagonal[i] if diagonal != NULL else 0):
+        for i in range(k):
+            self.members[i], self.work[i] = self.model.members[i], self.cholesky.row(i)[i]
+            self.cholesky.row(i)[i] += 0 if bare else diagonal[i]
+        for i in range(k):
+            if i == top + PANEL:
+                top = i
+                self.cholesky.reduce(0, min(<Py_ssize_t>PANEL, k - top), 1)
+                self.model.spend(<double>PANEL * i * i)
+            if not self.extend(top, self.work[i]):
                 return False
+        self.version = self.model.version if bare else -1
         return True
 
-    cdef int follow(self) except -1 nogil:
-        """Remove the rows of members that have left, and add those of the new."""
+    cdef bint is_near(self) noexcept nogil:
+        """Whether it is faster to `follow` the members than to start afresh."""
+        cdef Py_ssize_t i, kept = 0, removals = 0
+        for i in range(self.cholesky.size):
+            if kept == self.model.k or removals == MOST_REMOVALS:
+                break
+            if self.members[i] == self.model.members[kept]:
+                kept += 1
+            else:
+                removals += 1
+        return self.model.k - kept <= max(<Py_ssize_t>PANEL, kept // 8)
+
+    cdef int follow(self, const double* diagonal) except -1 nogil:
+        """Remove the rows of members that have left, and add those of the new.
+
+        The other rows stay as they are, even if the Hessian has changed.
+        """
+        cdef double own
         cdef Py_ssize_t i = 0, removals = 0
+        self.version = -1
+        self.cholesky.reserve(self.model.k + 1)
         while i < self.cholesky.size:
             if i == self.model.k or removals == MOST_REMOVALS:
                 self.cholesky.size = i
@@ -53,17 +81,16 @@ cdef class Subfactor:
         for i in range(self.cholesky.size, self.model.k):
             self.members[i] = self.model.members[i]
             self.model.couple(i, self.members[i], self.cholesky.row(i))
-            if not self.extend(0):
+            own = self.cholesky.row(i)[i]
+            self.cholesky.row(i)[i] += 0 if diagonal == NULL else diagonal[i]
+            if not self.extend(0, own):
                 return False
         return True
 
-    cdef bint extend(self, double addition) noexcept nogil:
-        """Take in the next row, which is in place but for an addition to its diagonal entry."""
-        cdef double* entry = self.cholesky.row(self.cholesky.size) + self.cholesky.size
-        cdef double least = DEPENDENT * entry[0]
-        entry[0] += addition
-        cdef double pivot = self.cholesky.border()
-        if not least < pivot < INFINITY:
+    cdef bint extend(self, Py_ssize_t known, double own) noexcept nogil:
+        """Take in the next row, which is in place. `own` is the loss's part of its diagonal."""
+        cdef double pivot = self.cholesky.border(known)
+        if not DEPENDENT * own < pivot < INFINITY:
             return False
         self.cholesky.accept(pivot)
         return True
@@ -75,13 +102,27 @@ cdef class Subfactor:
             total -= 2 * log(self.cholesky.row(i)[i])
         return total
 
-    cdef double inverse_diagonal(self, Py_ssize_t i) noexcept nogil:
-        """Entry (i, i) of the inverse."""
-        cdef Py_ssize_t rest = self.model.k - i
-        memset(self.work, 0, rest * sizeof(double))
-        self.work[0] = 1
-        simd.forward(rest, self.cholesky.row(i) + i, self.cholesky.ld, self.work)
-        return simd.dot(rest, self.work, self.work)
+    cdef int reserve_panel(self) except -1 nogil:
+        """PANEL vectors, as far apart as the factor's rows."""
+        return self.model.arena.reserve(&self.panel, PANEL * self.cholesky.ld * sizeof(double))
+
+    cdef int inverse_diagonal(self, double* out) except -1 nogil:
+        cdef Py_ssize_t i, count, rest, top = 0, ld = self.cholesky.ld
+        self.reserve_panel()
+        while top < self.model.k:
+            rest = self.model.k - top
+            count = min(<Py_ssize_t>PANEL, rest)
+            for i in range(count):
+                memset(self.panel + i * ld, 0, rest * sizeof(double))
+                self.panel[i * ld + i] = 1
+            solve_forward(
+                0, rest, self.cholesky.row(top) + top, ld, strided(self.panel, ld, count), 1
+            )
+            for i in range(count):
+                out[top + i] = simd.dot(rest, self.panel + i * ld, self.panel + i * ld)
+            self.model.spend(<double>count * rest * rest)
+            top += count
+        return 0
 
     cdef const double* whitened_gradient(self) noexcept nogil:
         """L^-1 g, whose square is the deviance that a Newton step on the loss would gain."""

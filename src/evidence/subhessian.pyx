@@ -95,6 +95,5 @@ cdef class Subhessian:
             return spectrum.freedom + total - self.model.k
         if not self.factor.update(self.curvature):
             return INFINITY
-        for i in range(self.model.free, self.model.k):
-            total -= self.curvature[i] * self.factor.inverse_diagonal(i)
-        return total
+        self.factor.inverse_diagonal(self.work)
+        return total - simd.dot(self.model.k, self.curvature, self.work)

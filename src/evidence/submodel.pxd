@@ -1,6 +1,7 @@
 from libc.stdint cimport uint8_t
 
 from sparsepath._core.design cimport Column, Design
+from sparsepath._core.kernels cimport sp_vectors
 from sparsepath._core.loss cimport Loss
 from sparsepath._core.memory cimport Arena
 from sparsepath._core.path_points cimport PathPoints
@@ -36,17 +37,21 @@ cdef class Submodel:
     cdef double* link
     cdef double* r
     cdef double* v
+    cdef long version  # counts evaluations and changes of members
     cdef double effort  # multiplications since the last look for signals
 
     cdef int tabulate(self) except -1 nogil
+    cdef int fill(self, Py_ssize_t k, Column* columns, double* out, Py_ssize_t ld) except -1 nogil
     cdef void add(self, Py_ssize_t j, double theta) noexcept nogil
     cdef void remove(self, Py_ssize_t i) noexcept nogil
     cdef void load(self, PathPoints points, Py_ssize_t point) noexcept nogil
+    cdef Py_ssize_t count_penalized(self, PathPoints points, Py_ssize_t point) noexcept nogil
     cdef Coefficients penalized(self) noexcept nogil
     cdef void evaluate(self) noexcept nogil
     cdef int curvature(self, double* out, Py_ssize_t ld) except -1 nogil
     cdef const double* gradients(self) noexcept nogil
     cdef int couple(self, Py_ssize_t count, Py_ssize_t j, double* out) except -1 nogil
+    cdef int couple_many(self, Py_ssize_t first, sp_vectors out) except -1 nogil
     cdef int spend(self, double effort) except -1 nogil
     cdef tuple export(self)
 

@@ -7,12 +7,14 @@ from libc.string cimport memcpy
 from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.kernels cimport simd
 from sparsepath._core.memory cimport address
+from sparsepath._core.products cimport listed, strided, vector_at
 
 import numpy as np
 
 cdef Py_ssize_t WIDEST_TABLE = 2  # columns per row; beyond it the table outgrows the columns
 cdef double CANCELLATION = 1e-5  # a deviance below this share of the first needs real residuals
 cdef double POLL_EFFORT = 2e8  # multiplications between looks for Ctrl-C
+cdef double LONGEST_PART = 2e9  # multiplications, in a product of matrices
 
 
 @cython.final
@@ -24,7 +26,7 @@ cdef class Submodel:
             return 0
         self.table, self.first_gradient = self.arena.doubles(m * m), self.arena.doubles(m)
         self.table_rows = <Column*>self.arena.take(m * sizeof(Column))
-        self.design.gram(m, self.held, self.v, self.table, m)
+        self.fill(m, self.held, self.table, m)
         for i in range(m):
             for j in range(i):
                 self.table[j * m + i] = self.table[i * m + j]
@@ -33,15 +35,31 @@ cdef class Submodel:
         self.first_deviance = self.loss.deviance(self.loss.offset)
         return 0
 
+    cdef int fill(self, Py_ssize_t k, Column* columns, double* out, Py_ssize_t ld) except -1 nogil:
+        """The lower triangle of Z'VZ, in parts short enough for Ctrl-C."""
+        cdef Py_ssize_t first = 0, height = 1 + <Py_ssize_t>(LONGEST_PART / (k + 1) / self.loss.n)
+        if height >= k:
+            self.design.gram(k, columns, self.v, out, ld)
+            return self.spend(<double>k * k * self.loss.n)
+        while first < k:
+            height = min(height, k - first)
+            self.design.cross_many(
+                listed(columns, first + height), listed(columns + first, height), self.v, first,
+                strided(out + first * ld, ld, height),
+            )
+            self.spend(LONGEST_PART)
+            first += height
+        return 0
+
     cdef void add(self, Py_ssize_t j, double theta) noexcept nogil:
         self.members[self.k], self.columns[self.k] = j, self.held[j]
         self.theta[self.k], self.factor[self.k] = theta, self.factors[j]
-        self.k += 1
+        self.k, self.version = self.k + 1, self.version + 1
 
     cdef void remove(self, Py_ssize_t i) noexcept nogil:
         """The others keep their order, and their gradients."""
         cdef Py_ssize_t last = self.k
-        self.k = i
+        self.k, self.version = i, self.version + 1
         for i in range(i + 1, last):
             self.g[self.k] = self.g[i]
             self.add(self.members[i], self.theta[i])
@@ -68,12 +86,20 @@ cdef class Submodel:
                 self.add(j, waiting[j])
             waiting[j] = 0
 
+    cdef Py_ssize_t count_penalized(self, PathPoints points, Py_ssize_t point) noexcept nogil:
+        """The members that `load` would give it."""
+        cdef Py_ssize_t at, count = 0
+        for at in range(points.indptr[point], points.indptr[point + 1]):
+            count += points.values[at] != 0 and self.factors[points.indices[at]] > 0
+        return count
+
     cdef Coefficients penalized(self) noexcept nogil:
         return Coefficients(self.k - self.free, self.theta + self.free, self.factor + self.free)
 
     cdef void evaluate(self) noexcept nogil:
         """The deviance and the loss's gradient, at theta."""
         cdef Py_ssize_t i
+        self.version += 1
         if self.table != NULL:
             for i in range(self.k):
                 self.table_rows[i] = self.table + self.members[i] * self.pool
@@ -96,8 +122,7 @@ cdef class Submodel:
         cdef Py_ssize_t i, j
         cdef const double* row
         if self.table == NULL:
-            self.design.gram(self.k, self.columns, self.v, out, ld)
-            return self.spend(<double>self.k * self.k * self.loss.n)
+            return self.fill(self.k, self.columns, out, ld)
         for i in range(self.k):
             row = self.table + self.members[i] * self.pool
             for j in range(i + 1):
@@ -121,6 +146,21 @@ cdef class Submodel:
             out[i] = self.table[j * self.pool + self.members[i]]
         out[count] = self.table[j * self.pool + j]
         return self.spend(<double>count * count)
+
+    cdef int couple_many(self, Py_ssize_t first, sp_vectors out) except -1 nogil:
+        """The same with all members, for the pool's columns from `first`."""
+        cdef Py_ssize_t j, k = self.k
+        for j in range(out.count):
+            if self.table != NULL:
+                self.couple(k, first + j, vector_at(out, j))
+            else:
+                self.design.squares(1, self.held + first + j, self.v, vector_at(out, j) + k)
+        if self.table != NULL:
+            return 0
+        self.design.cross_many(
+            listed(self.columns, k), listed(self.held + first, out.count), self.v, k, out
+        )
+        return self.spend(<double>k * out.count * self.loss.n)
 
     cdef int spend(self, double effort) except -1 nogil:
         self.loss.check()

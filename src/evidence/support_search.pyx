@@ -82,7 +82,7 @@ cdef class SupportSearch:
 
     cdef int scan(self) except -1 nogil:
         """Score the null model, and the supports that the path suggests."""
-        cdef double phi = self.scorer.laplace.phi
+        cdef double excess = 0, phi = self.scorer.laplace.phi
         self.scorer.propose_null()
         self.flat = -INFINITY
         if self.score() < INFINITY:
@@ -91,9 +91,11 @@ cdef class SupportSearch:
                 self.flat -= self.scorer.unpenalized * log(2 * M_PI * phi) / 2
                 if not self.scorer.loss.quadratic:  # a better fit may flatten the loss
                     self.flat = smaller(0, self.flat)
-        while self.scorer.propose_next():
-            if self.lower_bound() < self.best.score:
-                self.score()
+        while self.scorer.propose_next(excess):
+            excess = self.lower_bound() - self.best.score
+            if not excess >= 0:
+                excess = self.score()
+                excess = excess - self.best.score if excess < INFINITY else 0
         return 0
 
     cdef int float_back(self, Py_ssize_t added) except -1 nogil:

@@ -14,7 +14,7 @@ from sparsepath._core.tangent cimport Tangent
 
 cdef enum Status:
     RUNNING = 0
-    COMPLETE, MAX_ACTIVE, SATURATED, SEPARATION, NUMERICAL
+    COMPLETE, MAX_ACTIVE, SATURATED, SEPARATION, NUMERICAL, SELECTED
 
 
 cdef class Driver(Component):
@@ -31,6 +31,8 @@ cdef class Driver(Component):
     # Falling values of rho at which a point is wanted. With them, a block stores no events.
     cdef const double* stops
     cdef Py_ssize_t stop_count
+    cdef object review  # returns whether the path is long enough; may be None
+    cdef Py_ssize_t next_review  # in stored points
     cdef const char* cause
     cdef const double* runaway  # after separation, by slot: the way to infinity, or NULL for theta
     # How the state's point, if it is not stored yet, was reached.
@@ -55,6 +57,7 @@ cdef class Driver(Component):
     cdef int pass_fold(self) except -1 nogil
     cdef bint is_cycling(self) noexcept nogil
     cdef int verdict(self) noexcept nogil
+    cdef int is_long_enough(self) except -1 nogil
     cdef void aim(self) noexcept nogil
     cdef int take_block(self, Py_ssize_t count) except -1 nogil
     cdef int proceed(self) except -1 nogil

@@ -24,6 +24,7 @@ cdef int MOST_FAILURES = 30  # leaps in a row
 cdef double RECOVERED = 1e-4  # time after which earlier failures are forgotten
 cdef double STALLED = 1e-10  # a step this short that finds no event has met an obstacle
 cdef long ROUNDS_PER_ROW_OR_COLUMN = 1000
+cdef Py_ssize_t REVIEW_POINTS = 4, REVIEW_SHARE = 16  # so many points, and 1 in so many, apart
 cdef double DISTURBED = 0.3  # a KKT residual, in tolerances, that an event may not leave behind
 
 
@@ -212,6 +213,16 @@ cdef class Driver(Component):
                 return SATURATED
         return COMPLETE if at_end else RUNNING
 
+    cdef int is_long_enough(self) except -1 nogil:
+        """The review may export the points, which trims the last one, so that is stored again."""
+        if self.review is None or self.recorder.count < self.next_review:
+            return False
+        self.next_review = self.recorder.count + self.recorder.count // REVIEW_SHARE + REVIEW_POINTS
+        with gil:
+            if self.review():
+                return True
+        return self.record()
+
     cdef void aim(self) noexcept nogil:
         """A step may not pass a stop, unless a straight line gives the points on it."""
         while self.stop_count and self.stops[0] >= self.point.rho:
@@ -332,6 +343,8 @@ cdef class Driver(Component):
             if status == RUNNING and rounds < 0:
                 return self.stop(NUMERICAL, "the path has too many events")
             if status == RUNNING:
+                if self.is_long_enough():
+                    return SELECTED
                 if not self.pace.in_blocks:
                     self.screening.prune()
                 self.aim()

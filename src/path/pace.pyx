@@ -10,6 +10,7 @@ cdef double EVENTS_PER_ROOT = 4  # of the number of active columns
 # Costs, in entries read.
 cdef double CURVED_COST = 2.5  # that a block saves per event, over that on a straight segment
 cdef double PASS_COST = 2, COLUMN_COST = 100  # of a block, per entry and per column of X
+cdef double ROW_COST = 25  # of a single event
 cdef double SKETCH_COST = 0.2  # per entry of X
 cdef double LEAST_WORK = 1.5e5  # of a single event
 cdef double WIDEST = 8  # active columns per row, up to which blocks beat the n x n factor
@@ -44,8 +45,8 @@ cdef class Pace(Component):
 
     cdef bint pays(self, double events) noexcept nogil:
         cdef double k = self.working.k, p = self.state.design.p, entries = self.state.design.entries
-        cdef double work = k * (3 * entries / p + k) * (1 if self.tangent.linear else CURVED_COST)
-        work += self.scanning
+        cdef double work = k * (3 * entries / p + k) + ROW_COST * self.state.n
+        work = work * (1 if self.tangent.linear else CURVED_COST) + self.scanning
         if self.waiting > 0 or events < FEWEST_EVENTS or work < LEAST_WORK:
             return False
         return work * events > (PASS_COST * entries + COLUMN_COST * p) * (2 - self.in_blocks)

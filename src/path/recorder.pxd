@@ -37,4 +37,5 @@ cdef class Recorder:
     cdef int write(self, State state) except -1 nogil
     cdef int close(self, Py_ssize_t p) except -1 nogil
     cdef Py_ssize_t list_events(self, const double* scale, int64_t* out) noexcept nogil
+    cdef object outline(self)
     cdef dict export(self, State state)

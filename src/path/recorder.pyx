@@ -199,6 +199,16 @@ cdef class Recorder:
             old, old_end = point.first, point.last
         return count
 
+    cdef object outline(self):
+        """Rows of each point's rho, number of entries and deviance."""
+        cdef Py_ssize_t i, m = self.count
+        rows = np.empty((3, m))
+        cdef double* out = <double*>address(rows)
+        for i in range(m):
+            out[i], out[m + i] = self.points[i].rho, self.points[i].last - self.points[i].first
+            out[2 * m + i] = self.points[i].deviance
+        return rows
+
     cdef dict export(self, State state):
         self.close(state.design.p)
         cdef Py_ssize_t i, m = self.count, total = self.points[m - 1].last if m else 0

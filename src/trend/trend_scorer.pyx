@@ -184,7 +184,7 @@ cdef class TrendScorer(Scorer):
         self.approximate_loss()
         return 0
 
-    cdef int propose_next(self) except -1 nogil:
+    cdef int propose_next(self, double excess) except -1 nogil:
         """Ever larger supports of the path, then what is left as the largest is pruned."""
         cdef Py_ssize_t point = -1, size = -1
         with gil:

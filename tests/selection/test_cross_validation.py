@@ -13,7 +13,7 @@ from sklearn.model_selection import GroupKFold, KFold, PredefinedSplit, TimeSeri
 
 import sparsepath as sp
 from problems import simulate
-from sparsepath._regression import cross_validation
+from sparsepath._regression import rounds
 
 
 def deviance(loss, y, mean):
@@ -176,7 +176,7 @@ def test_nothing_to_fit():
 
 def test_folds_run_on_threads(monkeypatch):
     X, y = simulate()
-    expected, seen, hold_out = sp.cross_validate(X, y), set(), cross_validation.hold_out
+    expected, seen, hold_out = sp.cross_validate(X, y), set(), rounds.hold_out
     both = threading.Barrier(2, timeout=30)
 
     def meet(*task):
@@ -184,7 +184,7 @@ def test_folds_run_on_threads(monkeypatch):
         both.wait()
         return hold_out(*task)
 
-    monkeypatch.setattr(cross_validation, "hold_out", meet)
+    monkeypatch.setattr(rounds, "hold_out", meet)
     assert_array_equal(sp.cross_validate(X, y, n_jobs=2).fold_errors, expected.fold_errors)
     assert len(seen) == 2
 

@@ -58,6 +58,9 @@ def solve(
     threads: int = 1,
     stops: Floats | None = None,  # falling rho; the path is then only valid at its stored points
     block: int = -1,  # events per block; 0 for none, and -1 to choose
+    # Asked now and then whether to end here. It gets three rows, of the rho, size and deviance of
+    # each point so far, and a function that gives the solution as it would then be.
+    until: Callable[[Floats, Callable[[], Solution]], bool] | None = None,
 ) -> Solution: ...
 def penalty_terms(penalty: str, eta: float, t: Floats, rho: Floats) -> Floats: ...
 def threshold(penalty: PenaltyKind, eta: float, a: Floats, b: Floats, rho: Floats) -> Floats: ...

@@ -26,6 +26,19 @@ def make_scorer(
     standardize: bool,
 ) -> Scorer: ...
 
+# The z of a score test of each of the `others`, at a fit on the `members` with this link.
+def score_columns(
+    X: Columns,
+    y: Floats,
+    weights: Floats,
+    link: Floats,
+    members: NDArray[np.integer],
+    others: NDArray[np.integer],
+    *,
+    loss: LossKind,
+    fit_intercept: bool,
+) -> Floats: ...
+
 # A trend at each distinct position. Weights are on the scale of rho.
 def trend_values(
     columns: TrendColumns,

@@ -1,4 +1,4 @@
-"""A short lasso path beside one that cannot find the columns that selection needs."""
+"""Columns that selection needs and a path has not found: mostly those of a short lasso path."""
 
 from __future__ import annotations
 
@@ -10,6 +10,8 @@ import numpy as np
 from sparsepath._objective.losses import NegativeBinomial
 from sparsepath._objective.penalties import Lasso
 from sparsepath._problem.problem import Problem
+from sparsepath._support.arguments import Floats, Indices
+from sparsepath._support.matrix import as_dense
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
@@ -51,7 +53,23 @@ def with_reserves(problem: Problem, solution: Solution) -> Solution:
     else:
         return solution
     other = companion.solve(max_active=int(limit))
-    both = np.append(solution["features"], other["features"])
+    return _reserve(solution, other["features"], other["center"], other["scale"])
+
+
+def with_columns(problem: Problem, solution: Solution, columns: Indices) -> Solution:
+    """The same for given columns, none of which is constant."""
+    if len(columns) == 0:
+        return solution
+    used = np.flatnonzero(problem.weights)
+    share = problem.weights[used] / problem.weights.sum()
+    X = as_dense(problem.X[:, columns][used]).astype(np.float64)
+    center = share @ X * problem.is_centred
+    scale = np.sqrt(share @ (X - center) ** 2) if problem.standardize else np.ones(len(columns))
+    return _reserve(solution, columns.astype(np.int32), center * problem.model.has_intercept, scale)
+
+
+def _reserve(solution: Solution, columns: Indices, center: Floats, scale: Floats) -> Solution:
+    last, both = solution["indptr"][-2], np.append(solution["features"], columns)
     features, first = np.unique(both, return_index=True)
     reserves = both[first[first >= len(solution["features"])]]
     columns = np.append(solution["indices"][last:], reserves)
@@ -63,8 +81,8 @@ def with_reserves(problem: Problem, solution: Solution) -> Solution:
         "indices": np.append(solution["indices"][:last], columns[order]),
         "values": np.append(solution["values"][:last], values[order]),
         "features": features,
-        "center": np.append(solution["center"], other["center"])[first],
-        "scale": np.append(solution["scale"], other["scale"])[first],
+        "center": np.append(solution["center"], center)[first],
+        "scale": np.append(solution["scale"], scale)[first],
     }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from sparsepath._core import api
 from sparsepath._core.design import ColumnError
-from sparsepath._core.scoring import make_scorer
+from sparsepath._core.scoring import make_scorer, score_columns
 from sparsepath._objective.penalties import Penalty, with_eta
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.model import Model
@@ -162,6 +162,8 @@ class Problem(Realigned):
             small = reduce_rows(X, y, weights, offset, self.model.has_intercept)
         if small is not None:
             X, y, weights, offset = small.X, small.y, small.weights, np.zeros(len(small.y))
+            if (until := options.get("until")) is not None:
+                options["until"] = lambda rows, export: until(rows, lambda: small.restore(export()))
         if not self.penalty._is_screened:
             options["screening"] = False
         try:
@@ -201,6 +203,19 @@ class Problem(Realigned):
             n=noise.n,
             fit_intercept=self.is_centred,
             standardize=self.standardize,
+        )
+
+    def score_columns(self, link: Floats, members: Indices, others: Indices) -> Floats:
+        """The z of each of the `others`, if it were to join a fit on the `members`."""
+        return score_columns(
+            self.design(),
+            self.y,
+            self.weights,
+            np.where(self.weights > 0, link, 0.0),
+            members,
+            others,
+            loss=self.model.family.kind(self.y),
+            fit_intercept=self.is_centred,
         )
 
     def explain(self, kind: str, columns: list[int]) -> ValueError:

@@ -21,6 +21,8 @@ if TYPE_CHECKING:
 _NO_LIMIT = -1  # the core's max_active=None
 _ADVICE = {  # on how to get past the end of a path
     "max_active": "fit again with a larger max_active",
+    "selected": "the choice of a model was clear by then; fit again without until or, for an "
+    "estimator or cross_validate, with the rho_min or max_active that you want",
     "saturated": "the fit all but interpolates there; a positive rho_min or fit(X, y, rho=...) "
     "goes on for as long as the rank of X allows",
     "numerical": "a larger tol, or dropping nearly dependent columns, may get further",
@@ -135,7 +137,9 @@ def _failure_to_start(
 
 
 def reach(problem: Problem, rho: float, progress: bool, **options: Any) -> Solution:
-    """A solution whose last point is at rho, or an error."""
+    """A solution whose last point is at rho, or an error. The others are of no use."""
+    if problem.penalty._is_convex:
+        options["stops"] = np.array([rho], dtype=np.float64)
     # A good fit is no reason to stop short of a positive rho that was asked for by name.
     solution = follow(problem, progress, rho_min=rho, saturate=rho == 0, **options)
     status, last = solution["status"], solution["rho"][-1]

@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,8 +14,9 @@ from sparsepath._problem.fit import Fit
 from sparsepath._problem.reading import read_problem
 from sparsepath._problem.run import follow, read_max_active, warn_of_end
 from sparsepath._regression.folds import DEFAULT_FOLDS, read_folds
-from sparsepath._regression.held_out import Cancellation, HeldOut, hold_out
+from sparsepath._regression.held_out import HeldOut
 from sparsepath._regression.plots import plot_validation
+from sparsepath._regression.rounds import Rounds, read_jobs, spread
 from sparsepath._results.path import Path, points_of
 from sparsepath._support.arguments import (
     Floats,
@@ -28,17 +26,13 @@ from sparsepath._support.arguments import (
     require,
 )
 from sparsepath._support.labels import check_rows
-from sparsepath._support.progress import make_bar
 from sparsepath._support.warning import warn
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_GRID_SIZE = 100
 _LISTED_FOLDS = 3
 _ABOVE_JUMP = 1 + 1e-5  # its two sides may be 1e-6 apart
-# On a path that reaches 0, the grid goes this far below the first and the last positive point.
-_BELOW_FIRST, _BELOW_LAST = 1e-3, 0.1
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -109,7 +103,8 @@ def cross_validate(
 
     Each fold is standardized and fitted on its own training rows, with the same penalty per unit
     of weight as the path on all rows. `max_active` and `rho_min` end that path, and the folds
-    follow it to the same rho.
+    follow it to the same rho. Without them, or `rho`, a long path ends with the status "selected"
+    once the error has clearly risen from its least.
 
     Parameters
     ----------
@@ -136,7 +131,7 @@ def cross_validate(
     """
     rho_min = read_nonnegative("rho_min", rho_min)
     progress = read_flag("progress", progress)
-    parallel = _read_jobs(n_jobs, streaming=progress)
+    parallel = read_jobs(n_jobs, streaming=progress)
     asked = None if rho is None else _read_grid(rho)
     problem = read_problem(
         X,
@@ -157,27 +152,17 @@ def cross_validate(
     folds = read_folds(cv, problem, X, y, groups, random_state)
     if asked is not None:
         rho_min = max(rho_min, asked[-1])
-    solution = follow(problem, progress, max_active=limit, rho_min=rho_min)
+    rounds = Rounds(problem, folds, parallel, progress)
+    until = rounds if asked is None and max_active is None and rho_min == 0 else None
+    solution = follow(problem, progress, max_active=limit, rho_min=rho_min, until=until)
     if solution["status"] != "separation":  # which matters only if the error is least there
         warn_of_end(solution, "rho")
     path = Path(problem, solution)
     if asked is not None:
         points_of(path).read_position(asked[-1])
-    grid = _spread(path.rho, problem.penalty) if asked is None else asked
-
-    # X travels by itself, so that a cluster receives it once.
-    rest, cancellation = replace(problem, X=np.empty((0, 0))), Cancellation()
-    tasks = [(problem.X, rest, fold, grid, cancellation) for fold in folds]
-    try:
-        if parallel is None:
-            done: Iterable[HeldOut | str] = (hold_out(*task) for task in tasks)
-        else:
-            done = parallel((hold_out, task, {}) for task in tasks)
-        if progress:
-            done = make_bar(iterable=done, total=len(tasks), desc="folds", unit="fold")
-        results = _usable(list(done))
-    finally:
-        cancellation.requested = True
+    if path.status != "selected":
+        rounds.run(spread(path.rho, problem.penalty) if asked is None else asked)
+    grid, results = rounds.grid, _usable(rounds.outcomes)
     if asked is None and not problem.penalty._is_smooth:
         grid, results = _offer_null(path, grid, results)
     return _summarize(path, grid, results, len(folds))
@@ -221,41 +206,12 @@ def _offer_null(
     }
 
 
-def _read_jobs(n_jobs: object, *, streaming: bool) -> Any:
-    """A joblib.Parallel, or None if the folds are to run in turn without joblib."""
-    if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral)):
-        raise TypeError(f"n_jobs must be an integer or None, not {n_jobs!r}")
-    if n_jobs == 0:
-        raise ValueError("n_jobs must be positive, or -1 for one per core, but is 0")
-    try:
-        from joblib import Parallel
-    except ImportError:
-        if n_jobs in (None, 1):
-            return None
-        raise ImportError("n_jobs needs joblib: pip install 'sparsepath[parallel]'") from None
-    if streaming:
-        with suppress(ValueError):  # some backends can only return all folds at once
-            return Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
-    return Parallel(n_jobs=n_jobs, prefer="threads")
-
-
 def _read_grid(rho: object) -> Floats:
     values = read_floats("rho", rho)
     if values.ndim != 1 or len(values) == 0:
         raise ValueError("rho must be a flat list of at least one number")
     require("rho", values, values >= 0, "not be negative")
     return np.unique(values)[::-1]
-
-
-def _spread(stored: Floats, penalty: Penalty) -> Floats:
-    size = _GRID_SIZE - (not penalty._is_convex)  # `_offer_null` adds one
-    top, end = stored[0], stored[-1]
-    if top == end:
-        return np.array([top])
-    if end > 0:
-        return np.geomspace(top, end, size).clip(end, top)
-    low = min(_BELOW_FIRST * top, _BELOW_LAST * stored[stored > 0][-1])
-    return np.append(np.geomspace(top, low, size - 1), 0.0)
 
 
 def _summarize(
@@ -273,8 +229,8 @@ def _summarize(
     error = np.average(fold_errors, axis=0, weights=weights)
     with np.errstate(invalid="ignore", over="ignore", divide="ignore"):  # one fold, or inf
         unit = np.where(error > 0, error, 1)  # so that squares stay in range
-        spread = np.average(((fold_errors - error) / unit) ** 2, axis=0, weights=weights)
-        standard_error = unit * np.sqrt(spread / (len(results) - 1))
+        variance = np.average(((fold_errors - error) / unit) ** 2, axis=0, weights=weights)
+        standard_error = unit * np.sqrt(variance / (len(results) - 1))
     if len(results) == 1:
         standard_error[:] = np.nan
 

@@ -24,6 +24,7 @@ from sparsepath._regression.fitting import quiet_path
 from sparsepath._results.criteria import CRITERIA, MODEL_PRIORS, CriterionName, ModelPrior
 from sparsepath._results.dispersion import read_dispersion
 from sparsepath._results.path import Path, points_of
+from sparsepath._results.selection import Rule, choose
 from sparsepath._support.arguments import Floats, read_choice, read_flag, read_nonnegative
 from sparsepath._support.labels import check_rows, column_labels
 from sparsepath._support.public import publish
@@ -85,8 +86,8 @@ class _SparseModel(BaseEstimator):
     ) -> tuple[Path, Fit, CrossValidation | None]:
         read_choice("criterion", self.criterion, (*CRITERIA, *_CROSS_VALIDATED))
         read_choice("model_prior", self.model_prior, MODEL_PRIORS)
-        read_flag("refit", self.refit)
-        read_dispersion(self.dispersion)
+        rule = Rule(self.criterion, self.model_prior, read_flag("refit", self.refit))
+        dispersion = read_dispersion(self.dispersion)
         options = {name: getattr(self, name) for name in _PATH_OPTIONS}
         options |= {"sample_weight": sample_weight, "offset": None}
         if self.rho is None and self.criterion in _CROSS_VALIDATED:
@@ -98,12 +99,13 @@ class _SparseModel(BaseEstimator):
         options["n_threads"] = self.n_threads
         if self.rho is not None:
             options["rho_min"] = read_nonnegative("rho", self.rho)
+        elif self.max_active is None and read_nonnegative("rho_min", self.rho_min) == 0:
+            options |= {"rule": rule, "dispersion": dispersion}
         path = quiet_path(X, y, **options)
         if self.rho is not None:
             fit = path.at(self.rho)
         else:
-            rule = {name: getattr(self, name) for name in ("model_prior", "refit", "dispersion")}
-            fit = path.select(self.criterion, **rule)
+            fit = choose(points_of(path), rule, dispersion).fit()
         if path.status != "separation" or fit.rho == path.rho[-1] < path.rho[0]:
             warn_of_end(points_of(path).solution, "rho")
         return path, fit, None
@@ -149,6 +151,7 @@ class SparseRegressor(RegressorMixin, _SparseModel):
     fit_ : Fit
         The selected model.
     path_ : Path
+        It ends once the choice is clear, as with `until`, unless `max_active` or `rho_min` is set.
         It holds y and the columns of X that were ever active, and so does a pickled estimator.
     cv_ : CrossValidation or None
     n_features_in_, feature_names_in_

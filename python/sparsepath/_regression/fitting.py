@@ -8,14 +8,19 @@ from numpy.typing import ArrayLike
 
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty
+from sparsepath._problem.companion import with_columns
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.problem import Problem
 from sparsepath._problem.reading import read_problem
 from sparsepath._problem.run import follow, follow_eta, reach, read_max_active, warn_of_end
+from sparsepath._results.criteria import CRITERIA, CriterionName
 from sparsepath._results.path import Path, points_of
+from sparsepath._results.selection import Rule
+from sparsepath._results.until import UntilSelected
 from sparsepath._support.arguments import (
     Floats,
     flatten,
+    read_choice,
     read_count,
     read_flag,
     read_floats,
@@ -45,6 +50,7 @@ def fit_path(
     tol: float = 1e-8,
     progress: bool = False,
     n_threads: int | None = None,
+    until: CriterionName | None = None,
 ) -> Path:
     """Follow the solution of a penalized regression from the null model down to `rho_min`.
 
@@ -91,15 +97,24 @@ def fit_path(
     progress : bool
         Show a progress bar. Needs tqdm.
     n_threads : int, optional
-        The most threads that a pass over a large X may use. The default is the number of
+        The most threads that large passes and products may use. The default is the number of
         available cores, up to 4. The result does not depend on it.
+    until : {"eb", "aic", "bic", "ebic"}, optional
+        End with the status "selected" once ``select(until)`` is so far past its best that going on
+        is very unlikely to change it. The points up to there are those of the whole path. A path
+        on which no coefficient is ever zero, such as ridge's, is not shortened.
 
     Returns
     -------
     Path
         Its `status` says why it ended. "separation" and "numerical" also issue a `PathWarning`.
     """
-    path = quiet_path(**locals())
+    options = dict(locals())
+    name = options.pop("until")
+    rule = (
+        None if name is None else Rule(read_choice("until", name, CRITERIA), "beta-binomial", True)
+    )
+    path = quiet_path(**options, rule=rule)
     warn_of_end(points_of(path).solution, "rho")
     return path
 
@@ -112,14 +127,20 @@ def quiet_path(
     rho_min: object,
     progress: object,
     n_threads: object,
+    rule: Rule | None = None,
+    dispersion: float | None = None,
     **options: Any,
 ) -> Path:
-    """`fit_path`, without a word on how it ended."""
+    """`fit_path`, without a word on how it ended. It goes on until `rule` has its choice."""
     end = read_nonnegative("rho_min", rho_min)
     show, threads = read_flag("progress", progress), _read_threads(n_threads)
     problem = read_problem(X, y, **options)
     limit = read_max_active(max_active, problem)
-    return Path(problem, follow(problem, show, max_active=limit, rho_min=end, threads=threads))
+    until = None if rule is None else UntilSelected(problem, rule, dispersion)
+    solution = follow(problem, show, max_active=limit, rho_min=end, threads=threads, until=until)
+    if until is not None:
+        solution = with_columns(problem, solution, until.reserves)
+    return Path(problem, solution)
 
 
 def fit(

@@ -54,7 +54,7 @@ def hold_out(
     except ValueError as error:
         return str(error)
     try:
-        training, solution, trouble = _follow(training, grid[-1], cancellation)
+        training, solution, trouble = _follow(training, grid, cancellation)
     except UnpenalizedError as error:
         return error.finding
     points = Points(training.keep(solution, restricted=False), solution, in_eta=False)
@@ -79,13 +79,16 @@ def hold_out(
 
 
 def _follow(
-    problem: Problem, rho_min: float, cancellation: Cancellation
+    problem: Problem, grid: Floats, cancellation: Cancellation
 ) -> tuple[Problem, Solution, str]:
     """Unpenalized columns that these rows cannot determine are excluded, one at a time."""
     limit, dropped, finding = read_max_active(None, problem), [], ""
+    stops = np.array(grid)  # no events are wanted
     while True:
         try:
-            solution = follow(problem, cancellation, max_active=limit, rho_min=rho_min)
+            solution = follow(
+                problem, cancellation, max_active=limit, rho_min=grid[-1], stops=stops
+            )
             break
         except UnpenalizedError as error:
             if not error.columns:

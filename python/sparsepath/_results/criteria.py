@@ -100,11 +100,12 @@ class Criteria:
             misfit = n * (1 + np.log(2 * np.pi * self._deviance / n)) + 2 * self.constant
         else:
             misfit = self._deviance / phi + 2 * self.constant
-        per_parameter = 2 if name == "aic" else math.log(n)
-        values = misfit + per_parameter * (self.freedom + (phi is None))
-        if name == "ebic":
-            values += 2 * self._log_choices(self.sizes)
-        return np.asarray(values)
+        return np.asarray(misfit + self.price(name, self.freedom + (phi is None), self.sizes))
+
+    def price(self, name: str, freedom: Floats | Indices, sizes: Indices) -> Floats:
+        """What AIC, BIC or EBIC adds to the misfit."""
+        price = (2.0 if name == "aic" else math.log(self.noise.n)) * freedom
+        return np.asarray(price + 2 * self._log_choices(sizes) if name == "ebic" else price)
 
     def dispersion(self, name: str, point: int) -> float:
         """That which a criterion has at one point."""

@@ -66,10 +66,12 @@ class Path(Realigned):
         One entry per stored point; rho never increases. Every event is a stored point, and a
         jump is two consecutive ones.
     status : str
-        Why the path ended: "complete", "max_active", "saturated", "separation" or "numerical".
+        Why the path ended: "complete", "max_active", "selected", "saturated", "separation" or
+        "numerical".
     stats : dict
         Counts of the solver's work: integrator steps, hops and rejections, derivatives,
-        factorizations, factor updates, descents, full passes and products with single columns.
+        factorizations, factor updates, descents, full passes and products with single columns;
+        blocks of events, the events in them, and the corrections of their points.
     """
 
     def __init__(

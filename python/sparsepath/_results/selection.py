@@ -123,15 +123,18 @@ class Selector:
         return average_rivals(self._points, self.null, choice, self._rule.model_prior)
 
 
+def settle(select: Selector, rule: Rule, dispersion: float | None) -> Choice:
+    """The winner, before `finish` and without a word. A dispersion of None is "auto"."""
+    if dispersion is None and rule.refits:
+        return calibrate(select.null, select)
+    nominal = select.null.noise
+    return select(nominal if dispersion is None else nominal._replace(dispersion=dispersion))
+
+
 def choose(points: Points, rule: Rule, dispersion: float | None) -> Choice:
-    """`Path.select`. A dispersion of None is "auto"."""
-    select, nominal = Selector(points, rule), points.problem.nominal_noise
-    if dispersion is not None:
-        choice = select(nominal._replace(dispersion=dispersion))
-    elif rule.refits:
-        choice = calibrate(select.null, select)
-    else:
-        choice = select(nominal)
+    """`Path.select`."""
+    select = Selector(points, rule)
+    choice = settle(select, rule, dispersion)
     finished = select.finish(choice)
     if not (dispersion is None and _warn_of_noise(select, rule, choice)):
         warn_if_cut_short(points, choice)

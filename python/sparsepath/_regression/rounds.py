@@ -1,0 +1,119 @@
+"""Run all the folds on a grid, and tell from their errors whether a path has gone far enough."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsepath._objective.penalties import Penalty
+from sparsepath._problem.problem import Problem
+from sparsepath._regression.folds import Fold
+from sparsepath._regression.held_out import Cancellation, HeldOut, hold_out
+from sparsepath._results.until import SMALL_GAIN, patience, recent_gain
+from sparsepath._support.arguments import Floats
+from sparsepath._support.progress import make_bar
+
+if TYPE_CHECKING:
+    from sparsepath._core.api import Solution
+
+_GRID_SIZE = 100
+# On a path that reaches 0, the grid goes this far below the first and the last positive point.
+_BELOW_FIRST, _BELOW_LAST = 1e-3, 0.1
+_FEWEST_COLUMNS = 30
+_LEVEL = 1.25  # the gain, under a Gaussian loss, at about the least error; others mislead more
+_LAST_SHARE = 0.75  # of min(n, p); from there the rest of a path costs no more than another round
+_PAST = 0.75  # of the best rho. The error must also have risen by its standard error.
+_AHEAD, _BEYOND_BEST = 0.6, 0.68  # a round's last rho: over the latest one, or over the best one
+
+
+def read_jobs(n_jobs: object, *, streaming: bool) -> Any:
+    """A joblib.Parallel, or None if the folds are to run in turn without joblib."""
+    if n_jobs is not None and (isinstance(n_jobs, bool) or not isinstance(n_jobs, Integral)):
+        raise TypeError(f"n_jobs must be an integer or None, not {n_jobs!r}")
+    if n_jobs == 0:
+        raise ValueError("n_jobs must be positive, or -1 for one per core, but is 0")
+    try:
+        from joblib import Parallel
+    except ImportError:
+        if n_jobs in (None, 1):
+            return None
+        raise ImportError("n_jobs needs joblib: pip install 'sparsepath[parallel]'") from None
+    if streaming:
+        with suppress(ValueError):  # some backends can only return all folds at once
+            return Parallel(n_jobs=n_jobs, prefer="threads", return_as="generator")
+    return Parallel(n_jobs=n_jobs, prefer="threads")
+
+
+def spread(stored: Floats, penalty: Penalty) -> Floats:
+    """The default grid for a path with these points."""
+    size = _GRID_SIZE - (not penalty._is_convex)  # the null model is added to those
+    top, end = stored[0], stored[-1]
+    if top == end:
+        return np.array([top])
+    if end > 0:
+        return np.geomspace(top, end, size).clip(end, top)
+    low = min(_BELOW_FIRST * top, _BELOW_LAST * stored[stored > 0][-1])
+    return np.append(np.geomspace(top, low, size - 1), 0.0)
+
+
+class Rounds:
+    """Also the `until` of `api.solve`. `grid` and `outcomes` are those of the last round."""
+
+    def __init__(self, problem: Problem, folds: list[Fold], parallel: Any, progress: bool) -> None:
+        self._problem, self._folds = problem, folds
+        self._parallel, self._progress = parallel, progress
+        self._end: float | None = None  # of the next round's grid
+        self.grid: Floats = np.empty(0)
+        self.outcomes: list[HeldOut | str] = []
+
+    def run(self, grid: Floats) -> None:
+        # X travels by itself, so that a cluster receives it once.
+        rest, cancellation = replace(self._problem, X=np.empty((0, 0))), Cancellation()
+        tasks = [(self._problem.X, rest, fold, grid, cancellation) for fold in self._folds]
+        try:
+            if self._parallel is None:
+                done: Iterable[HeldOut | str] = (hold_out(*task) for task in tasks)
+            else:
+                done = self._parallel((hold_out, task, {}) for task in tasks)
+            if self._progress:
+                done = make_bar(iterable=done, total=len(tasks), desc="folds", unit="fold")
+            self.grid, self.outcomes = grid, list(done)
+        finally:
+            cancellation.requested = True
+
+    def __call__(self, outline: Floats, export: Callable[[], Solution]) -> bool:
+        """The first round waits until the path seems well past its best, so that it may suffice."""
+        problem, (rho, sizes, _) = self._problem, outline
+        if problem.penalty._is_smooth or len(self._folds) < 2 or sizes[-1] < _FEWEST_COLUMNS:
+            return False
+        if self._end is None:
+            level = _LEVEL if problem.model.loss == "gaussian" else SMALL_GAIN
+            if recent_gain(problem, outline) <= level:
+                self._end = _AHEAD * rho[-1]
+            return False
+        rank = min(int(np.count_nonzero(problem.weights)), problem.model.n_features)
+        if rho[-1] > self._end or not patience(problem) <= sizes[-1] <= _LAST_SHARE * rank:
+            return False
+        end = min(self._end, rho[np.argmax(sizes >= patience(problem))])
+        self.run(spread(np.array([rho[0], end]), problem.penalty))
+        return self._is_past_best()
+
+    def _is_past_best(self) -> bool:
+        grid, results = self.grid, [each for each in self.outcomes if isinstance(each, HeldOut)]
+        if len(results) < 2 or any(len(result.errors) < len(grid) for result in results):
+            return True  # the curve would go no further
+        errors = np.array([result.errors for result in results])
+        weights = [result.weight for result in results]
+        best = int(np.average(errors, axis=0, weights=weights).argmin())
+        is_near = _PAST * grid[best] < grid[-1] < grid[best]
+        self._end = _BEYOND_BEST * grid[best] if is_near else _AHEAD * grid[-1]
+        with np.errstate(all="ignore"):  # errors may be infinite
+            rises = (errors[:, -1] - errors[:, best]) / np.abs(errors[:, best]).mean()
+            rise = np.average(rises, weights=weights)
+            variance = np.average((rises - rise) ** 2, weights=weights) / (len(results) - 1)
+            return bool(grid[-1] <= _PAST * grid[best] and not rise <= np.sqrt(variance))

@@ -1,0 +1,152 @@
+"""End a path once going on would not change the model that is chosen from it.
+
+No test short of the whole path can prove that. These ask for several signs at once.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparsepath._problem.problem import Problem
+from sparsepath._results.choice import Choice
+from sparsepath._results.criteria import LARGEST_SHARE, Criteria
+from sparsepath._results.path import Path, points_of
+from sparsepath._results.points import Points
+from sparsepath._results.selection import Rule, Selector, settle
+from sparsepath._support.arguments import Floats, Indices
+
+if TYPE_CHECKING:
+    from sparsepath._core.api import Solution
+
+_WINDOW = 0.6  # the recent stretch of a path begins at this share of its size
+_OVERDISPERSED = 1.3  # deviance per degree of freedom
+_SPARE = 20  # columns that a path has beyond a multiple of those chosen
+_TIMES, _TIMES_IF_GAINING = 2, 4
+_PATIENCE = 100  # columns, or n / 2: a choice that explains little may be overturned so late
+_LONG = 200  # columns; from there the gain is steady enough to show a trend
+SMALL_GAIN, _FALLEN = 1.7, 0.6  # which counts on a long path, if it is this share of its peak
+_LATER = 1.4  # after a refusal, a path grows so much before it is judged again
+_OCCAM = 2  # in EB: the least that a column's prior costs it, if it is worth having
+_FAR = 20  # above its best, for a criterion on the scale of a deviance
+_FASTER = 1.25  # the deviance may yet fall this much faster than it did of late
+
+
+def _recent(sizes: Floats | Indices) -> int:
+    return int(np.flatnonzero(sizes <= max(_WINDOW * sizes[-1], sizes[0]))[-1])
+
+
+def recent_gain(problem: Problem, outline: Floats) -> float:
+    """What a path's latest columns have gained, over what columns without effect would.
+
+    Under a convex penalty that is 2 each, as in AIC or generalized cross-validation. Columns that
+    are hardly shrunk gain the square of a normal quantile.
+    """
+    _, sizes, deviance = outline
+    family, n = problem.model.family, np.count_nonzero(problem.weights)
+    first, scale = _recent(sizes), problem.normalizer * n / problem.weights.sum()
+    few, many = int(sizes[first]), int(sizes[-1])
+    before, after = scale * deviance[first], scale * deviance[-1]
+    if not few < many < n:
+        return math.inf
+    is_scaled = family.dispersed or (after > _OVERDISPERSED * (n - many) and not family.relative)
+    if not is_scaled:
+        gain = (before - after) / (many - few)
+    elif min(before, after) > 0:
+        gain = math.log(before / after) / math.log((n - few) / (n - many))
+    else:
+        return math.inf
+    chance = 0 if problem.penalty._is_convex else math.log(problem.model.n_features / many)
+    return float(gain / (2 + 2 * chance))
+
+
+def patience(problem: Problem) -> float:
+    """The size up to which effects that mask each other may all appear at once."""
+    return min(_PATIENCE, LARGEST_SHARE * int(np.count_nonzero(problem.weights)))
+
+
+class UntilSelected:
+    """For `api.solve`. A path is judged once its columns gain little more than noise would."""
+
+    def __init__(self, problem: Problem, rule: Rule, dispersion: float | None = None) -> None:
+        self._problem, self._rule, self._dispersion = problem, rule, dispersion
+        self._least_size, self._peak, self._chosen = float(_SPARE), 0.0, 0
+        self._awaited: Indices = np.empty(0, np.intp)
+        self.reserves: Indices = np.empty(0, np.intp)  # columns for `select`, off the path
+
+    def __call__(self, outline: Floats, export: Callable[[], Solution]) -> bool:
+        size, first = int(outline[1, -1]), _recent(outline[1]) + 1
+        if self._problem.penalty._is_smooth or size < _SPARE:
+            return False
+        if self._rule.name == "eb" and not self._rule.refit:  # each point costs a factorization
+            return False
+        gain = recent_gain(self._problem, outline)
+        self._peak = max(self._peak, gain if gain < math.inf else 0)
+        times = _TIMES if gain <= 1 else _TIMES_IF_GAINING
+        if size < max(self._least_size, times * self._chosen + _SPARE):
+            return False
+        if not gain <= 1:
+            earlier = recent_gain(self._problem, outline[:, :first])
+            if not (size >= _LONG and gain <= min(SMALL_GAIN, _FALLEN * self._peak, earlier)):
+                return False
+        solution = export()
+        if size < _LONG and not np.isin(self._awaited, solution["features"]).all():
+            return False
+        return self._is_enough(points_of(Path(self._problem, solution)), size, times)
+
+    def _is_enough(self, points: Points, size: int, times: int) -> bool:
+        choice = settle(Selector(points, self._rule), self._rule, self._dispersion)
+        self._least_size, self._chosen = _LATER * size, len(choice.support)
+        if choice.score == math.inf:
+            return False
+        if not self._rule.refits:
+            return self._stays_above(points, choice)
+        problem = choice.problem
+        (left,) = problem.model.family.deviances(problem.y, problem.weights, [choice.link])
+        whole = points.solution["null_deviance"] * problem.normalizer
+        share = left / whole if 0 <= left < whole else 1
+        if size < max(times * self._chosen + _SPARE, share * patience(problem)):
+            self._least_size = max((1 + _LATER) / 2 * size, share * patience(problem))
+            return False
+        self._awaited = self._find_promising(points, choice)[:size]
+        if size >= _LONG:  # on real data some always are, and may take very long to enter
+            self.reserves = self._awaited
+        return size >= _LONG or len(self._awaited) == 0
+
+    def _find_promising(self, points: Points, choice: Choice) -> Indices:
+        """The columns not used yet that might improve the evidence, best first."""
+        problem, used = self._problem, points.problem.features
+        is_other = np.isfinite(problem.factors)
+        is_other[used] = False
+        others = np.flatnonzero(is_other)
+        members = used[(choice.coef != 0) | (points.problem.factors == 0)]
+        z = problem.score_columns(choice.link, members, others)
+        gain = np.where(problem.positive[others], np.maximum(z, 0), z) ** 2 / 2 / choice.dispersion
+        sizes = len(choice.support) + np.arange(2)
+        criteria = Criteria(points.training, points.rows, choice.noise)
+        (cost,) = np.diff(criteria.size_cost(sizes, self._rule.model_prior))
+        passed = np.flatnonzero(gain >= cost + _OCCAM)
+        return others[passed[np.argsort(-gain[passed], kind="stable")]]
+
+    def _stays_above(self, points: Points, choice: Choice) -> bool:
+        """Whether the criterion does, if the deviance falls on to the largest eligible model.
+
+        What is left of its fall is convex in the size, and the penalty concave: the ends decide.
+        """
+        criteria = Criteria(points.training, points.rows, choice.noise)
+        values, sizes = criteria.values(*self._rule[:2]), criteria.sizes
+        (phi, n), p = choice.noise, points.training.n_penalized
+        largest = p if p + criteria.unpenalized < n else int(LARGEST_SHARE * n)
+        first, size = _recent(sizes), int(sizes[-1])
+        if size > largest + _SPARE:
+            return True
+        if not (values[-1] > choice.score + _FAR and sizes[first] < size < largest):
+            return False
+        ends = np.array([sizes[first], size, largest])
+        prices = np.diff(criteria.price(self._rule.name, ends, ends))
+        steps = np.diff(ends if phi is not None else -np.log(n - ends))
+        gain = _FASTER * (prices[0] - (values[-1] - values[first])) * steps[1] / steps[0]
+        return bool(values[-1] + prices[1] - gain > choice.score + _FAR)
