@@ -64,7 +64,7 @@ layers = {
     'trend_screening', 'trend_state', 'banded_hessian', 'trend_model', 'knot_fit', 'knot_moves',
     'trend_scorer',
   ],
-  'entry': ['assembly', 'api', 'scoring'] + (get_option('probes') ? ['probes'] : []),
+  'entry': ['assembly', 'api', 'scoring', 'row_products'] + (get_option('probes') ? ['probes'] : []),
   'cython_api': ['cython_api'],
 }
 

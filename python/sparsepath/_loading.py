@@ -20,6 +20,7 @@ from sparsepath._objective.losses import LossLike, NegativeBinomial
 from sparsepath._objective.penalties import Penalty, with_eta
 from sparsepath._problem.model import Model
 from sparsepath._problem.problem import Problem
+from sparsepath._problem.ridge import with_row_space
 from sparsepath._results.path import Path
 from sparsepath._results.points import EVENT_KINDS
 from sparsepath._results.saving import LOSSES, PENALTIES, WITHOUT_ETA
@@ -63,7 +64,7 @@ def load(file: File) -> Path:
         fields = {"model": model, "penalty": _read_penalty(archive), **_read_data(archive, model)}
         problem = _build(archive, kind, fields)
         solution = _read_points(archive, problem, in_eta=in_eta)
-    return _PATHS[kind](problem, solution, in_eta=in_eta, restricted=True)
+    return _PATHS[kind](with_row_space(problem), solution, in_eta=in_eta, restricted=True)
 
 
 def _look_up(archive: Archive, key: str, names: Mapping[T, str | None]) -> T:

@@ -118,7 +118,8 @@ class Problem(Realigned):
     def link(self, coef: Floats, intercept: float, rho: float) -> Floats:
         """The linear predictor of each row, from a solution at rho."""
         used = np.flatnonzero(coef)
-        return np.asarray(self.X[:, used] @ coef[used] + intercept + self.offset)
+        product = self.X @ coef if len(used) == len(coef) else self.X[:, used] @ coef[used]
+        return np.asarray(product + intercept + self.offset)
 
     def fitted_columns(self, coef: Floats, rows: Indices) -> Floats | None:
         """Some rows of the columns that a fit uses; None if they are not to be had."""

@@ -12,6 +12,7 @@ from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.reading import read_problem
+from sparsepath._problem.ridge import with_row_space
 from sparsepath._problem.run import follow, read_max_active, warn_of_end
 from sparsepath._regression.folds import DEFAULT_FOLDS, read_folds
 from sparsepath._regression.held_out import HeldOut
@@ -147,7 +148,7 @@ def cross_validate(
         scale=scale,
         tol=tol,
     )
-    limit = read_max_active(max_active, problem)
+    problem, limit = with_row_space(problem), read_max_active(max_active, problem)
     check_rows(X, groups=groups)
     folds = read_folds(cv, problem, X, y, groups, random_state)
     if asked is not None:

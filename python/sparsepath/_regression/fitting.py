@@ -12,6 +12,7 @@ from sparsepath._problem.companion import with_columns
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.problem import Problem
 from sparsepath._problem.reading import read_problem
+from sparsepath._problem.ridge import with_row_space
 from sparsepath._problem.run import follow, follow_eta, reach, read_max_active, warn_of_end
 from sparsepath._results.criteria import CRITERIA, CriterionName
 from sparsepath._results.path import Path, points_of
@@ -134,7 +135,7 @@ def quiet_path(
     """`fit_path`, without a word on how it ended. It goes on until `rule` has its choice."""
     end = read_nonnegative("rho_min", rho_min)
     show, threads = read_flag("progress", progress), _read_threads(n_threads)
-    problem = read_problem(X, y, **options)
+    problem = with_row_space(read_problem(X, y, **options))
     limit = read_max_active(max_active, problem)
     until = None if rule is None else UntilSelected(problem, rule, dispersion)
     solution = follow(problem, show, max_active=limit, rho_min=end, threads=threads, until=until)
@@ -197,6 +198,7 @@ def fit(
     )
     limit = read_max_active(max_active, problem)
     check_columns(X, start=start)
+    problem = with_row_space(problem)
     origin = None if start is None else (_read_start(start, problem), None, rho)
     solution = reach(problem, rho, progress, max_active=limit, start=origin, threads=threads)
     return problem.make_fit(*problem.point(solution, -1), rho)

@@ -58,9 +58,11 @@ class Criteria:
     @cached_property
     def sizes(self) -> Indices:
         """The number of nonzero penalized coefficients at each point."""
-        rows, penalized = self._rows, self._training.problem.factors > 0
-        counts = np.append(0, np.cumsum((rows["values"] != 0) & penalized[rows["indices"]]))
-        return np.diff(counts[rows["indptr"]])
+        rows, free = self._rows, self._training.problem.factors == 0
+        skipped = rows["values"] == 0
+        if free.any():
+            skipped |= free[rows["indices"]]
+        return np.diff(rows["indptr"] - np.searchsorted(np.flatnonzero(skipped), rows["indptr"]))
 
     @cached_property
     def freedom(self) -> Floats:

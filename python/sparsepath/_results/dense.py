@@ -11,6 +11,7 @@ import numpy as np
 
 from sparsepath._objective.penalties import ElasticNet, Power
 from sparsepath._problem.problem import Noise
+from sparsepath._problem.ridge import with_row_space
 from sparsepath._results.between import solve_at
 from sparsepath._results.choice import Choice
 from sparsepath._results.criteria import Criteria, describe
@@ -63,6 +64,7 @@ def _match_ridge(points: Points, model_prior: str, noise: Noise) -> _Scored | No
     eta, factors = problem.penalty.eta, problem.factors
     columns = np.arange(len(factors), dtype=np.int32)  # numbered afresh, as a whole problem is
     normal = replace(problem, penalty=ElasticNet(2), factors=factors ** (2 / eta), features=columns)
+    normal = with_row_space(normal)
     solution = normal.solve()
     if len(solution["rho"]) == 0:
         return None

@@ -53,8 +53,12 @@ class Points(Realigned):
     @cached_property
     def rows(self) -> Solution:
         """The solution, with its columns numbered as in the training problem."""
-        indices = np.searchsorted(self.problem.features, self.solution["indices"])
-        return {**self.solution, "indices": indices.astype(np.int32)}
+        features = self.problem.features
+        if len(features) == 0 or features[-1] == len(features) - 1:
+            return self.solution
+        places = np.zeros(features[-1] + 1, np.int32)
+        places[features] = np.arange(len(features))
+        return {**self.solution, "indices": places[self.solution["indices"]]}
 
     def __len__(self) -> int:
         return len(self.rho)
