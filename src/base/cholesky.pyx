@@ -2,7 +2,7 @@
 
 cimport cython
 from libc.math cimport sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy, memmove, memset
 
 from sparsepath._core.kernels cimport SP_SIDE, simd, sp_inner
 from sparsepath._core.products cimport add_inner, solve_forward, strided, vector_at
@@ -14,11 +14,9 @@ cdef Py_ssize_t grow_square(
     """Make room for `rows` rows, keep the leading block of `used`, and return the new stride."""
     # An odd number of cache lines, so that a column does not fall into one cache set.
     cdef Py_ssize_t i, wider = (max(rows, ld + ld // 2, 24) + 7) // 16 * 16 + 8
-    cdef double* grown = <double*>arena.take(wider * wider * sizeof(double))
-    for i in range(used):
-        memcpy(grown + i * wider, matrix[0] + i * ld, used * sizeof(double))
-    arena.give(matrix[0])
-    matrix[0] = grown
+    arena.resize(matrix, wider * wider * sizeof(double))
+    for i in range(used - 1, 0, -1):
+        memmove(matrix[0] + i * wider, matrix[0] + i * ld, used * sizeof(double))
     return wider
 
 

@@ -17,7 +17,6 @@ cdef class Audit(Component):
     cdef double* radius  # by node: its residual's distance from the chord of its anchors
     cdef double* sag  # by node: the same for the segment before it, and its chord
     cdef double* space
-    cdef double* coefficients  # by anchor
     cdef char* skipped  # by feature
     cdef int* doubtful
     cdef const double** columns
@@ -31,6 +30,7 @@ cdef class Audit(Component):
     ) noexcept nogil
     cdef int measure(self, Nodes nodes, bint segments) except -1 nogil
     cdef double margin(self, Py_ssize_t j, double g, double kink) noexcept nogil
+    cdef bint is_clear(self, Nodes nodes, Py_ssize_t j, Py_ssize_t d) noexcept nogil
     cdef Py_ssize_t list_doubtful(self, Nodes nodes) noexcept nogil
     cdef int check_doubtful(self, Nodes nodes, Py_ssize_t count) except -1 nogil
     cdef Py_ssize_t check_outside(self, Nodes nodes, bint segments) except -1 nogil

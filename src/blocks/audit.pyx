@@ -6,7 +6,7 @@ within |z| |r - chord| of its own chord. The few columns that this leaves in dou
 
 cimport cython
 from libc.math cimport fabs, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.kernels cimport larger, simd, smaller, sp_inner
@@ -16,7 +16,7 @@ from sparsepath._core.working_set cimport WorkingColumn
 
 # A segment that is a share h of the block sags by at most this times h^2 times the block's own sag.
 cdef double SAG_SAFETY = 4
-cdef double CROWDING = 1.6  # anchors lie closer towards the end, where margins are least certain
+cdef double CROWDING = 1.3  # anchors lie closer towards the end, where margins are least certain
 cdef double CANCELLED = 1e-6  # share of a sum's terms that is allowed for their errors
 cdef double ALLOWED = 0.3  # of a margin's tolerance
 cdef Py_ssize_t DOUBTFUL_PER_VOLATILE = 2, SPARE_DOUBTFUL = 64
@@ -98,20 +98,14 @@ cdef class Audit(Component):
 
     cdef int choose_anchors(self, Nodes nodes) except -1 nogil:
         """And make the pass."""
-        cdef Py_ssize_t i, d, last = nodes.count - 1, size = self.schur.size
+        cdef Py_ssize_t i, d, last = nodes.count - 1
         cdef const double* vectors[SP_MANY]
         self.anchor_count = min(nodes.count, SP_MANY)
         for d in range(self.anchor_count):
             i = last - <Py_ssize_t>(last * (1 - d / (self.anchor_count - 1.0)) ** CROWDING)
             self.anchors[d] = max(d, min(i, nodes.count - self.anchor_count + d))
         if self.quadratic:
-            self.state.arena.reserve(&self.coefficients, SP_MANY * size * sizeof(double))
-            for d in range(self.anchor_count):
-                memcpy(
-                    self.coefficients + d * size, nodes.at[self.anchors[d]].theta,
-                    size * sizeof(double),
-                )
-            self.course.update_rows(strided(self.coefficients, size, self.anchor_count))
+            self.course.update_rows(nodes, self.anchors, self.anchor_count)
         for d in range(self.anchor_count):
             i = d if self.quadratic else self.anchors[d]
             vectors[d] = self.course.residuals + i * self.course.ld
@@ -167,7 +161,7 @@ cdef class Audit(Component):
         cdef Py_ssize_t i, d, middle = find_middle(nodes)
         cdef double bend = self.distance(nodes, middle, 0, nodes.count - 1) if segments else 0
         self.state.arena.reserve(&self.radius, 2 * nodes.count * sizeof(double))
-        self.sag = self.radius + nodes.count
+        self.radius[0], self.sag = 0, self.radius + nodes.count
         for d in range(1, self.anchor_count):
             for i in range(self.anchors[d - 1] + 1, self.anchors[d] + 1):
                 self.radius[i] = self.distance(nodes, i, self.anchors[d - 1], self.anchors[d])
@@ -176,6 +170,20 @@ cdef class Audit(Component):
 
     cdef double margin(self, Py_ssize_t j, double g, double kink) noexcept nogil:
         return smaller(kink * self.working.up[j] + g, kink * self.working.down[j] - g)
+
+    cdef bint is_clear(self, Nodes nodes, Py_ssize_t j, Py_ssize_t d) noexcept nogil:
+        """The bound node by node, on the way to anchor d. Margins are concave, so chords will do."""
+        cdef Py_ssize_t i, first = self.anchors[d - 1], last = self.anchors[d]
+        cdef const double* g = self.table + d * self.state.design.p + j
+        cdef double at, doubt, rho = nodes.at[first].rho, eta = self.point.eta
+        cdef double start = self.margin(j, g[-self.state.design.p], self.state.penalty.kink(rho, eta))
+        cdef double end = self.margin(j, g[0], self.state.penalty.kink(nodes.at[last].rho, eta))
+        for i in range(first, last + 1):
+            at, doubt = share_of(nodes, i, first, last), self.radius[i]
+            doubt += larger(self.sag[max(i, first + 1)], self.sag[min(i + 1, last)])
+            if not start + at * (end - start) >= doubt * self.state.design.norm[j]:
+                return False
+        return True
 
     cdef Py_ssize_t list_doubtful(self, Nodes nodes) noexcept nogil:
         """Up to the first anchor where a column is surely past its barrier, or too many may be."""
@@ -198,7 +206,9 @@ cdef class Audit(Component):
             low = self.state.penalty.kink(nodes.at[self.anchors[d]].rho, self.point.eta)
             for j in range(p):
                 margin = smaller(self.margin(j, g[j - p], high), self.margin(j, g[j], low))
-                if not margin >= (radius + sag) * norm[j] and not self.skipped[j]:
+                if margin >= (radius + sag) * norm[j] or self.skipped[j]:
+                    continue
+                if not self.is_clear(nodes, j, d):
                     self.doubtful[count], self.skipped[j] = <int>j, True
                     count, is_past = count + 1, is_past or margin < -self.tols.margin * norm[j]
             if count > most:

@@ -36,7 +36,8 @@ cdef class Block(Component):
     cdef double* stops
     cdef double* middle_link
     cdef double* middle_v
-    cdef long rounds
+    cdef bint is_fresh  # the factor was made for this block
+    cdef double extra_rounds  # since it was made, beyond what a fresh one needs
 
     cdef double drift(self, const double* before, double rho_share) noexcept nogil
     cdef double limit(self, const Request* request, double span) noexcept nogil
@@ -44,7 +45,7 @@ cdef class Block(Component):
     cdef int thin(self) except -1 nogil
     cdef Py_ssize_t list_stops(self, const Request* request, double end) except -1 nogil
     cdef void next_round(self, const double* stops, Py_ssize_t count) noexcept nogil
-    cdef Py_ssize_t count_settled(self, double rate) noexcept nogil
+    cdef Py_ssize_t mark_settled(self, double rate) noexcept nogil
     cdef int converge(self, const double* stops, Py_ssize_t count) except -1 nogil
     cdef void trim(self, const Request* request) noexcept nogil
     cdef Py_ssize_t attempt(self, const Request* request, double span, Py_ssize_t events) except -1 nogil

@@ -17,6 +17,7 @@ from sparsepath._core.nodes cimport NO_EVENT, Node
 # The drift of the Hessian over half a block, which is about the rate at which its rounds converge.
 cdef double FIRST_DRIFT = 0.12, LEAST_DRIFT = 0.01, MOST_DRIFT = 0.25
 cdef int FEW_ROUNDS = 6, MANY_ROUNDS = 9, MOST_ROUNDS = 14
+cdef double REMEMBERED = 0.7  # share of the extra rounds of a lagging factor, once it is renewed
 cdef double DIGITS = 16  # in nats, that the rounds must gain
 cdef double REFACTOR_SPEED = 1.3  # of its arithmetic, over a round's
 # The first rounds have few nodes, since the error is smooth in rho.
@@ -84,9 +85,12 @@ cdef class Block(Component):
         cdef double fresh = larger(self.drift(v, log(rho / middle)), 1e-6)
         cdef double stale = fresh + self.drift(self.hessian.v, lag)
         cdef double saved = DIGITS / log(fresh) - DIGITS / log(smaller(stale, WORST_RATE))
+        saved = larger(saved, self.extra_rounds)  # where a few rows matter, `drift` tells too little
         saved *= nodes * k * (4 * per_column + 2 * k) * REFACTOR_SPEED
-        if stale < MOST_DRIFT and saved < k * <double>k * (per_column + k / 3.0):
+        self.is_fresh = stale >= MOST_DRIFT or saved >= k * <double>k * (per_column + k / 3.0)
+        if not self.is_fresh:
             return True
+        self.extra_rounds *= REMEMBERED
         self.point.view_rows(self.point.link, self.middle_v)
         self.point.set_rho(middle)
         self.point.update_penalty(0, k)
@@ -129,20 +133,20 @@ cdef class Block(Component):
         self.tableau.follow(self.previous, stops, count, not self.linear, self.nodes)
         self.course.place(self.previous, self.nodes)
 
-    cdef Py_ssize_t count_settled(self, double rate) noexcept nogil:
-        """The leading nodes that were all but right before the last round."""
-        cdef Py_ssize_t i, count = min(self.nodes.count, self.previous.count)
-        cdef const Node* new
+    cdef Py_ssize_t mark_settled(self, double rate) noexcept nogil:
+        """Returns how many of the leading nodes are."""
+        cdef Py_ssize_t i, leading = 0
+        cdef Node* new
         cdef const Node* old
-        for i in range(1, count):
+        for i in range(min(self.nodes.count, self.previous.count)):
             new, old = &self.nodes.at[i], &self.previous.at[i]
             if new.event != old.event or memcmp(new.flipped, old.flipped, self.schur.count):
-                return i
-            if old.error > SETTLED or fabs(new.rho - old.rho) > old.rho * (
-                EVENT_TIME / rate if new.event != NO_EVENT else 0
-            ):
-                return i
-        return count
+                break
+            new.settled = i == 0 or (old.error <= SETTLED and fabs(new.rho - old.rho) <= old.rho * (
+                0 if new.event == NO_EVENT else EVENT_TIME / (1 if old.settled else rate)
+            ))
+            leading += new.settled and leading == i
+        return leading
 
     cdef int converge(self, const double* stops, Py_ssize_t count) except -1 nogil:
         """Leave the nodes that have settled, with their gradients and deviances."""
@@ -159,21 +163,22 @@ cdef class Block(Component):
                 return 0
         self.next_round(stops, count)
         for rounds in range(1, MOST_ROUNDS + 1):
-            self.rounds += 1
             self.course.evaluate(self.previous, self.nodes)
             if self.nodes.count < 2:
                 return 0
             worst = 0
             for i in range(self.nodes.count):
-                worst = larger(worst, self.nodes.at[i].error)
+                worst = larger(worst, 0 if self.nodes.at[i].settled else self.nodes.at[i].error)
             rate, before = larger(BEST_RATE, worst / before) if before > 0 else WORST_RATE, worst
             self.next_round(stops, count)
-            settled = self.count_settled(smaller(rate, 1))
+            settled = self.mark_settled(smaller(rate, 1))
             if settled >= (ENOUGH * (self.nodes.count - 1) if stops == NULL else self.nodes.count):
                 break
             if rate > WORST_RATE and rounds > FEW_ROUNDS:
                 break
-        self.most_drift *= 1.15 if rounds < FEW_ROUNDS else 0.75 if rounds > MANY_ROUNDS else 1
+        self.extra_rounds += max(0, rounds - FEW_ROUNDS)
+        if rounds < FEW_ROUNDS or self.is_fresh:
+            self.most_drift *= 1.15 if rounds < MANY_ROUNDS - 2 else 0.8 if rounds > MANY_ROUNDS else 1
         self.most_drift = clip(self.most_drift, LEAST_DRIFT, MOST_DRIFT)
         self.nodes.count = settled
         if self.state.loss.quadratic:
@@ -181,10 +186,7 @@ cdef class Block(Component):
             return 0
         for i in range(settled):
             memcpy(self.nodes.at[i].g, self.previous.at[i].g, self.schur.size * sizeof(double))
-            self.previous.at[i].deviance = self.state.loss.deviance(
-                self.course.links + i * self.course.ld
-            )
-            self.course.set_deviance(&self.nodes.at[i], &self.previous.at[i])
+            self.course.update_deviance(self.previous, self.nodes, i)
         return 0
 
     cdef void trim(self, const Request* request) noexcept nogil:

@@ -16,6 +16,10 @@ cdef class Course(Component):
     cdef double* stiffness  # the loss's curvature, over the factor's
     cdef Py_ssize_t ld
     cdef double* v
+    # For the nodes that are evaluated.
+    cdef Py_ssize_t* moving
+    cdef double* gathered  # their theta, and then their g
+    cdef const double** rows
     # What `compact` leaves.
     cdef const double** chosen
     cdef double* packed
@@ -26,7 +30,11 @@ cdef class Course(Component):
     cdef void reduce(self, Nodes nodes) noexcept nogil
     cdef void place(self, Nodes old, Nodes new) noexcept nogil
     cdef void infer_gradients(self, Nodes old, Nodes new) noexcept nogil
-    cdef int update_rows(self, sp_vectors theta) except -1 nogil
+    cdef void carry_over(self, Nodes old, Nodes new, Py_ssize_t i) noexcept nogil
+    cdef int update_rows(
+        self, Nodes nodes, const Py_ssize_t* which, Py_ssize_t count
+    ) except -1 nogil
     cdef double kkt_residual(self, Node* node) noexcept nogil
     cdef int evaluate(self, Nodes old, Nodes nodes) except -1 nogil
+    cdef void update_deviance(self, Nodes old, Nodes new, Py_ssize_t i) noexcept nogil
     cdef void set_deviance(self, Node* node, const Node* evaluated) noexcept nogil

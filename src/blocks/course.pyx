@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
-from sparsepath._core.kernels cimport simd, sp_inner, sp_outer
+from sparsepath._core.kernels cimport SP_MANY, simd, sp_inner, sp_outer
 from sparsepath._core.nodes cimport NO_EVENT, is_present
 from sparsepath._core.penalty cimport Terms
 from sparsepath._core.products cimport (
@@ -35,6 +35,12 @@ cdef class Course(Component):
         self.state.arena.reserve(&self.stiffness, nodes.room * sizeof(double))
         self.state.arena.reserve(&self.chosen, self.schur.count * sizeof(double*))
         self.state.arena.reserve(&self.packed, self.schur.count * nodes.room * sizeof(double))
+        self.state.arena.reserve(&self.moving, nodes.room * sizeof(Py_ssize_t))
+        self.state.arena.reserve(&self.rows, nodes.room * sizeof(double*))
+        self.state.arena.reserve(&self.gathered, nodes.room * size * sizeof(double))
+        i = SP_MANY if self.state.loss.quadratic else nodes.room
+        self.state.arena.reserve(&self.links, i * self.ld * sizeof(double))
+        self.state.arena.reserve(&self.residuals, i * self.ld * sizeof(double))
         self.ridge, self.per_norm, nodes.count = self.kink + size, self.kink + 2 * size, 2
         for i in range(size):
             self.kink[i] = members[i].sign * members[i].factor * unit.first
@@ -153,16 +159,39 @@ cdef class Course(Component):
                         self.schur.members[one.variable].sign * one.unit * node.margin[j]
                     )
 
-    cdef int update_rows(self, sp_vectors theta) except -1 nogil:
-        """`links`, `residuals` and `stiffness`, for these strided coefficients."""
-        cdef Py_ssize_t i, n = self.state.n, k = self.schur.k
+    cdef void carry_over(self, Nodes old, Nodes new, Py_ssize_t i) noexcept nogil:
+        """A settled node is taken to be stationary. Its rows stay those of its last evaluation."""
+        cdef Py_ssize_t j
+        cdef const Volatile* one
+        cdef Node* node = &new.at[i]
+        node.error = old.at[i].error
+        for j in range(self.schur.size):
+            node.g[j] = -node.rho * (self.kink[j] + self.ridge[j] * node.theta[j])
+        for j in range(self.schur.count):
+            one = &self.schur.volatiles[j]
+            if not is_present(self.schur, node, j):
+                node.g[one.variable] += self.stiffness[i] * (
+                    self.schur.members[one.variable].sign * one.unit * node.margin[j]
+                )
+        self.update_deviance(old, new, i)
+
+    cdef int update_rows(
+        self, Nodes nodes, const Py_ssize_t* which, Py_ssize_t count
+    ) except -1 nogil:
+        """`links`, `residuals` and `stiffness` of some nodes, and the list of those residuals.
+
+        Under a quadratic loss they fill the first rows, and otherwise the nodes' own.
+        """
+        cdef Py_ssize_t i, row, n = self.state.n, k = self.schur.k, size = self.schur.size
         cdef const double* counted = self.state.loss.counted
         cdef double total = simd.dot(n, counted, self.schur.hessian.v)
-        self.state.arena.reserve(&self.links, theta.count * self.ld * sizeof(double))
-        self.state.arena.reserve(&self.residuals, theta.count * self.ld * sizeof(double))
-        cdef sp_vectors links = strided(self.links, self.ld, theta.count)
-        for i in range(theta.count):
-            memcpy(self.links + i * self.ld, self.state.loss.offset, n * sizeof(double))
+        cdef sp_vectors links = listed(self.rows, count), theta = strided(self.gathered, size, count)
+        for i in range(count):
+            row = i if self.state.loss.quadratic else which[i]
+            self.rows[i] = <double*>memcpy(
+                self.links + row * self.ld, self.state.loss.offset, n * sizeof(double)
+            )
+            memcpy(vector_at(theta, i), nodes.at[which[i]].theta, size * sizeof(double))
         self.state.design.combine_many(listed(self.schur.columns, k), theta, links)
         theta.data += k
         cdef sp_outer entered = self.compact(
@@ -170,11 +199,11 @@ cdef class Course(Component):
         )
         self.state.design.combine_many(entered.a, entered.coef, links)
         self.state.poll()
-        for i in range(theta.count):
-            self.state.loss.derivatives(
-                self.links + i * self.ld, self.residuals + i * self.ld, self.v
-            )
-            self.stiffness[i] = simd.dot(n, counted, self.v) / total
+        for i in range(count):
+            row = self.rows[i] - self.links
+            self.state.loss.derivatives(self.links + row, self.residuals + row, self.v)
+            self.rows[i] = self.residuals + row
+            self.stiffness[which[i]] = simd.dot(n, counted, self.v) / total
         return 0
 
     cdef double kkt_residual(self, Node* node) noexcept nogil:
@@ -189,29 +218,41 @@ cdef class Course(Component):
 
     cdef int evaluate(self, Nodes old, Nodes nodes) except -1 nogil:
         """g and `error` at every node."""
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, count = 0, size = self.schur.size
         cdef Node* node
         cdef double tolerance
-        self.evaluations += nodes.count
+        for i in range(nodes.count):
+            if nodes.at[i].settled and not self.state.loss.quadratic:
+                self.carry_over(old, nodes, i)
+            else:
+                self.moving[count], count = i, count + 1
+        self.evaluations += count
         if self.state.loss.quadratic:
             self.infer_gradients(old, nodes)
         else:
-            self.update_rows(nodes.all(nodes.at.theta))
+            self.update_rows(nodes, self.moving, count)
             self.state.design.products_many(
-                listed(self.schur.columns, self.schur.size),
-                strided(self.residuals, self.ld, nodes.count), nodes.all(nodes.at.g),
+                listed(self.schur.columns, size), listed(self.rows, count),
+                strided(self.gathered, size, count),
             )
-        for i in range(nodes.count):
-            node = &nodes.at[i]
+        for i in range(count):
+            node = &nodes.at[self.moving[i]]
             if self.state.loss.quadratic:  # the residual falls no faster than rho
                 self.stiffness[i], tolerance = 1, self.tols.margin * node.rho / self.point.rho
             else:
-                tolerance = self.tols.margin_at(self.state.loss.norm(self.residuals + i * self.ld))
+                memcpy(node.g, self.gathered + i * size, size * sizeof(double))
+                tolerance = self.tols.margin_at(self.state.loss.norm(self.rows[i]))
             node.error = self.kkt_residual(node) / tolerance
-            if not (node.error < INFINITY and 0 < self.stiffness[i] < INFINITY):
-                nodes.count = i
+            if not (node.error < INFINITY and 0 < self.stiffness[self.moving[i]] < INFINITY):
+                nodes.count = self.moving[i]
                 break
         return self.state.poll()
+
+    cdef void update_deviance(self, Nodes old, Nodes new, Py_ssize_t i) noexcept nogil:
+        """Of a node that has settled, and has its g."""
+        if not old.at[i].settled:
+            old.at[i].deviance = self.state.loss.deviance(self.links + i * self.ld)
+        self.set_deviance(&new.at[i], &old.at[i])
 
     cdef void set_deviance(self, Node* node, const Node* evaluated) noexcept nogil:
         """By the trapezoid rule, which is exact for least squares."""

@@ -14,6 +14,7 @@ cdef struct Node:
     double share
     double error  # the largest KKT residual, in tolerances
     double deviance
+    bint settled  # it was all but right before the last round, and is not evaluated again
     # By variable.
     double* theta
     double* g

@@ -135,7 +135,7 @@ cdef class Tableau(Component):
         self, Nodes old, Py_ssize_t after, double rho, Py_ssize_t event, Nodes new
     ) noexcept nogil:
         cdef Node* node = &new.at[new.count]
-        node.rho, node.event, node.after = rho, event, after
+        node.rho, node.event, node.after, node.settled = rho, event, after, False
         node.share = (old.at[after].rho - rho) / (old.at[after].rho - old.at[after + 1].rho)
         memcpy(node.margin, self.now, self.count * sizeof(double))
         memcpy(node.flipped, self.flipped, self.count)
