@@ -16,6 +16,7 @@ cdef class Audit(Component):
     cdef double* table  # by anchor, the gradients of all columns
     cdef double* radius  # by node: its residual's distance from the chord of its anchors
     cdef double* sag  # by node: the same for the segment before it, and its chord
+    cdef double felt  # the share of that which reaches any one gradient
     cdef double* space
     cdef char* skipped  # by feature
     cdef int* doubtful
@@ -28,6 +29,7 @@ cdef class Audit(Component):
     cdef double distance(
         self, Nodes nodes, Py_ssize_t i, Py_ssize_t first, Py_ssize_t last
     ) noexcept nogil
+    cdef double felt_share(self, Nodes nodes) noexcept nogil
     cdef int measure(self, Nodes nodes, bint segments) except -1 nogil
     cdef double margin(self, Py_ssize_t j, double g, double kink) noexcept nogil
     cdef bint is_clear(self, Nodes nodes, Py_ssize_t j, Py_ssize_t d) noexcept nogil

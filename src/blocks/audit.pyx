@@ -16,6 +16,7 @@ from sparsepath._core.working_set cimport WorkingColumn
 
 # A segment that is a share h of the block sags by at most this times h^2 times the block's own sag.
 cdef double SAG_SAFETY = 4
+cdef double BY_CHANCE = 4  # over sqrt(n): a column's cosine with a direction that it does not know
 cdef double CROWDING = 1.3  # anchors lie closer towards the end, where margins are least certain
 cdef double CANCELLED = 1e-6  # share of a sum's terms that is allowed for their errors
 cdef double ALLOWED = 0.3  # of a margin's tolerance
@@ -157,11 +158,25 @@ cdef class Audit(Component):
             total += term + CANCELLED * fabs(term)
         return sqrt(fabs(total))
 
+    cdef double felt_share(self, Nodes nodes) noexcept nogil:
+        """The most that a gradient bends over the block, as a share of what the residual allows."""
+        cdef Py_ssize_t j, d = (self.anchor_count - 1) // 2, p = self.state.design.p
+        cdef Py_ssize_t last = self.anchors[self.anchor_count - 1]
+        cdef const double* end = self.table + (self.anchor_count - 1) * p
+        cdef double off, most = 0, at = share_of(nodes, self.anchors[d], 0, last)
+        for j in range(p):
+            off = fabs(self.table[d * p + j] - (1 - at) * self.table[j] - at * end[j])
+            if off > most * self.state.design.norm[j]:
+                most = off / self.state.design.norm[j]
+        most /= self.distance(nodes, self.anchors[d], 0, last)
+        return larger(most, BY_CHANCE / sqrt(self.state.n)) if most < 1 else 1
+
     cdef int measure(self, Nodes nodes, bint segments) except -1 nogil:
         cdef Py_ssize_t i, d, middle = find_middle(nodes)
         cdef double bend = self.distance(nodes, middle, 0, nodes.count - 1) if segments else 0
         self.state.arena.reserve(&self.radius, 2 * nodes.count * sizeof(double))
         self.radius[0], self.sag = 0, self.radius + nodes.count
+        self.felt = self.felt_share(nodes) if segments and self.anchor_count > 2 else 1
         for d in range(1, self.anchor_count):
             for i in range(self.anchors[d - 1] + 1, self.anchors[d] + 1):
                 self.radius[i] = self.distance(nodes, i, self.anchors[d - 1], self.anchors[d])
@@ -193,6 +208,7 @@ cdef class Audit(Component):
         cdef const double* norm = self.state.design.norm
         cdef const double* g
         cdef bint is_past = False
+        most += 0 if self.quadratic else self.schur.size  # each then costs less
         for j in range(p):
             self.skipped[j] = norm[j] == 0
         for j in range(self.schur.size):
@@ -222,6 +238,7 @@ cdef class Audit(Component):
     cdef int check_doubtful(self, Nodes nodes, Py_ssize_t count) except -1 nogil:
         """Their gradients at every node."""
         cdef Py_ssize_t i, j, c, size = self.schur.size, ld = count
+        cdef const double* norm = self.state.design.norm
         cdef double kink, before, margin
         self.state.arena.reserve(&self.columns, count * sizeof(double*))
         self.state.arena.reserve(&self.products, count * (nodes.count + size) * sizeof(double))
@@ -246,15 +263,13 @@ cdef class Audit(Component):
                 strided(g, ld, nodes.count),
             )
         for c in range(count):
-            j = self.doubtful[c]
             self.state.design.release(self.columns[c])
-            before = 0
+            j, before = self.doubtful[c], 0
             for i in range(nodes.count):
                 kink = self.state.penalty.kink(nodes.at[i].rho, self.point.eta)
-                margin = self.margin(j, self.table[j] + (g[i * ld + c] - g[c]), kink)
-                margin /= self.state.design.norm[j]
+                margin = self.margin(j, self.table[j] + (g[i * ld + c] - g[c]), kink) / norm[j]
                 margin += self.tols.newton
-                if i and not (margin >= 0 and fabs(before) + margin >= 4 * self.sag[i]):
+                if i and not (margin >= 0 and fabs(before) + margin >= 4 * self.felt * self.sag[i]):
                     nodes.count = i
                     break
                 before = margin

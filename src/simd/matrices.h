@@ -15,8 +15,10 @@ INLINE double *vector_at(const sp_vectors *x, ptrdiff_t j)
 /* Four columns of INNER_ROWS stay in the first cache, and INNER_GROUP vectors in the second. */
 #define INNER_ROWS 512
 #define INNER_GROUP 72
+/* So few vectors cannot pay for packing the columns. */
+#define FEW 12
 
-INLINE void inner_tile(ptrdiff_t n, const double *a, sp_columns b, double out[DEPTH][4])
+INLINE void inner_tile(ptrdiff_t n, sp_columns a, sp_columns b, double out[DEPTH][4])
 {
     vec sum[DEPTH][4];
     ptrdiff_t i = 0;
@@ -26,14 +28,14 @@ INLINE void inner_tile(ptrdiff_t n, const double *a, sp_columns b, double out[DE
         vec x[DEPTH];
         UNROLL for (int j = 0; j < DEPTH; j++) x[j] = load(b[j] + i);
         UNROLL for (int c = 0; c < 4; c++) {
-            vec z = in_register(load(a + c * INNER_ROWS + i));
+            vec z = in_register(load(a[c] + i));
             UNROLL for (int j = 0; j < DEPTH; j++) sum[j][c] += z * x[j];
         }
     }
     UNROLL for (int j = 0; j < DEPTH; j++) totals(sum[j], out[j]);
     for (; i < n; i++)
         for (int j = 0; j < DEPTH; j++)
-            for (int c = 0; c < 4; c++) out[j][c] += a[c * INNER_ROWS + i] * b[j][i];
+            for (int c = 0; c < 4; c++) out[j][c] += a[c][i] * b[j][i];
 }
 
 /* Rows [top, top + n) of four columns from `first`, with the vectors [low, high). */
@@ -41,13 +43,14 @@ INLINE void inner_strip(const sp_inner *p, ptrdiff_t top, ptrdiff_t n, ptrdiff_t
                         ptrdiff_t low, ptrdiff_t high)
 {
     _Alignas(64) double packed[4 * INNER_ROWS];
-    const double *next[4];
+    const double *a[4], *next[4];
     for (int c = 0; c < 4; c++) {
         const double *z = vector_at(&p->a, first + c) + top;
+        a[c] = p->v || high - low > FEW ? packed + c * INNER_ROWS : z;
         next[c] = vector_at(&p->a, first + 4 + c) + top;
         if (p->v)
             for (ptrdiff_t i = 0; i < n; i++) packed[c * INNER_ROWS + i] = z[i] * p->v[top + i];
-        else
+        else if (a[c] != z)
             memcpy(packed + c * INNER_ROWS, z, (size_t)n * sizeof *z);
     }
     const ptrdiff_t ahead = n * DEPTH / (high - low) + 8;
@@ -57,7 +60,7 @@ INLINE void inner_strip(const sp_inner *p, ptrdiff_t top, ptrdiff_t n, ptrdiff_t
         for (ptrdiff_t end = fewer(n, fetched + ahead); fetched < end; fetched += 8)
             UNROLL for (int c = 0; c < 4; c++) prefetch(next[c], 8 * fetched);
         UNROLL for (int d = 0; d < DEPTH; d++) b[d] = vector_at(&p->b, j + d) + top;
-        inner_tile(n, packed, b, tile);
+        inner_tile(n, a, b, tile);
         for (int d = 0; d < fewer(DEPTH, high - j); d++) {
             double *out = p->out + (j + d) * p->ld + first;
             const ptrdiff_t width = fewer(p->a.count, j + d + p->band + 1) - first;
@@ -144,9 +147,7 @@ INLINE void outer_strip(const sp_outer *p, ptrdiff_t top, ptrdiff_t n, ptrdiff_t
     }
 }
 
-/* Few vectors cannot pay for packing. FEW_ROWS of each stay in the first cache, and the columns
- * stream past. */
-#define FEW 12
+/* FEW_ROWS of each of a few vectors stay in the first cache, and the columns stream past. */
 #define FEW_ROWS 512
 
 INLINE void outer_few(const sp_outer *p, ptrdiff_t top, ptrdiff_t n, ptrdiff_t first)
