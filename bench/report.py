@@ -7,6 +7,7 @@ from statistics import median
 import numpy as np
 
 from compare import Comparison
+from long_paths import LongPath
 from paper import PaperCase
 from peers import OURS
 from scaling import Figure
@@ -87,6 +88,26 @@ def paper_table(cases: list[PaperCase]) -> str:
     )
     notes = [f"{case.loss}, eta {case.eta:g}, {fault}" for case in cases for fault in case.faults]
     return f"{legend}\n\n" + _table(header, rows, notes)
+
+
+def long_table(paths: list[LongPath]) -> str:
+    header = ["to its end", "events", "blocks", "ms", "share of GEMM rate", "gain from two threads"]
+    header += ["select() / path", "extra MB", "longest wait for Ctrl-C, ms"]
+    rows = (
+        [
+            path.title,
+            f"{path.events:,}",
+            str(path.blocks),
+            _milliseconds(path.seconds),
+            f"{path.gemm_share:.0%}",
+            f"{path.seconds / path.two_threads:.2f}x",
+            f"{path.select_seconds / path.seconds:.2f}",
+            "-" if path.extra_bytes is None else f"{path.extra_bytes / 1e6:.0f}",
+            _milliseconds(path.longest_wait),
+        ]
+        for path in paths
+    )
+    return _table(header, rows)
 
 
 def scaling_table(figures: list[Figure]) -> str:

@@ -14,11 +14,12 @@ import designs
 import report
 from cases import CASES
 from compare import Comparison, compare
+from long_paths import run_long
 from paper import run_paper
 from peers import OURS, PEERS, Worker, WorkerError
 from scaling import FIGURES, THREAD_VARIABLES
 
-NAMES = [*CASES, "paper", *FIGURES]
+NAMES = [*CASES, "paper", "long", *FIGURES]
 DEFAULT = ["gaussian", "logistic", "poisson", "paper"]
 
 
@@ -107,6 +108,9 @@ def main() -> None:
         if "paper" in options.cases:
             results["paper"] = run_paper(options.seeds)
             print("\n" + report.paper_table(results["paper"]), flush=True)
+        if "long" in options.cases:
+            results["long"] = run_long(options.data)
+            print("\n" + report.long_table(results["long"]), flush=True)
         if names := [name for name in options.cases if name in FIGURES]:
             results["scaling"] = {name: FIGURES[name](options.seeds) for name in names}
             print("\n" + report.scaling_table(list(results["scaling"].values())))

@@ -80,7 +80,7 @@ def threads(seeds: int) -> Figure:
     return Figure("time on one thread / on two, p = 500,000", one / two, None, detail)
 
 
-def _in_new_process(job: Callable[[], Any]) -> Any:
+def in_new_process(job: Callable[[], Any]) -> Any:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(job).result()
 
@@ -108,16 +108,16 @@ def blas(seeds: int) -> Figure:
     rounds = []
     for _ in range(REPEATS):
         with mock.patch.dict(os.environ, unlimited, clear=True):
-            default = _in_new_process(_small_seconds)
+            default = in_new_process(_small_seconds)
         rounds.append(
-            {name: default[name] / s for name, s in _in_new_process(_small_seconds).items()}
+            {name: default[name] / s for name, s in in_new_process(_small_seconds).items()}
         )
     ratios = {name: median(each[name] for each in rounds) for name in rounds[0]}
     detail = "; ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items())
     return Figure("time with BLAS's default threads / with one", max(ratios.values()), None, detail)
 
 
-def _status_bytes(key: str) -> int:
+def status_bytes(key: str) -> int:
     entries = dict(line.split(":", 1) for line in PROCESS_STATUS.read_text().splitlines())
     return 1024 * int(entries[key].split()[0])
 
@@ -125,16 +125,16 @@ def _status_bytes(key: str) -> int:
 def _peak_growth() -> tuple[int, int]:
     _fit(simulate("gaussian", 0, p=1_000))  # loads the libraries
     data = simulate("gaussian", 0, p=500_000)
-    before = _status_bytes("VmRSS")
+    before = status_bytes("VmRSS")
     _fit(data)
-    return _status_bytes("VmHWM") - before, data.X.nbytes
+    return status_bytes("VmHWM") - before, data.X.nbytes
 
 
 def memory(seeds: int) -> Figure:
     title, limit = "extra resident memory / size of X, p = 500,000", 0.25
     if not PROCESS_STATUS.exists():
         return Figure(title, None, limit, "measured on Linux only")
-    extra, size = _in_new_process(_peak_growth)  # whose peak is not that of an earlier case
+    extra, size = in_new_process(_peak_growth)  # whose peak is not that of an earlier case
     return Figure(title, extra / size, limit, f"{extra / 1e6:.0f} MB, {size / 1e6:.0f} MB")
 
 

@@ -112,6 +112,7 @@ cdef class Audit(Component):
             vectors[d] = self.course.residuals + i * self.course.ld
         self.state.design.sweep_many(listed(vectors, self.anchor_count), self.table)
         self.state.design.passes = self.state.design.passes + 1
+        self.state.design.tally(self.anchor_count * self.state.design.p, 0)
         return self.state.poll()
 
     cdef Py_ssize_t check_anchors(self, Nodes nodes) noexcept nogil:
@@ -247,6 +248,7 @@ cdef class Audit(Component):
         for c in range(count):
             self.columns[c] = self.state.design.hold(self.doubtful[c])
         self.state.design.sampled = self.state.design.sampled + count
+        self.state.design.tally(count * (size if self.quadratic else nodes.count), 0)
         if self.quadratic:  # g = H theta, but for a constant
             self.state.design.cross_many(
                 listed(self.schur.columns, size), listed(self.columns, count), self.point.v, size,

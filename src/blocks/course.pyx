@@ -87,6 +87,7 @@ cdef class Course(Component):
                 )
             for j in range(count):
                 node.free[j] = node.step[k + j] if j < e else node.theta[volatiles[j].variable]
+        self.state.design.tally(0, nodes.count * k * (k / 2.0 + count))
         solve_forward(
             0, k, self.schur.hessian.factor.L, self.schur.hessian.factor.ld, nodes.all(first.step),
             threads,
@@ -125,6 +126,7 @@ cdef class Course(Component):
         add_outer(k, self.compact(sp_outer(
             self.schur.rows(0, count), new.all(new.at.free), 1, new.all(new.at.step)
         )), threads)
+        self.state.design.tally(0, new.count * k * (k / 2.0))
         solve_backward(
             k, self.schur.hessian.factor.L, self.schur.hessian.factor.ld, new.all(new.at.step),
             threads,
@@ -198,6 +200,7 @@ cdef class Course(Component):
             sp_outer(listed(self.schur.columns + k, self.schur.entering), theta, 1, links)
         )
         self.state.design.combine_many(entered.a, entered.coef, links)
+        self.state.design.tally(count * (k + entered.a.count), 0)
         self.state.poll()
         for i in range(count):
             row = self.rows[i] - self.links
@@ -231,6 +234,7 @@ cdef class Course(Component):
             self.infer_gradients(old, nodes)
         else:
             self.update_rows(nodes, self.moving, count)
+            self.state.design.tally(count * size, 0)
             self.state.design.products_many(
                 listed(self.schur.columns, size), listed(self.rows, count),
                 strided(self.gathered, size, count),

@@ -12,7 +12,7 @@ from sparsepath._core.state cimport State
 from sparsepath._core.working_set cimport WorkingColumn
 
 cdef double FIRST_ERROR = 0.1
-cdef double ENTERING_MULTIPLE = 2.6, LEAVING_MULTIPLE = 4  # a column that may leave costs less
+cdef double ENTERING_MULTIPLE = 2.3, LEAVING_MULTIPLE = 3.5  # a column that may leave costs less
 # A multiple grows after it has cut a block short, and else shrinks.
 cdef double WIDER = 1.25, NARROWER = 0.97, WIDEST = 40
 cdef Py_ssize_t CANDIDATES_PER_EVENT = 4, SPARE_CANDIDATES = 32

@@ -116,6 +116,8 @@ cdef class Schur(Component):
             i += UNIT_GROUP
         self.state.poll()
 
+        self.state.design.tally((e - known) * k + e * e / 2.0, (e - known) * k * (k / 2.0))
+        self.state.design.tally(0, count * count * (k / 2.0))
         cdef double* T = <double*>memset(self.complement, 0, count * count * sizeof(double))
         for i in range(count):
             one = &self.volatiles[i]

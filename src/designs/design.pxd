@@ -32,12 +32,15 @@ cdef class Design:
     cdef double error_rounding  # of an estimate, over max |z_i| sum |r_i|
     cdef double* work
     cdef long passes, sampled
+    cdef double multiplications  # in products of matrices, with columns or with a factor
 
     cdef int setup(
         self, object owner, Py_ssize_t p, object weights, bint fit_intercept, bint standardize
     ) except -1
     cdef int describe(self, Py_ssize_t j, double mean, double variance) except -1 nogil
     cdef int set_moments(self, Py_ssize_t j) except -1 nogil
+
+    cdef void tally(self, double with_columns, double others) noexcept nogil
 
     # All of X.
     cdef void read(self, Py_ssize_t j, double* out) noexcept nogil

@@ -89,6 +89,10 @@ cdef class Design:
             refuse("range", j)
         return 0
 
+    cdef void tally(self, double with_columns, double others) noexcept nogil:
+        """Count so many products of a column with a vector, and so many other multiplications."""
+        self.multiplications += with_columns * self.entries / max(self.p, 1) + others
+
     cdef void read(self, Py_ssize_t j, double* out) noexcept nogil:
         """Column j as the user gave it."""
 

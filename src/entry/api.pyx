@@ -92,7 +92,10 @@ cdef dict describe(Driver driver, int status, dict stats, bint in_eta, bint tren
         "status": STATUSES[status],
         "cause": driver.cause.decode(),
         "runaway": runaway(driver) if status == SEPARATION and not trend else {},
-        "stats": stats | {"passes": design.passes, "products": design.sampled},
+        "stats": stats | {
+            "passes": design.passes, "products": design.sampled,
+            "multiplications": round(design.multiplications),
+        },
         "linear": driver.tangent.linear and not in_eta,
         "smooth": driver.state.penalty.smooth,
         "n_penalized": driver.stopping.penalized,

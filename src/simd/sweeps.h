@@ -129,7 +129,7 @@ INLINE void many_down(const sp_matrix *x, const sp_sweep *s, int single, sp_colu
     for (ptrdiff_t i = top; i < whole; i += LANES) {
         const vec first = entries(x->data, single, at[0] + i) - center[0];
         const vec second = entries(x->data, single, at[1] + i) - center[1];
-        prefetch(x->data, (next + i - top + (i & LANES ? x->column_stride : 0)) * size);
+        prefetch_once(x->data, (next + i - top + (i & LANES ? x->column_stride : 0)) * size);
         UNROLL for (int d = 0; d < SP_MANY; d++) {
             const vec u = in_register(load(r[d] + i));
             sum[0][d] += u * first, sum[1][d] += u * second;

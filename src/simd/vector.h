@@ -55,6 +55,16 @@ INLINE void prefetch(const void *base, ptrdiff_t bytes)
 #endif
 }
 
+/* The same for what is read once, and should not push the rest out of the last cache. */
+INLINE void prefetch_once(const void *base, ptrdiff_t bytes)
+{
+#if defined(__GNUC__)
+    __builtin_prefetch((const void *)((uintptr_t)base + (uintptr_t)bytes), 0, 0);
+#else
+    (void)base, (void)bytes;
+#endif
+}
+
 /* The position of the lowest set bit; bits is not 0. */
 INLINE int lowest_bit(uint32_t bits)
 {

@@ -46,6 +46,7 @@ cdef class Hessian(Component):
         """The lower triangle of Z'VZ, from row `first`."""
         cdef Py_ssize_t height, k = self.working.k
         cdef double per_row = self.state.n * <double>(k + 1)
+        self.state.design.tally((k - first) * (k + first + 1.0) / 2, 0)
         if first == 0 and k * per_row < UNPOLLED_PRODUCTS:
             self.state.design.gram(k, self.working.columns, self.v, matrix, ld)
             return 0
@@ -156,7 +157,9 @@ cdef class Hessian(Component):
 
     cdef int admit_rows(self, Py_ssize_t known, Py_ssize_t last) except -1 nogil:
         """The same up to row `last`, where the first `known` entries are the factor's already."""
-        cdef Py_ssize_t top
+        cdef Py_ssize_t top = self.size
+        self.state.design.tally(0, ((<double>last) ** 3 - (<double>top) ** 3) / 6)
+        self.state.design.tally(0, -(last - top) * <double>known * known / 2)
         while self.size < last:
             top = self.size
             if top > 0:

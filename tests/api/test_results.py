@@ -58,7 +58,8 @@ def test_at_a_jump_is_the_side_with_smaller_rho():
 def test_stats_count_the_work():
     stats = sp.fit_path(*simulate("logistic"), loss="logistic").stats
     names = "steps hops rejections derivatives factorizations updates descents passes products"
-    assert set(stats) == {*names.split(), "blocks", "block_events", "corrections"}
+    names += " blocks block_events corrections multiplications"
+    assert set(stats) == set(names.split())
     assert stats["derivatives"] > stats["steps"] > 0
     assert stats["passes"] > 0
 

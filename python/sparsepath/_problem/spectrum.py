@@ -23,7 +23,7 @@ _DEPENDENT = 1e-6  # share of a column's norm that the earlier ones leave
 _FAINTEST = 1e-8  # of the response: a residual that only the core can judge
 _STATS = (
     "steps hops rejections derivatives factorizations updates blocks block_events corrections "
-    "descents passes products"
+    "descents passes products multiplications"
 )
 
 

@@ -71,7 +71,8 @@ class Path(Realigned):
     stats : dict
         Counts of the solver's work: integrator steps, hops and rejections, derivatives,
         factorizations, factor updates, descents, full passes and products with single columns;
-        blocks of events, the events in them, and the corrections of their points.
+        blocks of events, the events in them, the corrections of their points, and the
+        multiplications in products of matrices.
     """
 
     def __init__(
