@@ -2,6 +2,9 @@ from sparsepath._core.laplace cimport Laplace
 from sparsepath._core.subhessian cimport Subhessian
 from sparsepath._core.submodel cimport Submodel
 
+cdef enum:
+    SHEDDING = 2
+
 
 cdef class Refit:
     cdef Subhessian hessian
@@ -17,7 +20,10 @@ cdef class Refit:
     cdef double dispersion(self) noexcept nogil
     cdef double rho_of_effect(self, double effect) noexcept nogil
     cdef void start_rho(self) noexcept nogil
+    cdef bint has_free_signs(self) noexcept nogil
     cdef bint may_lag(self) noexcept nogil
     cdef double newton_step(self, bint lagging) except? -1 nogil
+    cdef bint shed(self) noexcept nogil
+    cdef bint has_misled(self, double decrement) noexcept nogil
     cdef double move(self, double decrement) noexcept nogil
-    cdef int run(self, double tolerance, bint tune) except -1 nogil
+    cdef int run(self, double tolerance, bint tune, Py_ssize_t fewest=*) except -1 nogil

@@ -5,6 +5,7 @@ Newton steps in theta alternate with updates of rho. A coefficient that reaches 
 
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, log, sqrt
+from libc.stdlib cimport qsort
 from libc.string cimport memcpy
 
 from sparsepath._core.hyperprior cimport LARGE_EFFECT, typical
@@ -18,8 +19,15 @@ cdef double ROUNDING = 1e-9  # of the objective, relative
 cdef double CLEAR = 3  # standard errors: the least size at which the first rho is estimated
 cdef double PIN = 1e100  # times a diagonal entry, holds its coefficient still
 cdef Py_ssize_t FEWEST_TO_LAG = 32
-cdef double SLOW = 0.15  # a decrement over the one before, at which a lagging factor is renewed
+cdef double STEP_EFFORT = 8  # per entry of the members' columns
+cdef double SLOW = 0.3  # share of the slope; if a step leaves more, a lagging factor is renewed
+cdef Py_ssize_t MANY_ZEROS = 32
 cdef double GOOD_ENOUGH = 1e-4  # an error that rounding may stop at, whatever the tolerance
+
+
+cdef int by_value(const void* a, const void* b) noexcept nogil:
+    cdef double x = (<const double*>a)[0], y = (<const double*>b)[0]
+    return (x > y) - (x < y)
 
 
 @cython.final
@@ -66,14 +74,18 @@ cdef class Refit:
         if c.count:
             self.laplace.rho = self.laplace.prior.estimate_rho(c, phi / self.step[0], phi)
 
-    cdef bint may_lag(self) noexcept nogil:
-        """Whether a few more steps with the factor of an earlier point cost less than a new one."""
+    cdef bint has_free_signs(self) noexcept nogil:
+        """Whether the unpenalized members have."""
         cdef Py_ssize_t i
         for i in range(self.model.free):
             if self.model.positive[self.model.members[i]]:
                 return False
+        return True
+
+    cdef bint may_lag(self) noexcept nogil:
+        """Whether a few more steps with the factor of an earlier point cost less than a new one."""
         return (
-            self.model.k >= FEWEST_TO_LAG and self.laplace.prior.penalty.convex
+            self.model.k >= FEWEST_TO_LAG and self.laplace.prior.penalty.convex and self.has_free_signs()
             and not self.hessian.factor.constant and self.hessian.factor.is_near()
         )
 
@@ -99,6 +111,38 @@ cdef class Refit:
         for i in range(self.model.free):
             self.step[i] *= not self.pinned[i]
         return simd.dot(k, self.origin, self.step)
+
+    cdef bint shed(self) noexcept nogil:
+        """If the step takes very many members through zero, go as far as removes half of those."""
+        cdef Py_ssize_t i, count = 0, k = self.model.k
+        cdef double* theta = self.model.theta
+        cdef double* shares = self.diagonal
+        for i in range(self.model.free, k):
+            shares[count] = -theta[i] / self.step[i]
+            count += 0 <= shares[count] <= 1
+        if count < MANY_ZEROS or not self.has_free_signs():
+            return False
+        qsort(shares, count, sizeof(double), by_value)
+        cdef double length = shares[count // 2], before = self.objective()
+        for i in range(k):
+            self.origin[i], theta[i] = theta[i], theta[i] + length * self.step[i]
+            theta[i] *= i < self.model.free or theta[i] * self.origin[i] > 0
+        self.model.evaluate()
+        if not self.objective() < before:
+            memcpy(theta, self.origin, k * sizeof(double))
+            self.model.evaluate()
+            return False
+        for i in range(k - 1, self.model.free - 1, -1):
+            if theta[i] == 0:
+                self.model.remove(i)
+        return True
+
+    cdef bint has_misled(self, double decrement) noexcept nogil:
+        """Whether the slope along the whole step that was just taken is still large."""
+        cdef Py_ssize_t k = self.model.k
+        self.hessian.penalize()
+        cdef double slope = simd.dot(k, self.step, self.model.g)
+        return not fabs(slope + simd.dot(k, self.step, self.hessian.gradient)) < SLOW * decrement
 
     cdef double move(self, double decrement) noexcept nogil:
         """Go along the step, up to the first zero. Returns the share taken, or NaN."""
@@ -131,24 +175,30 @@ cdef class Refit:
             self.pinned[blocker] = True
         return length if blocker < 0 else smaller(length, 0.5)
 
-    cdef int run(self, double tolerance, bint tune) except -1 nogil:
-        """Returns whether theta, in standard errors, and log(rho) if `tune`, have settled."""
+    cdef int run(self, double tolerance, bint tune, Py_ssize_t fewest=0) except -1 nogil:
+        """Returns whether theta, in standard errors, and log(rho) if `tune`, have settled.
+
+        Or SHEDDING, if it pauses because rho has been tuned and fewer than `fewest` members are left.
+        """
         cdef Py_ssize_t i, k
         cdef double decrement, length, rho, error, before = INFINITY
-        cdef double earlier = INFINITY  # the last decrement
         cdef bint lagging, slow = False
         cdef Coefficients c
         for i in range(self.model.free):
             self.pinned[i] = self.model.positive[self.model.members[i]] and self.model.theta[i] == 0
         for _ in range(MOST_STEPS + self.model.k):
+            if self.model.k < fewest and before < INFINITY:
+                return SHEDDING
+            self.model.spend(<double>self.model.k * self.model.loss.n * STEP_EFFORT)
             lagging = not slow and self.may_lag()
             decrement = self.newton_step(lagging)
             k = self.model.k
+            if decrement >= 0 and self.shed():
+                continue
             length = self.move(decrement) if decrement >= 0 else NAN
             if length != length and not lagging:
                 return False
-            slow = lagging and self.model.k == k and not (length == 1 and decrement < SLOW * earlier)
-            earlier = decrement if length == 1 else INFINITY
+            slow = lagging and self.model.k == k and (length != 1 or self.has_misled(decrement))
             if length != length:
                 memcpy(self.model.theta, self.origin, k * sizeof(double))
                 self.model.evaluate()

@@ -10,7 +10,7 @@ from sparsepath._core.laplace cimport Laplace
 from sparsepath._core.loss cimport Loss
 from sparsepath._core.path_points cimport PathPoints
 from sparsepath._core.prior cimport Coefficients
-from sparsepath._core.refit cimport Refit
+from sparsepath._core.refit cimport SHEDDING, Refit
 from sparsepath._core.scorer cimport ADD, DROP, Saved, Schedule, Scorer, Walk
 from sparsepath._core.stepwise cimport Stepwise
 from sparsepath._core.subfactor cimport Subfactor
@@ -20,6 +20,8 @@ from sparsepath._core.submodel cimport Submodel, make_submodel
 # See `Walk` and `Schedule`.
 cdef Py_ssize_t MOST_STEPS = 100, BATCH = 16, PATIENCE = 6
 cdef double HOPELESS = 10, GAIN = 0.03, TIE = 1e-7
+cdef Py_ssize_t LARGE = 200, SHED = 8  # members
+cdef double MAY_GAIN = 0.05  # in EB per member, by the rest of a refit
 cdef double EXCESS_PER_STEP = 1  # beyond HOPELESS, for each support that the scan passes over
 
 
@@ -139,9 +141,18 @@ cdef class RegressionScorer(Scorer):
         return self.stepwise.least_deviance()
 
     cdef double refit(self, double tolerance, bint fresh) except? -1 nogil:
+        """A large support that sheds columns is on its way to one that the scan has seen."""
+        cdef Py_ssize_t k = self.model.k
+        cdef double evidence
         if fresh:
             self.newton.start_rho()
-        return self.current_evidence() if self.newton.run(tolerance, True) else INFINITY
+        cdef int outcome = self.newton.run(tolerance, True, k - SHED if fresh and k >= LARGE else 0)
+        if outcome == SHEDDING:
+            evidence = self.current_evidence()
+            if self.to_beat + HOPELESS + MAY_GAIN * k < evidence < INFINITY:
+                return evidence
+            outcome = self.newton.run(tolerance, True)
+        return self.current_evidence() if outcome else INFINITY
 
     cdef bint has_moving_determinant(self) noexcept nogil:
         return self.size() and not self.hessian.factor.constant

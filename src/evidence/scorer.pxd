@@ -48,6 +48,7 @@ cdef class Scorer:
     cdef Py_ssize_t room  # entries that a `Saved` may need
     cdef Py_ssize_t largest  # support, in a search
     cdef double last_log_det
+    cdef double to_beat  # the evidence with which a fresh proposal would be the best so far
 
     # Written once.
     cdef int setup(self, Loss loss, Laplace laplace, PathPoints points, object family) except -1

@@ -6,13 +6,14 @@ A score is the evidence plus the cost of the support's size.
 cimport cython
 from libc.math cimport INFINITY, M_PI, exp, fabs, log
 
-from sparsepath._core.kernels cimport clip, smaller
+from sparsepath._core.kernels cimport clip, larger, smaller
 from sparsepath._core.memory cimport Arena, address
 from sparsepath._core.prior cimport Coefficients
 from sparsepath._core.scorer cimport ADD, DROP, MOST_WALKS, NOBODY, Saved, Schedule, Scorer, Walk
 
 cdef double ROUGH = 0.03, FINE = 1e-9  # tolerances of a candidate's refit, and of the winner's
 cdef double DISAPPOINTING = 0.5  # a winner that loses this much had not settled
+cdef Py_ssize_t MEDIUM = 40  # columns; a larger winner may lose more, in proportion
 cdef double PROBE = 0.02  # in log(rho), for differences of EB
 cdef double FARTHEST = 1  # in log(rho), of one step towards the minimum of EB
 cdef int MOST_PROBES = 4
@@ -73,6 +74,7 @@ cdef class SupportSearch:
 
     cdef double score(self) except? -1 nogil:
         """Refit the proposal, and keep it if it is the best so far."""
+        self.scorer.to_beat = self.best.score - self.size_cost[self.scorer.size()]
         cdef double score = self.with_cost(self.scorer.refit(self.tolerance, True))
         if score < INFINITY:
             self.record[self.nonzeros()] = smaller(self.record[self.nonzeros()], score)
@@ -98,12 +100,17 @@ cdef class SupportSearch:
                 excess = excess - self.best.score if excess < INFINITY else 0
         return 0
 
-    cdef int float_back(self, Py_ssize_t added) except -1 nogil:
-        """Drop others than `added`, for as long as that beats every support of its size."""
+    cdef int float_back(self, Py_ssize_t added, double hopeless) except -1 nogil:
+        """Drop others than `added`, for as long as that beats every support of its size.
+
+        Few large sizes have been tried, so those must also stay near the best.
+        """
         cdef double record
-        for _ in range(self.scorer.size() - 1):
+        cdef Py_ssize_t size = self.scorer.size()
+        hopeless *= INFINITY if size < MEDIUM else smaller(1, 2.0 * MEDIUM / size)
+        for _ in range(size - 1):
             self.save(&self.walker, 0)
-            record = self.record[self.scorer.size() - 1]
+            record = smaller(self.record[self.scorer.size() - 1], self.best.score + hopeless)
             if not (self.scorer.drop(1, added) and self.score() < record - self.schedule.gain):
                 return self.restore(&self.walker)
         return 0
@@ -125,7 +132,7 @@ cdef class SupportSearch:
         if self.score() == INFINITY:
             return walk.hopeless == INFINITY
         if walk.floating:
-            self.float_back(added)
+            self.float_back(added, walk.hopeless)
         return True
 
     cdef int walk(self, const Walk* walk) except -1 nogil:
@@ -195,7 +202,8 @@ cdef class SupportSearch:
     cdef double run(self) except? -1 nogil:
         """Leave the scorer at the best fit, and return its score."""
         cdef double score = self.attempt(ROUGH)
-        if self.schedule.may_repeat and score > self.promised + DISAPPOINTING:
+        cdef double allowed = DISAPPOINTING * larger(1, self.scorer.size() / <double>MEDIUM)
+        if self.schedule.may_repeat and score > self.promised + allowed:
             score = self.attempt(FINE)
         if score == INFINITY and self.best.score < INFINITY:  # its last refit failed
             self.restore(&self.best)
