@@ -25,6 +25,7 @@ cdef int COARSE_ROUNDS = 2
 cdef Py_ssize_t COARSE_NODES = 7, FEWEST_STOPS = 3
 cdef double EVENT_TIME = 1e-9  # error in an event's time; the promise is 1e-8
 cdef double SETTLED = 0.5  # a KKT residual, in tolerances, that one more round makes negligible
+cdef double NEWTONS = 10  # at an event, what that round may leave over what Newton's method would
 cdef double BEST_RATE = 0.02, WORST_RATE = 0.6
 cdef double ENOUGH = 0.9  # share of the nodes; the last few are not worth another round
 
@@ -138,13 +139,17 @@ cdef class Block(Component):
         cdef Py_ssize_t i, leading = 0
         cdef Node* new
         cdef const Node* old
+        cdef double fine = smaller(SETTLED, NEWTONS * self.tols.newton / (self.tols.margin * rate))
         for i in range(min(self.nodes.count, self.previous.count)):
             new, old = &self.nodes.at[i], &self.previous.at[i]
             if new.event != old.event or memcmp(new.flipped, old.flipped, self.schur.count):
                 break
-            new.settled = i == 0 or (old.error <= SETTLED and fabs(new.rho - old.rho) <= old.rho * (
-                0 if new.event == NO_EVENT else EVENT_TIME / (1 if old.settled else rate)
-            ))
+            if new.event == NO_EVENT:
+                new.settled = i == 0 or (old.error <= SETTLED and new.rho == old.rho)
+            else:
+                new.settled = (old.settled or old.error <= fine) and fabs(new.rho - old.rho) <= (
+                    EVENT_TIME * old.rho / (1 if old.settled else rate)
+                )
             leading += new.settled and leading == i
         return leading
 

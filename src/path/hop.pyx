@@ -17,6 +17,7 @@ cdef double TOWARDS_FOLD = 0.3  # share of the way
 cdef double SHORTEST = 1e-7  # closer events are near ties, which `Stepper.land` resolves
 cdef double MOST_DEVIATION = 0.4  # distance from the tangent, over the distance moved
 cdef double CUBIC_SHARE = 0.25  # third-order terms, over the largest second-order one
+cdef double STALL = 10  # times Newton's tolerance; above it, it is the factor's lag and not rounding
 cdef int MOST_MARGINS_TRIED = 3
 cdef int FRESH_ITERATIONS = 4  # what a fresh factor needs
 
@@ -124,8 +125,8 @@ cdef class Hop(Component):
             stationary = worst <= self.tols.accept
             if stationary or iteration == 1:
                 self.state.set_tolerances()
-                stationary = worst <= self.tols.newton or before / 2 < worst <= (
-                    self.tols.accept
+                stationary = worst <= self.tols.newton or before / 2 < worst <= smaller(
+                    self.tols.accept, STALL * self.tols.newton
                 )
             if slot >= k:
                 self.state.gradients(slot, slot + 1)
