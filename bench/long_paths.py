@@ -50,7 +50,8 @@ def _measure(case: Case, folder: Path | None) -> LongPath:
         extra = status_bytes("VmHWM") - before
 
     square = np.ones((GEMM_SIZE, GEMM_SIZE))
-    jobs = partial(fit, n_threads=1), partial(fit, n_threads=2), path.select, lambda: square @ square
+    jobs = [partial(fit, n_threads=count) for count in (1, 2)]
+    jobs += [path.select, lambda: square @ square]
     rounds = [[timeit.timeit(job, number=1) for job in jobs] for _ in range(ROUNDS)]
     one, two, select, gemm = map(median, zip(*rounds, strict=True))
 
@@ -61,7 +62,8 @@ def _measure(case: Case, folder: Path | None) -> LongPath:
     signal.setitimer(signal.ITIMER_REAL, 0)
     share = path.stats["multiplications"] / one / (GEMM_SIZE**3 / gemm)
     counts = len(path.events), path.stats["blocks"]
-    return LongPath(case.title, *counts, one, two, select, share, extra, float(np.diff(heard).max()))
+    wait = float(np.diff(heard).max())
+    return LongPath(case.title, *counts, one, two, select, share, extra, wait)
 
 
 def run_long(folder: Path | None) -> list[LongPath]:

@@ -9,7 +9,9 @@ from sparsepath._core.assembly cimport make_design
 from sparsepath._core.cholesky cimport Cholesky
 from sparsepath._core.design cimport Column, Design
 from sparsepath._core.driver cimport COMPLETE, Driver
-from sparsepath._core.kernels cimport sp_columns, sp_kernels, sp_kernels_available
+from sparsepath._core.kernels cimport (
+    SP_MANY, sp_columns, sp_inner, sp_kernels, sp_kernels_available, sp_outer, sp_vectors,
+)
 from sparsepath._core.loss cimport Loss, make_loss
 from sparsepath._core.memory cimport Arena, address
 from sparsepath._core.ode cimport (
@@ -17,6 +19,7 @@ from sparsepath._core.ode cimport (
     sp_ode, sp_ode_advance, sp_ode_attempt, sp_ode_dense, sp_ode_start,
 )
 from sparsepath._core.penalty cimport make_penalty
+from sparsepath._core.products cimport listed, strided
 from sparsepath._core.recorder cimport Recorder
 from sparsepath._core.state cimport State
 
@@ -100,6 +103,10 @@ def first_event(values, double band, double end=1):
         return first.index, first.s, first.slope
 
 
+cdef sp_vectors rows_of(object matrix) except *:
+    return strided(at(matrix), matrix.shape[1], matrix.shape[0])
+
+
 cdef class Factor:
     cdef Cholesky factor
 
@@ -117,6 +124,12 @@ cdef class Factor:
 
     def remove(self, Py_ssize_t index):
         self.factor.remove(index)
+
+    def remove_many(self, indices, below):
+        """Returns what becomes of the rows of `below`."""
+        indices, below = np.array(indices, dtype=np.intp), below.copy()
+        self.factor.remove_many(len(indices), <const Py_ssize_t*>address(indices), rows_of(below))
+        return below[:, : self.factor.size]
 
     def update(self, x):
         x = x.copy()
@@ -176,6 +189,25 @@ cdef class Kernels:
             "gram": np.tril(gram[:, :k]), "axpy": axpy, "dot": self.table.dot(n, at(r), at(v)),
             "peak": self.table.peak(n, at(r), at(v)),
         }
+
+    def on_matrices(self, Z, coef, R, v, Py_ssize_t band):
+        """1 + 2 R V Z' up to `band` beyond the diagonal, and R - coef Z."""
+        inner, outer = np.ones((len(R), len(Z))), R.copy()
+        cdef const double* weights = NULL if v is None else at(v)
+        cdef sp_inner across = sp_inner(
+            Z.shape[1], rows_of(Z), rows_of(R), weights, 2, band, at(inner), len(Z)
+        )
+        cdef sp_outer along = sp_outer(rows_of(Z), rows_of(coef), -1, rows_of(outer))
+        self.table.inner(&across, 0, len(Z))
+        self.table.outer(&along, 0, Z.shape[1])
+        return inner, outer
+
+    def substitute_many(self, stored, B):
+        """Like `substitute`, for each row of B."""
+        forward, backward = B.copy(), B.copy()
+        self.table.forward_many(0, len(stored), at(stored), stored.shape[1], rows_of(forward))
+        self.table.backward_many(len(stored), at(stored), stored.shape[1], rows_of(backward))
+        return forward, backward
 
     def substitute(self, stored, b):
         """L^-1 b and L^-T b, where `stored` is L with reciprocals on its diagonal."""
@@ -242,6 +274,20 @@ cdef class Columns:
             d.estimate(len(features), <const int*>address(features), at(r), curvature)
         error_bound = [d.error_bound[j] if d.error_bound != NULL else 0 for j in range(d.p)]
         return np.array(error_bound), copied(d.quartic, d.p)
+
+    def on_matrices(self, features, coef, R, v):
+        """R Z for all columns and for `features`, R + coef Z', and Z'VZ."""
+        cdef Design d = self.design
+        cdef Py_ssize_t k = len(features)
+        held = np.array([<size_t>d.hold(j) for j in features], dtype=np.uintp)
+        cdef sp_vectors columns = listed(<sp_columns>address(held), k)
+        swept, products = np.full((SP_MANY, d.p), NAN), np.full((len(R), k), NAN)
+        combined, crossed = R.copy(), np.full((k, k), NAN)
+        d.sweep_many(rows_of(R), at(swept))
+        d.products_many(columns, rows_of(R), rows_of(products))
+        d.combine_many(columns, rows_of(coef), rows_of(combined))
+        d.cross_many(columns, columns, at(v), k, rows_of(crossed))
+        return swept[: len(R)], products, combined, crossed
 
     def on_columns(self, features, coef, r, v):
         """Hold `features` and work with them; `cross` is with the last."""

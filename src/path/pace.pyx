@@ -9,7 +9,7 @@ cdef Py_ssize_t FEWEST_EVENTS = 8, MOST_EVENTS = 224, LONGEST_PAUSE = 64
 cdef double EVENTS_PER_ROOT = 3.7  # of the number of active columns
 # Costs, in entries read.
 cdef double CURVED_COST = 2.5  # that a block saves per event, over that on a straight segment
-cdef double PASS_COST = 1.2, COLUMN_COST = 100  # of a block, per entry and per column of X
+cdef double PASS_COST = 1.2, COLUMN_COST = 250  # of a block, per entry and per column of X
 cdef double ROW_COST = 25  # of a single event
 cdef double SKETCH_COST = 0.2  # per entry of X
 cdef double LEAST_WORK = 1.5e5  # of a single event

@@ -36,6 +36,17 @@ def test_removing_any_row(index):
     assert_allclose(factor.lower(), np.linalg.cholesky(A[np.ix_(rest, rest)]), atol=1e-14)
 
 
+@pytest.mark.parametrize("indices", [[0], [89], [3, 4, 5], [0, 17, 88, 89], range(0, 90, 2)])
+@pytest.mark.parametrize("below", [0, 3, 37])
+def test_removing_many_rows(indices, below):
+    A, rest = gram(90), np.delete(np.arange(90), indices)
+    factor, B = factorize(A), np.random.default_rng(1).standard_normal((90, below))
+    found = factor.remove_many(indices, np.linalg.solve(factor.lower(), B).T)
+    L = np.linalg.cholesky(A[np.ix_(rest, rest)])
+    assert_allclose(factor.lower(), L, atol=1e-13)
+    assert_allclose(found, np.linalg.solve(L, B[rest]).T, atol=1e-12)
+
+
 @pytest.mark.parametrize("size", [1e-8, 1, 30])
 def test_rank_one_update(size):
     A, x = gram(20), size * np.random.default_rng(1).standard_normal(20)

@@ -94,6 +94,13 @@ def test_design_conforms(kind, n, p, fit_intercept, standardize):
         assert np.isfinite(found).all()
         assert_close(found[..., rows], expected[name][..., rows], name)
 
+    coef, R = rng.standard_normal((5, len(features))), weights * rng.standard_normal((5, n))
+    swept, products, combined, crossed = design.on_matrices(features, coef, R, v)
+    assert_close(swept[:, usable], R @ Z[:, usable], "many gradients")
+    assert_close(products, R @ held, "many products")
+    assert_close(combined[:, weights > 0], (R + coef @ held.T)[:, weights > 0], "many links")
+    assert_close(crossed, (held.T * v) @ held, "many crossed")
+
 
 @pytest.mark.parametrize("kind", DESIGNS)
 @pytest.mark.parametrize(("n", "p"), [(5, 6), (67, 37), (33, 1100), (690, 70)])

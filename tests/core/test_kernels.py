@@ -43,6 +43,18 @@ def test_operations_on_columns(variant):
             assert_allclose(found, expected[name], atol=1e-14 * (n + k), rtol=0, err_msg=name)
 
 
+@pytest.mark.parametrize("weighted", [False, True])
+def test_products_of_matrices(variant, weighted):
+    rng = np.random.default_rng(0)
+    for n, k, m in product([1, 7, 12, 49, 530, 1031], [1, 5, 131], [1, 2, 7, 12, 13, 75, 195]):
+        Z, coef, R = (rng.standard_normal(shape) for shape in ((k, n), (m, k), (m, n)))
+        v, band = rng.random(n) if weighted else None, rng.choice([-1, 0, 3, k])
+        inner, outer = variant.on_matrices(Z, coef, R, v, band)
+        expected = np.tril(2 * (R * v if weighted else R) @ Z.T, band) + 1
+        assert_allclose(inner, expected, atol=1e-14 * n, rtol=1e-13)
+        assert_allclose(outer, R - coef @ Z, atol=1e-14 * k, rtol=1e-13)
+
+
 def test_triangular_solves(variant):
     rng = np.random.default_rng(0)
     for k in LENGTHS[:-1]:
@@ -52,6 +64,10 @@ def test_triangular_solves(variant):
         stored[np.diag_indices(k)] = 1 / np.diag(L)
         expected = [linalg.solve_triangular(L, b, trans=trans, lower=True) for trans in "NT"]
         assert_allclose(variant.substitute(stored, b), expected, atol=1e-14, rtol=0)
+        for m in 1, 13, 37:
+            B = rng.standard_normal((m, k))
+            expected = [linalg.solve_triangular(L, B.T, trans=t, lower=True).T for t in "NT"]
+            assert_allclose(variant.substitute_many(stored, B), expected, atol=1e-14, rtol=0)
 
 
 def test_exp(variant):

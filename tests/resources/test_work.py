@@ -7,6 +7,7 @@ from scipy import sparse
 
 import sparsepath as sp
 from problems import paper_design, quiet_path, respond, simulate
+from sparsepath._core import api
 
 pytestmark = pytest.mark.unsanitized("slow")
 
@@ -31,6 +32,62 @@ def test_work_on_the_papers_design(loss, penalty, limits, order):
     assert path.status == "max_active"
     for name, limit in zip(COUNTS, limits, strict=True):
         assert path.stats[name] <= limit, name
+
+
+def weak_effects(loss, n, p):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((p, n)).T
+    link = X[:, :50] @ np.resize([0.3, -0.3], 50)
+    return X, respond(loss, link * (2 if loss == "logistic" else 1), rng)
+
+
+LONG_COUNTS = ("blocks", "derivatives", "passes", "corrections", "multiplications")
+
+
+@pytest.mark.parametrize(
+    ("loss", "shape", "penalty", "limits"),
+    [
+        ("gaussian", (1000, 5000), sp.Lasso(), (0, 0, 0, 0, 0)),
+        ("logistic", (1000, 5000), sp.Lasso(), (0, 0, 0, 0, 0)),
+        ("logistic", (5000, 500), sp.Lasso(), (0, 0, 0, 0, 0)),
+        ("gaussian", (200, 10_000), sp.ElasticNet(1.9), (0, 0, 0, 0, 0)),
+    ],
+    ids=str,
+)
+def test_long_paths_go_by_blocks(loss, shape, penalty, limits):
+    (X, y), options = weak_effects(loss, *shape), {"loss": loss, "penalty": penalty}
+    end = sp.fit_path(X, y, max_active=0, **options).rho[0] / 100
+    path = sp.fit_path(X, y, rho_min=end, **options)
+    print(
+        "STATS",
+        [path.stats[name] for name in LONG_COUNTS],
+        path.stats["block_events"] / len(path.events),
+    )
+    assert path.stats["block_events"] > 0.75 * len(path.events)
+    for name, limit in zip(LONG_COUNTS, limits, strict=True):
+        assert path.stats[name] <= limit, name
+
+
+@pytest.mark.parametrize(("loss", "most"), [("gaussian", 0), ("logistic", 0)])
+def test_default_calls_follow_little_of_a_long_path(monkeypatch, loss, most):
+    (X, y), solutions, solve = weak_effects(loss, 1000, 5000), [], api.solve
+
+    def watched(*arguments, **options):
+        solutions.append(solve(*arguments, **options))
+        return solutions[-1]
+
+    kind = sp.SparseClassifier if loss == "logistic" else sp.SparseRegressor
+    print("STATS", len(kind().fit(X, y).path_.rho))
+    monkeypatch.setattr(api, "solve", watched)
+    path = sp.cross_validate(X, y, loss=loss, cv=5).path
+    print("STATS", len(path.rho), [(len(s["rho"]), s["stats"]["corrections"]) for s in solutions])
+    assert len(kind().fit(X, y).path_.rho) <= most
+    assert len(path.rho) <= 550
+    assert len(solutions) <= 1 + 2 * 5
+    assert max(len(solution["rho"]) for solution in solutions[:-1]) <= 200
+
+    sp.fit(X, y, loss=loss, rho=path.rho[-1])
+    assert len(solutions[-1]["rho"]) < len(path.rho) / 4
 
 
 def test_tall_logistic_regression_hops_to_the_end():
