@@ -135,7 +135,7 @@ def test_the_solver_knows_no_particular_loss_penalty_or_design():
     assert [
         f"{shown(user)} uses {shown(used)}"
         for user, used in EDGES
-        if user.parent.name in ("solver", "path", "evidence")
+        if user.parent.name in ("solver", "blocks", "path", "evidence")
         and used.parent.name in ("losses", "penalties", "designs")
         and used.name not in INTERFACES
     ] == []

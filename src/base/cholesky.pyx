@@ -145,7 +145,8 @@ cdef class Cholesky:
             for i in range(min(SP_SIDE, size - top)):
                 while t < count and indices[t] == old:
                     old, t = old + 1, t + 1
-                sources[i], targets[i], ends[i], old = self.row(old), self.row(top + i), old, old + 1
+                sources[i], targets[i] = self.row(old), self.row(top + i)
+                ends[i], old = old, old + 1
                 self.row(ends[i])[ends[i]] = 1 / sources[i][ends[i]]
             turn_strip(&removal, top, min(SP_SIDE, size - top), sources, ends, targets)
             top += SP_SIDE

@@ -23,12 +23,14 @@ cdef double ALLOWED = 0.3  # of a margin's tolerance
 cdef Py_ssize_t DOUBTFUL_PER_VOLATILE = 2, SPARE_DOUBTFUL = 64
 
 
-cdef inline double share_of(Nodes nodes, Py_ssize_t i, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+cdef inline double share_of(
+    Nodes nodes, Py_ssize_t i, Py_ssize_t first, Py_ssize_t last
+) noexcept nogil:
     return (nodes.at[first].rho - nodes.at[i].rho) / (nodes.at[first].rho - nodes.at[last].rho)
 
 
 cdef inline double sag_share(Nodes nodes, Py_ssize_t i, Py_ssize_t middle) noexcept nogil:
-    """The sag of the segment before node i, over the middle node's distance from the whole chord."""
+    """The sag of the segment before node i, over the middle node's distance from the chord."""
     cdef double at = share_of(nodes, middle, 0, nodes.count - 1)
     cdef double length = share_of(nodes, i, 0, nodes.count - 1)
     length -= share_of(nodes, i - 1, 0, nodes.count - 1)
@@ -188,11 +190,12 @@ cdef class Audit(Component):
         return smaller(kink * self.working.up[j] + g, kink * self.working.down[j] - g)
 
     cdef bint is_clear(self, Nodes nodes, Py_ssize_t j, Py_ssize_t d) noexcept nogil:
-        """The bound node by node, on the way to anchor d. Margins are concave, so chords will do."""
+        """The bound at each node up to anchor d. Margins are concave, so chords will do."""
         cdef Py_ssize_t i, first = self.anchors[d - 1], last = self.anchors[d]
         cdef const double* g = self.table + d * self.state.design.p + j
         cdef double at, doubt, rho = nodes.at[first].rho, eta = self.point.eta
-        cdef double start = self.margin(j, g[-self.state.design.p], self.state.penalty.kink(rho, eta))
+        cdef double start = g[-self.state.design.p]
+        start = self.margin(j, start, self.state.penalty.kink(rho, eta))
         cdef double end = self.margin(j, g[0], self.state.penalty.kink(nodes.at[last].rho, eta))
         for i in range(first, last + 1):
             at, doubt = share_of(nodes, i, first, last), self.radius[i]
@@ -256,7 +259,8 @@ cdef class Audit(Component):
             )
             memset(g, 0, count * nodes.count * sizeof(double))
             add_inner(sp_inner(
-                size, strided(crossed, size, count), nodes.all(nodes.at.theta), NULL, 1, count, g, ld
+                size, strided(crossed, size, count), nodes.all(nodes.at.theta), NULL, 1, count,
+                g, ld,
             ), 1)
         else:
             self.state.design.products_many(

@@ -48,5 +48,7 @@ cdef class Block(Component):
     cdef Py_ssize_t mark_settled(self, double rate) noexcept nogil
     cdef int converge(self, const double* stops, Py_ssize_t count) except -1 nogil
     cdef void trim(self, const Request* request) noexcept nogil
-    cdef Py_ssize_t attempt(self, const Request* request, double span, Py_ssize_t events) except -1 nogil
+    cdef Py_ssize_t attempt(
+        self, const Request* request, double span, Py_ssize_t events
+    ) except -1 nogil
     cdef int commit(self) except -1 nogil

@@ -16,6 +16,7 @@ from sparsepath._core.nodes cimport NO_EVENT, Node
 
 # The drift of the Hessian over half a block, which is about the rate at which its rounds converge.
 cdef double FIRST_DRIFT = 0.12, LEAST_DRIFT = 0.01, MOST_DRIFT = 0.25
+cdef double LONGER = 1.15, SHORTER = 0.8  # after few rounds, or many
 cdef int FEW_ROUNDS = 6, MANY_ROUNDS = 9, MOST_ROUNDS = 14
 cdef double REMEMBERED = 0.7  # share of the extra rounds of a lagging factor, once it is renewed
 cdef double DIGITS = 16  # in nats, that the rounds must gain
@@ -44,7 +45,7 @@ cdef class Block(Component):
         self.middle_v = self.state.loss.first_curvature(self.state.arena)
 
     cdef double drift(self, const double* before, double rho_share) noexcept nogil:
-        """A typical relative change of H: from these weights to `middle_v`, and by a fall of rho."""
+        """A typical relative change of H: from these weights to `middle_v`, and as rho falls."""
         cdef Py_ssize_t i, k = self.working.k
         cdef double change = 0, total = 0, loss_part = 0, ridge = 0
         cdef double spare = larger(0, 1 - sqrt(k / <double>self.state.n)) ** 2
@@ -86,7 +87,7 @@ cdef class Block(Component):
         cdef double fresh = larger(self.drift(v, log(rho / middle)), 1e-6)
         cdef double stale = fresh + self.drift(self.hessian.v, lag)
         cdef double saved = DIGITS / log(fresh) - DIGITS / log(smaller(stale, WORST_RATE))
-        saved = larger(saved, self.extra_rounds)  # where a few rows matter, `drift` tells too little
+        saved = larger(saved, self.extra_rounds)  # `drift` misses a few rows that matter
         saved *= nodes * k * (4 * per_column + 2 * k) * REFACTOR_SPEED
         self.is_fresh = stale >= MOST_DRIFT or saved >= k * <double>k * (per_column + k / 3.0)
         if not self.is_fresh:
@@ -161,7 +162,7 @@ cdef class Block(Component):
         cdef double worst, before = 0, rate, top = self.point.rho, span = top - self.nodes.at[1].rho
         for i in range(COARSE_NODES):
             coarse[i] = larger(self.nodes.at[1].rho, top - span * (i + 1) / COARSE_NODES)
-        for rounds in range(COARSE_ROUNDS if stops == NULL else 0):
+        for _ in range(COARSE_ROUNDS if stops == NULL else 0):
             self.next_round(coarse, COARSE_NODES)
             self.course.evaluate(self.previous, self.nodes)
             if self.nodes.count < 2:
@@ -183,7 +184,8 @@ cdef class Block(Component):
                 break
         self.extra_rounds += max(0, rounds - FEW_ROUNDS)
         if rounds < FEW_ROUNDS or self.is_fresh:
-            self.most_drift *= 1.15 if rounds < MANY_ROUNDS - 2 else 0.8 if rounds > MANY_ROUNDS else 1
+            self.most_drift *= LONGER if rounds <= FEW_ROUNDS else 1
+            self.most_drift *= SHORTER if rounds > MANY_ROUNDS else 1
         self.most_drift = clip(self.most_drift, LEAST_DRIFT, MOST_DRIFT)
         self.nodes.count = settled
         if self.state.loss.quadratic:

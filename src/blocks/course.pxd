@@ -29,6 +29,7 @@ cdef class Course(Component):
     cdef sp_outer compact(self, sp_outer product) noexcept nogil
     cdef void reduce(self, Nodes nodes) noexcept nogil
     cdef void place(self, Nodes old, Nodes new) noexcept nogil
+    cdef void add_margins(self, Node* node, double stiffness) noexcept nogil
     cdef void infer_gradients(self, Nodes old, Nodes new) noexcept nogil
     cdef void carry_over(self, Nodes old, Nodes new, Py_ssize_t i) noexcept nogil
     cdef int update_rows(

@@ -1,7 +1,7 @@
 """Newton's method for all the nodes of a block at once, with one factor, by products of matrices.
 
-A round `evaluate`s the KKT residuals F at the nodes, `reduce`s them to the volatile columns, has the
-tableau find the unknowns z there, and `place`s new nodes at theta - L'^-1 (L^-1 F + W z).
+A round `evaluate`s the KKT residuals F at the nodes, `reduce`s them to the volatile columns, has
+the tableau find the unknowns z there, and `place`s new nodes at theta - L'^-1 (L^-1 F + W z).
 """
 
 cimport cython
@@ -45,7 +45,9 @@ cdef class Course(Component):
         for i in range(size):
             self.kink[i] = members[i].sign * members[i].factor * unit.first
             self.ridge[i], self.per_norm[i] = members[i].factor * unit.second, 1 / members[i].norm
-        self.state.design.products(size - k, self.schur.columns + k, self.point.r, nodes.at[0].g + k)
+        self.state.design.products(
+            size - k, self.schur.columns + k, self.point.r, nodes.at[0].g + k
+        )
         for i in range(2):
             node = &nodes.at[i]
             node.rho, node.event, self.stiffness[i] = end if i else self.point.rho, NO_EVENT, 1
@@ -93,7 +95,8 @@ cdef class Course(Component):
             threads,
         )
         add_inner(sp_inner(
-            k, self.schur.rows(0, count), nodes.all(first.step), NULL, -1, count, first.free, nodes.ld
+            k, self.schur.rows(0, count), nodes.all(first.step), NULL, -1, count,
+            first.free, nodes.ld,
         ), threads)
         add_outer(count, self.compact(sp_outer(
             strided(self.schur.complement, count, e), nodes.all(first.theta + k), -1,
@@ -138,10 +141,20 @@ cdef class Course(Component):
                 if node.flipped[j] or j == node.event:
                     node.theta[self.schur.volatiles[j].variable] = 0
 
+    cdef void add_margins(self, Node* node, double stiffness) noexcept nogil:
+        """Take the gradient of each absent column from its barrier to where the tableau has it."""
+        cdef Py_ssize_t j
+        cdef const Volatile* one
+        for j in range(self.schur.count):
+            one = &self.schur.volatiles[j]
+            if not is_present(self.schur, node, j):
+                node.g[one.variable] += stiffness * (
+                    self.schur.members[one.variable].sign * one.unit * node.margin[j]
+                )
+
     cdef void infer_gradients(self, Nodes old, Nodes new) noexcept nogil:
         """The factor has all of a quadratic loss's Hessian, so the step's own equations give g."""
         cdef Py_ssize_t i, j
-        cdef const Volatile* one
         cdef const Node* above
         cdef const Node* below
         cdef Node* node
@@ -154,27 +167,16 @@ cdef class Course(Component):
                 node.g[j] = self.schur.D[j] * (high + low - node.theta[j]) - (
                     node.rho * self.kink[j] + self.ridge[j] * (above.rho * high + below.rho * low)
                 )
-            for j in range(self.schur.count):
-                one = &self.schur.volatiles[j]
-                if not is_present(self.schur, node, j):
-                    node.g[one.variable] += (
-                        self.schur.members[one.variable].sign * one.unit * node.margin[j]
-                    )
+            self.add_margins(node, 1)
 
     cdef void carry_over(self, Nodes old, Nodes new, Py_ssize_t i) noexcept nogil:
         """A settled node is taken to be stationary. Its rows stay those of its last evaluation."""
         cdef Py_ssize_t j
-        cdef const Volatile* one
         cdef Node* node = &new.at[i]
         node.error = old.at[i].error
         for j in range(self.schur.size):
             node.g[j] = -node.rho * (self.kink[j] + self.ridge[j] * node.theta[j])
-        for j in range(self.schur.count):
-            one = &self.schur.volatiles[j]
-            if not is_present(self.schur, node, j):
-                node.g[one.variable] += self.stiffness[i] * (
-                    self.schur.members[one.variable].sign * one.unit * node.margin[j]
-                )
+        self.add_margins(node, self.stiffness[i])
         self.update_deviance(old, new, i)
 
     cdef int update_rows(
@@ -187,7 +189,8 @@ cdef class Course(Component):
         cdef Py_ssize_t i, row, n = self.state.n, k = self.schur.k, size = self.schur.size
         cdef const double* counted = self.state.loss.counted
         cdef double total = simd.dot(n, counted, self.schur.hessian.v)
-        cdef sp_vectors links = listed(self.rows, count), theta = strided(self.gathered, size, count)
+        cdef sp_vectors links = listed(self.rows, count)
+        cdef sp_vectors theta = strided(self.gathered, size, count)
         for i in range(count):
             row = i if self.state.loss.quadratic else which[i]
             self.rows[i] = <double*>memcpy(

@@ -44,14 +44,15 @@ cdef class Schur(Component):
         if slot < 0:
             slot = self.screening.watch(candidate.feature)
         cdef WorkingColumn member = self.working.members[slot]
-        member.sign, member.factor = candidate.sign, member.up if candidate.sign > 0 else member.down
+        member.sign = candidate.sign
+        member.factor = member.up if candidate.sign > 0 else member.down
         self.members[self.size], self.columns[self.size] = member, self.working.columns[slot]
         self.volatiles[self.count].variable = self.size
         self.size, self.count = self.size + 1, self.count + 1
         return 0
 
     cdef Py_ssize_t gather(self, Forecast forecast) except -1 nogil:
-        """Hold the candidates. Returns how many have their W from the last block, and come first."""
+        """Hold the candidates. Returns how many come first, with a W from the last block."""
         cdef Py_ssize_t i, row, known, k = self.working.k, room = k + forecast.count
         cdef Candidate candidate
         self.k, self.size, self.count, self.ld = k, k, 0, room // 16 * 16 + 24
@@ -83,14 +84,16 @@ cdef class Schur(Component):
                 self.volatiles[self.count].variable = forecast.candidates[i].slot
                 self.count += 1
         qsort(
-            self.volatiles + self.entering, self.count - self.entering, sizeof(Volatile), by_variable
+            self.volatiles + self.entering, self.count - self.entering, sizeof(Volatile),
+            by_variable,
         )
         return known
 
     cdef int eliminate(self, Forecast forecast, double rho) except -1 nogil:
         """Make W and T for the forecast's candidates, from the factor as it is, and D at rho."""
         cdef Py_ssize_t i, j, first, known = self.gather(forecast)
-        cdef Py_ssize_t k = self.k, e = self.entering, count = self.count, ld = self.hessian.factor.ld
+        cdef Py_ssize_t k = self.k, e = self.entering, count = self.count
+        cdef Py_ssize_t ld = self.hessian.factor.ld
         cdef const double* L = self.hessian.factor.L
         cdef int threads = self.state.design.threads
         cdef sp_vectors part, others = listed(self.columns + k, e)
@@ -133,7 +136,8 @@ cdef class Schur(Component):
             else:
                 one.unit = sqrt(self.hessian.diagonal[one.variable] + self.hessian.D[one.variable])
                 one.scale = -member.sign * one.unit
-        add_inner(sp_inner(k, self.rows(0, count), self.rows(0, count), NULL, -1, 0, T, count), threads)
+        part = self.rows(0, count)
+        add_inner(sp_inner(k, part, part, NULL, -1, 0, T, count), threads)
         for i in range(count):
             for j in range(i):
                 T[j * count + i] = T[i * count + j]
@@ -147,7 +151,7 @@ cdef class Schur(Component):
         return slot
 
     cdef int commit(self, const char* flipped, const double* theta) except -1 nogil:
-        """Let the volatile columns that are `flipped` enter or leave, in the state and the factor."""
+        """Let the volatile columns that are `flipped` enter or leave, in state and factor."""
         cdef Py_ssize_t i, j, slot, left = 0, entered = 0, waiting, e = self.entering
         cdef double* row
         self.point.set_coefficients(theta)

@@ -117,7 +117,8 @@ cdef class Tableau(Component):
         A parabola from a to b that sags by s stays above 0 if 4 s <= (sqrt(a) + sqrt(b))^2.
         """
         cdef Py_ssize_t i
-        cdef double a, b, sag, typical = sqrt(simd.dot(self.count, self.bend, self.bend) / self.count)
+        cdef double a, b, sag
+        cdef double typical = sqrt(simd.dot(self.count, self.bend, self.bend) / self.count)
         for i in range(self.count):
             a, b = larger(0, self.behind[i]), larger(0, self.now[i])
             sag = 4 * (OWN_BEND * fabs(self.bend[i]) + typical) * length * length

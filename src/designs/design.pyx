@@ -207,7 +207,8 @@ cdef class Design:
         cdef Py_ssize_t j
         for j in range(out.count):
             self.combine(
-                columns.count, columns.list, vector_at(coef, j), vector_at(out, j), vector_at(out, j)
+                columns.count, columns.list, vector_at(coef, j), vector_at(out, j),
+                vector_at(out, j),
             )
 
     cdef void products_many(self, sp_vectors columns, sp_vectors r, sp_vectors out) noexcept nogil:

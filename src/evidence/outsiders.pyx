@@ -41,7 +41,7 @@ cdef object score_outsiders(Design design, Loss loss, object link, object member
     cdef sp_vectors rows = strided(factor.row(k), factor.ld, 0)
     with nogil:
         design.gram(k, columns, v, factor.L, factor.ld)
-        for i in range(k):
+        for _ in range(k):
             pivot = factor.border()
             if not pivot > 0:
                 with gil:

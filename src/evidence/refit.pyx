@@ -85,7 +85,8 @@ cdef class Refit:
     cdef bint may_lag(self) noexcept nogil:
         """Whether a few more steps with the factor of an earlier point cost less than a new one."""
         return (
-            self.model.k >= FEWEST_TO_LAG and self.laplace.prior.penalty.convex and self.has_free_signs()
+            self.model.k >= FEWEST_TO_LAG and self.laplace.prior.penalty.convex
+            and self.has_free_signs()
             and not self.hessian.factor.constant and self.hessian.factor.is_near()
         )
 
@@ -178,7 +179,7 @@ cdef class Refit:
     cdef int run(self, double tolerance, bint tune, Py_ssize_t fewest=0) except -1 nogil:
         """Returns whether theta, in standard errors, and log(rho) if `tune`, have settled.
 
-        Or SHEDDING, if it pauses because rho has been tuned and fewer than `fewest` members are left.
+        Or SHEDDING, if it pauses with rho tuned and fewer than `fewest` members left.
         """
         cdef Py_ssize_t i, k
         cdef double decrement, length, rho, error, before = INFINITY

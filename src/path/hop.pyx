@@ -17,7 +17,7 @@ cdef double TOWARDS_FOLD = 0.3  # share of the way
 cdef double SHORTEST = 1e-7  # closer events are near ties, which `Stepper.land` resolves
 cdef double MOST_DEVIATION = 0.4  # distance from the tangent, over the distance moved
 cdef double CUBIC_SHARE = 0.25  # third-order terms, over the largest second-order one
-cdef double STALL = 10  # times Newton's tolerance; above it, it is the factor's lag and not rounding
+cdef double STALL = 10  # times Newton's tolerance; a higher stall is the factor's lag, not rounding
 cdef int MOST_MARGINS_TRIED = 3
 cdef int FRESH_ITERATIONS = 4  # what a fresh factor needs
 

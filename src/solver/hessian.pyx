@@ -54,7 +54,8 @@ cdef class Hessian(Component):
             height = min(k - first, max(PANEL, <Py_ssize_t>(UNPOLLED_PRODUCTS / per_row)))
             if height == 1:
                 self.state.design.cross(
-                    k, self.working.columns, self.working.columns[first], self.v, matrix + first * ld
+                    k, self.working.columns, self.working.columns[first], self.v,
+                    matrix + first * ld,
                 )
             else:
                 self.state.design.cross_many(

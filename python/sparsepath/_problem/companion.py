@@ -80,7 +80,7 @@ def _reserve(solution: Solution, columns: Indices, center: Floats, scale: Floats
         "indptr": np.append(solution["indptr"][:-1], last + len(columns)),
         "indices": np.append(solution["indices"][:last], columns[order]),
         "values": np.append(solution["values"][:last], values[order]),
-        "features": features,
+        "features": features.astype(np.int32),
         "center": np.append(solution["center"], center)[first],
         "scale": np.append(solution["scale"], scale)[first],
     }

@@ -74,6 +74,7 @@ class _RowSpace:
     def solve(self, options: dict[str, Any]) -> Solution | None:
         """The small problem's. None if anything is amiss, which the core is to name for X."""
         start, end = options.get("start"), options.get("rho_min", 0.0)
+        solution: Solution | None
         if len(self.rows) == 0:
             return None
         if self.small.model.loss == "gaussian":
