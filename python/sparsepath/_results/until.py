@@ -32,6 +32,7 @@ SMALL_GAIN, _FALLEN = 1.7, 0.6  # which counts on a long path, if it is this sha
 _LATER = 1.4  # after a refusal, a path grows so much before it is judged again
 _OCCAM = 2  # in EB: the least that a column's prior costs it, if it is worth having
 _FAR = 20  # above its best, for a criterion on the scale of a deviance
+_SEPARABLE = 0.25  # columns per row, from which two classes may be separated in the end
 _FASTER = 1.25  # the deviance may yet fall this much faster than it did of late
 
 
@@ -39,12 +40,17 @@ def _recent(sizes: Floats | Indices) -> int:
     return int(np.flatnonzero(sizes <= max(_WINDOW * sizes[-1], sizes[0]))[-1])
 
 
-def recent_gain(problem: Problem, outline: Floats) -> float:
-    """What a path's latest columns have gained, over what columns without effect would.
+def _by_chance(problem: Problem, size: int) -> float:
+    """The deviance that a column without effect takes from a model of this size.
 
-    Under a convex penalty that is 2 each, as in AIC or generalized cross-validation. Columns that
-    are hardly shrunk gain the square of a normal quantile.
+    Under a convex penalty that is 2, as in AIC or generalized cross-validation. A column that is
+    hardly shrunk takes the square of a normal quantile.
     """
+    return 2 if problem.penalty._is_convex else 2 + 2 * math.log(problem.model.n_features / size)
+
+
+def recent_gain(problem: Problem, outline: Floats) -> float:
+    """What a path's latest columns have gained, over what columns without effect would."""
     _, sizes, deviance = outline
     family, n = problem.model.family, np.count_nonzero(problem.weights)
     first, scale = _recent(sizes), problem.normalizer * n / problem.weights.sum()
@@ -59,8 +65,7 @@ def recent_gain(problem: Problem, outline: Floats) -> float:
         gain = math.log(before / after) / math.log((n - few) / (n - many))
     else:
         return math.inf
-    chance = 0 if problem.penalty._is_convex else math.log(problem.model.n_features / many)
-    return float(gain / (2 + 2 * chance))
+    return float(gain / _by_chance(problem, many))
 
 
 def patience(problem: Problem) -> float:
@@ -107,7 +112,8 @@ class UntilSelected:
         problem = choice.problem
         (left,) = problem.model.family.deviances(problem.y, problem.weights, [choice.link])
         whole = points.solution["null_deviance"] * problem.normalizer
-        share = left / whole if 0 <= left < whole else 1
+        is_overdispersed = choice.dispersion > 1 and not problem.model.family.dispersed
+        share = left / whole if 0 <= left < whole and not is_overdispersed else 1
         if size < max(times * self._chosen + _SPARE, share * patience(problem)):
             self._least_size = max((1 + _LATER) / 2 * size, share * patience(problem))
             return False
@@ -136,17 +142,25 @@ class UntilSelected:
 
         What is left of its fall is convex in the size, and the penalty concave: the ends decide.
         """
+        problem, p, (phi, n) = points.problem, points.training.n_penalized, choice.noise
         criteria = Criteria(points.training, points.rows, choice.noise)
-        values, sizes = criteria.values(*self._rule[:2]), criteria.sizes
-        (phi, n), p = choice.noise, points.training.n_penalized
-        largest = p if p + criteria.unpenalized < n else int(LARGEST_SHARE * n)
-        first, size = _recent(sizes), int(sizes[-1])
-        if size > largest + _SPARE:
+        values, freedom = criteria.values(*self._rule[:2]), criteria.freedom
+        largest = criteria.unpenalized + (p if p + criteria.unpenalized < n else LARGEST_SHARE * n)
+        first = _recent(freedom)
+        if freedom[-1] > largest + _SPARE:
             return True
-        if not (values[-1] > choice.score + _FAR and sizes[first] < size < largest):
+        if not (values[-1] > choice.score + _FAR and freedom[first] < freedom[-1] < largest):
             return False
-        ends = np.array([sizes[first], size, largest])
-        prices = np.diff(criteria.price(self._rule.name, ends, ends))
-        steps = np.diff(ends if phi is not None else -np.log(n - ends))
-        gain = _FASTER * (prices[0] - (values[-1] - values[first])) * steps[1] / steps[0]
+        may_separate = problem.model.classes is not None and _SEPARABLE * n < p < n
+        ends = np.array([freedom[first], freedom[-1], largest])
+        ends[2] = min(largest, max(LARGEST_SHARE * n, ends[1])) if may_separate else largest
+        sizes = np.append(criteria.sizes[[first, -1]], min(p, int(ends[2])))
+        prices = np.diff(criteria.price(self._rule.name, ends, sizes))
+        steps = np.diff(ends if phi is not None else -n * np.log(n - ends))
+        rate = _FASTER * (prices[0] - (values[-1] - values[first])) / steps[0]
+        if not problem.penalty._is_convex:  # it has yet to undo its shrinkage
+            rate = max(rate, _by_chance(problem, sizes[2]))
+        gain = rate * steps[1]
+        if may_separate:
+            gain = points.solution["deviance"][-1] * problem.normalizer / choice.dispersion
         return bool(values[-1] + prices[1] - gain > choice.score + _FAR)
