@@ -7,6 +7,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 from compare import Comparison, Measurement
+from report import ratio_text
 
 
 def read(file: Path) -> list[Comparison]:
@@ -31,11 +32,12 @@ def main() -> None:
         if (ratio := comparison.speed_up())
     ]
     titles, ratios, targets = zip(*rows, strict=True)
-    figure, ax = plt.subplots(figsize=(8.5, 1 + 0.27 * len(rows)), layout="constrained")
+    figure, ax = plt.subplots(figsize=(8.5, 1 + 0.22 * len(rows)), layout="constrained")
     bars = ax.barh(titles, [ratio - 1 for ratio in ratios], left=1, color="#4878a8")
-    ax.bar_label(bars, [f"{ratio:.1f}x" for ratio in ratios], padding=4, fontsize=8)
+    ax.bar_label(bars, list(map(ratio_text, ratios)), padding=4, fontsize=8)
     ax.plot(targets, titles, "|", color="black", markersize=12, label="target")
-    ax.set(xscale="log", xlim=(0.7, 2 * max(ratios)), xlabel="fastest peer's time / sparsepath's")
+    limits = 0.5 * min(1, *ratios), 2 * max(ratios)
+    ax.set(xscale="log", xlim=limits, xlabel="fastest peer's time / sparsepath's")
     ax.xaxis.set_major_formatter("{x:g}")
     ax.tick_params(labelsize=8)
     ax.invert_yaxis()

@@ -51,8 +51,12 @@ def solver_table(results: list[Comparison], peers: list[str]) -> str:
     return f"{legend}\n\n" + _table(["case", *names, "our status"], rows, notes)
 
 
+def ratio_text(ratio: float) -> str:
+    return f"{ratio:.1f}x" if ratio >= 1 else f"{ratio:.2f}x"
+
+
 def speed_up_text(result: Comparison) -> str:
-    return f"{ratio:.1f}x" if (ratio := result.speed_up()) else "-"
+    return ratio_text(ratio) if (ratio := result.speed_up()) else "-"
 
 
 def speed_up_table(results: list[Comparison]) -> str:

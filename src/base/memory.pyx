@@ -43,7 +43,7 @@ cdef class Arena:
         cdef char* start = <char*>realloc(before.start, total) if total > size else NULL
         if start == NULL:
             with gil:
-                raise MemoryError(f"could not allocate {size / 1e6:,.0f} MB for the path")
+                raise MemoryError(f"could not allocate {size / 1e6:,.3f} MB for the path")
         advise_large_pages(start, total)
         cdef Block* block = <Block*>((<size_t>start + total - size) & ~(ALIGNMENT - 1)) - 1
         if <char*>(block + 1) != start + offset:

@@ -99,13 +99,20 @@ def test_an_impossible_allocation_is_a_memory_error(size):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
-@pytest.mark.parametrize(("penalty", "rho_min"), [("mcp", 0.8), ("ridge", 1e6)])
-def test_a_fit_survives_running_out_of_memory_at_any_stage(penalty, rho_min):
+@pytest.mark.parametrize(
+    ("penalty", "rho_min", "cause"),
+    [
+        ("mcp", 0.8, "for the path"),
+        ("smooth", 1e3, "for the path"),
+        ("ridge", 1e6, "MemoryError"),  # the core solves a small problem, and NumPy expands it
+    ],
+)
+def test_a_fit_survives_running_out_of_memory_at_any_stage(penalty, rho_min, cause):
     command = [sys.executable, STARVED, penalty, str(rho_min)]
     # Or the free space that imports leave in the heap may be enough for the whole fit.
     env = {**os.environ, "MALLOC_MMAP_THRESHOLD_": "16384"}
     *failures, outcome = subprocess.check_output(command, env=env, text=True).splitlines()
-    assert sum("for the path" in message for message in failures) >= 3
+    assert sum(cause in message for message in failures) >= 3
     assert outcome == "the same path"
 
 

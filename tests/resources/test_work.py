@@ -76,7 +76,7 @@ def test_default_calls_follow_little_of_a_long_path(monkeypatch, loss, most):
     monkeypatch.setattr(api, "solve", watched)
     path = sp.cross_validate(X, y, loss=loss, cv=5).path
     assert len(path.rho) <= 900
-    assert len(solutions) <= 1 + 2 * 5
+    assert len(solutions) <= 1 + 2 * 5 + 2  # the path, two rounds of folds, and the two fits
     assert max(len(solution["rho"]) for solution in solutions[:-1]) <= 200
 
     sp.fit(X, y, loss=loss, rho=path.rho[-1])
