@@ -3,7 +3,6 @@
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
 from libc.string cimport memcpy
-from scipy.linalg.cython_blas cimport dsyrk
 
 from sparsepath._core.assembly cimport make_design
 from sparsepath._core.design cimport Column, Design
@@ -32,20 +31,18 @@ cdef object copied(const double* values, Py_ssize_t count):
 
 def row_kernel(X, weights, shares, *, bint fit_intercept, bint standardize):
     cdef Design design = surveyed(X, weights, fit_intercept, standardize, weights)
-    cdef Py_ssize_t i, j = 0
-    cdef int n = <int>design.n, width
-    cdef double root, one = 1
+    cdef Py_ssize_t i, width, j = 0, n = design.n, height = PANEL * min(4, 2 + design.n // PANEL)
+    cdef double root
     cdef Column column
     cdef const double* z
-    kernel, panel = np.zeros((n, n)), np.empty((PANEL, n))
-    cdef double* total = <double*>address(kernel)
+    kernel, panel = np.zeros((n, n)), np.empty((height, n))
     cdef double* block = <double*>address(panel)
     cdef const double* share = <const double*>address(shares)
     while j < design.p:
         PyErr_CheckSignals()
         with nogil:
             width = 0
-            while j < design.p and width < PANEL:
+            while j < design.p and width < height:
                 if share[j] > 0 and design.norm[j] > 0:
                     column, root = design.hold(j), sqrt(share[j])
                     z = design.expand(column, design.work)
@@ -54,7 +51,7 @@ def row_kernel(X, weights, shares, *, bint fit_intercept, bint standardize):
                     design.release(column)
                     width += 1
                 j += 1
-            dsyrk("U", "N", &n, &width, &one, block, &n, &one, total, &n)
+        kernel += panel[:width].T @ panel[:width]
     return (
         kernel, copied(design.center, design.p), copied(design.scale, design.p),
         copied(design.norm, design.p),

@@ -12,7 +12,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
 
 from sparsepath._core.design import ColumnError
 from sparsepath._core.loss import row_derivatives
@@ -22,6 +21,7 @@ from sparsepath._problem.problem import Noise, Problem, Training
 from sparsepath._problem.spectrum import Spectrum, dense_rows
 from sparsepath._support.arguments import Floats
 from sparsepath._support.matrix import as_dense
+from sparsepath._support.pivoting import pivoted_cholesky
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
@@ -54,14 +54,14 @@ class _RowSpace:
         self.center, self.per_unit = center[usable], per_unit[usable]
         self.spread = norm[usable] / np.sqrt(problem.weights.sum())
 
-        lower, order, rank, _ = lapack.dpstrf(kernel[np.ix_(used, used)], lower=1)
-        lower, rows, free = np.tril(lower)[:, :rank], used[order - 1], usable[self.shares == 0]
-        self.rows, self.triangle = rows[:rank], lower[:rank]
+        lower, pivots = pivoted_cholesky(kernel[np.ix_(used, used)])
+        rank, free = len(pivots), usable[self.shares == 0]
+        self.rows, self.triangle = used[pivots], lower[pivots]
         X = np.zeros((len(problem.y), rank + len(free)), order="F")
-        X[rows, :rank] = lower
+        X[used, :rank] = lower
         X[used, rank:] = (as_dense(problem.X[:, free][used]) - center[free]) * per_unit[free]
         columns = np.arange(X.shape[1], dtype=np.int32)
-        changes = {"X": X, "features": columns, "factors": 1.0 * (columns < rank)}
+        changes: dict[str, Any] = {"X": X, "features": columns, "factors": 1.0 * (columns < rank)}
         changes |= {"positive": columns < 0, "standardize": False}
         self.small = Problem(**_fields(problem) | changes)
         self.known: dict[float, tuple[Floats, float]] = {}  # its solutions, by rho
@@ -105,9 +105,7 @@ class _RowSpace:
         points = [self.small.point(small, i) for i in range(len(small["rho"]))]
         coef, rank = np.array([coef for coef, _ in points]), len(self.rows)
         duals = np.zeros((len(coef), len(problem.y)))
-        duals[:, self.rows] = solve_triangular(
-            self.triangle, coef[:, :rank].T, trans="T", lower=True, check_finite=False
-        ).T
+        duals[:, self.rows] = np.linalg.solve(self.triangle.T, coef[:, :rank].T).T
         raw = row_combinations(problem.design(), problem.weights, duals, **_scaling(problem))
         columns = np.searchsorted(problem.features, self.features)
         raw = raw if len(columns) == raw.shape[1] else raw[:, columns]
