@@ -44,6 +44,7 @@ def stationarity_error(data: Data, loss: str, penalty: str, solution: Solution) 
         total = r.sum(axis=1, keepdims=True)
         gradient = (r @ X - total * mean) / deviation
         slope = penalty_slope(name, coef * deviation, rho, eta)
-        residual = np.abs(gradient + np.sign(coef) * slope) - np.where(coef == 0, slope, 0)
+        pull = np.sign(coef) * np.where(coef == 0, 0, slope)  # the slope at 0 may be infinite
+        residual = np.abs(gradient + pull) - np.where(coef == 0, slope, 0)
         errors += [(residual / rho).max(initial=0), (np.abs(total) / rho).max(initial=0)]
     return float(np.max(errors))

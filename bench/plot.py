@@ -36,7 +36,7 @@ def main() -> None:
     bars = ax.barh(titles, [ratio - 1 for ratio in ratios], left=1, color="#4878a8")
     ax.bar_label(bars, list(map(ratio_text, ratios)), padding=4, fontsize=8)
     ax.plot(targets, titles, "|", color="black", markersize=12, label="target")
-    limits = 0.5 * min(1, *ratios), 2 * max(ratios)
+    limits = 0.35 * min(1, *ratios), 3 * max(ratios)
     ax.set(xscale="log", xlim=limits, xlabel="fastest peer's time / sparsepath's")
     ax.xaxis.set_major_formatter("{x:g}")
     ax.tick_params(labelsize=8)
