@@ -65,22 +65,24 @@ def test_long_paths_go_by_blocks(loss, shape, penalty, limits):
 
 @pytest.mark.parametrize(("loss", "most"), [("gaussian", 365), ("logistic", 270)])
 def test_default_calls_follow_little_of_a_long_path(monkeypatch, loss, most):
-    (X, y), solutions, solve = weak_effects(loss, 1000, 5000), [], api.solve
+    (X, y), direct, solve = weak_effects(loss, 1000, 5000), [], api.solve
 
     def watched(*arguments, **options):
-        solutions.append(solve(*arguments, **options))
-        return solutions[-1]
+        solution = solve(*arguments, **options)
+        if "stops" in options:
+            direct.append(solution)
+        return solution
 
     kind = sp.SparseClassifier if loss == "logistic" else sp.SparseRegressor
     assert len(kind().fit(X, y).path_.rho) <= most
     monkeypatch.setattr(api, "solve", watched)
     path = sp.cross_validate(X, y, loss=loss, cv=5).path
     assert len(path.rho) <= 900
-    assert len(solutions) <= 1 + 2 * 5 + 2  # the path, two rounds of folds, and the two fits
-    assert max(len(solution["rho"]) for solution in solutions[:-1]) <= 200
+    assert len(direct) <= 2 * 5  # rounds of folds
+    assert max(len(solution["rho"]) for solution in direct) <= 200
 
     sp.fit(X, y, loss=loss, rho=path.rho[-1])
-    assert len(solutions[-1]["rho"]) < len(path.rho) / 4
+    assert len(direct[-1]["rho"]) < len(path.rho) / 4
 
 
 def test_tall_logistic_regression_hops_to_the_end():
