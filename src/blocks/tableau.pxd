@@ -21,6 +21,7 @@ cdef class Tableau(Component):
     cdef int prepare(self, Py_ssize_t most_pivots, Py_ssize_t most_entries) except -1 nogil
     cdef void apply(self, Py_ssize_t first, double* x) noexcept nogil
     cdef bint examine(self, Py_ssize_t j) noexcept nogil
+    cdef bint is_safe(self, Py_ssize_t j) noexcept nogil
     cdef void pivot(self, Py_ssize_t j) noexcept nogil
     cdef Py_ssize_t first_due(self, double window, double* share) noexcept nogil
     cdef void set_bend(self, Nodes old) noexcept nogil

@@ -69,7 +69,10 @@ cdef class Tableau(Component):
             column[i] = (1 if i >= self.schur.entering else -1) * T[i] * volatiles[i].scale
             column[i] = (i == j) if self.flipped[j] else column[i] * volatiles[j].scale
         self.apply(0, column)
-        return LEAST_PIVOT < -column[j] < 1 / LEAST_PIVOT
+        return self.is_safe(j)
+
+    cdef bint is_safe(self, Py_ssize_t j) noexcept nogil:
+        return LEAST_PIVOT < -self.etas[self.pivots * self.count + j] < 1 / LEAST_PIVOT
 
     cdef void pivot(self, Py_ssize_t j) noexcept nogil:
         """On the column that was just examined."""
@@ -188,7 +191,7 @@ cdef class Tableau(Component):
                 entries += growth if self.flipped[j] != (j < self.schur.entering) else -growth
                 if self.pivots == self.most_pivots or entries > self.most_entries:
                     break
-                if not LEAST_PIVOT < -self.etas[self.pivots * self.count + j] < 1 / LEAST_PIVOT:
+                if not self.is_safe(j):
                     break
                 if stops == NULL and (
                     last - rho < APART * rho or (curved and self.may_dip((last - rho) / span))

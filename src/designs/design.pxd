@@ -78,6 +78,10 @@ cdef class Design:
     cdef void gram(
         self, Py_ssize_t k, sp_columns columns, const double* v, double* out, Py_ssize_t ld
     ) noexcept nogil
+    cdef Py_ssize_t gram_part(
+        self, Py_ssize_t first, Py_ssize_t k, sp_columns columns, const double* v, double* out,
+        Py_ssize_t ld,
+    ) noexcept nogil
     cdef void cross(
         self, Py_ssize_t k, sp_columns columns, Column other, const double* v, double* out
     ) noexcept nogil

@@ -8,6 +8,9 @@ from sparsepath._core.kernels cimport larger, simd
 from sparsepath._core.memory cimport address
 from sparsepath._core.products cimport listed, strided, vector_at
 
+cdef double LONGEST_PART = 2e9  # multiplications: a tenth of a second
+cdef Py_ssize_t FEWEST_ROWS = 48  # of a part
+
 # A spread within these limits leaves room to square it and multiply by any response.
 cdef double SMALLEST_SPREAD = 1e-100, LARGEST_SPREAD = 1e100
 # A spread below this share of the mean is rounding, and the column is constant.
@@ -188,6 +191,24 @@ cdef class Design:
     ) noexcept nogil:
         """The lower triangle of Z'VZ."""
         self.cross_many(listed(columns, k), listed(columns, k), v, 0, strided(out, ld, k))
+
+    cdef Py_ssize_t gram_part(
+        self, Py_ssize_t first, Py_ssize_t k, sp_columns columns, const double* v, double* out,
+        Py_ssize_t ld,
+    ) noexcept nogil:
+        """The rows of `gram` from `first`, as many as Ctrl-C can wait for. Returns the next."""
+        cdef Py_ssize_t most = max(FEWEST_ROWS, <Py_ssize_t>(LONGEST_PART / self.n / (k + 1)))
+        cdef Py_ssize_t height = min(k - first, most)
+        if height == k:
+            self.gram(k, columns, v, out, ld)
+        elif height == 1:
+            self.cross(k, columns, columns[first], v, out + first * ld)
+        else:
+            self.cross_many(
+                listed(columns, first + height), listed(columns + first, height), v, first,
+                strided(out + first * ld, ld, height),
+            )
+        return first + height
 
     cdef void cross(
         self, Py_ssize_t k, sp_columns columns, Column other, const double* v, double* out

@@ -7,14 +7,13 @@ from libc.string cimport memcpy
 from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.kernels cimport simd
 from sparsepath._core.memory cimport address
-from sparsepath._core.products cimport listed, strided, vector_at
+from sparsepath._core.products cimport listed, vector_at
 
 import numpy as np
 
 cdef Py_ssize_t WIDEST_TABLE = 2  # columns per row; beyond it the table outgrows the columns
 cdef double CANCELLATION = 1e-5  # a deviance below this share of the first needs real residuals
 cdef double POLL_EFFORT = 2e8  # multiplications between looks for Ctrl-C
-cdef double LONGEST_PART = 2e9  # multiplications, in a product of matrices
 
 
 @cython.final
@@ -37,18 +36,10 @@ cdef class Submodel:
 
     cdef int fill(self, Py_ssize_t k, Column* columns, double* out, Py_ssize_t ld) except -1 nogil:
         """The lower triangle of Z'VZ, in parts short enough for Ctrl-C."""
-        cdef Py_ssize_t first = 0, height = 1 + <Py_ssize_t>(LONGEST_PART / (k + 1) / self.loss.n)
-        if height >= k:
-            self.design.gram(k, columns, self.v, out, ld)
-            return self.spend(<double>k * k * self.loss.n)
-        while first < k:
-            height = min(height, k - first)
-            self.design.cross_many(
-                listed(columns, first + height), listed(columns + first, height), self.v, first,
-                strided(out + first * ld, ld, height),
-            )
-            self.spend(LONGEST_PART)
-            first += height
+        cdef Py_ssize_t first, done = 0
+        while done < k:
+            first, done = done, self.design.gram_part(done, k, columns, self.v, out, ld)
+            self.spend(<double>(done - first) * k * self.loss.n)
         return 0
 
     cdef void add(self, Py_ssize_t j, double theta) noexcept nogil:

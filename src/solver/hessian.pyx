@@ -8,7 +8,6 @@ from libc.string cimport memcpy, memmove
 
 from sparsepath._core.cholesky cimport grow_square
 from sparsepath._core.kernels cimport larger, simd
-from sparsepath._core.products cimport listed, strided
 from sparsepath._core.state cimport State
 
 # A pivot below this share of its diagonal has lost half its digits, and is computed again from
@@ -23,7 +22,6 @@ cdef double WIDEST = 1.5
 cdef int NOBODY = -2  # as a feature
 cdef double LEAST_WOODBURY_DIAGONAL = 1e-8  # over Z'VZ's: the n x n form divides by D
 cdef Py_ssize_t PANEL = 48  # rows of the factor that are made together
-cdef double UNPOLLED_PRODUCTS = 2e9  # a tenth of a second
 
 
 cdef class Hessian(Component):
@@ -44,27 +42,12 @@ cdef class Hessian(Component):
 
     cdef int fill_rows(self, Py_ssize_t first, double* matrix, Py_ssize_t ld) except -1 nogil:
         """The lower triangle of Z'VZ, from row `first`."""
-        cdef Py_ssize_t height, k = self.working.k
-        cdef double per_row = self.state.n * <double>(k + 1)
+        cdef Py_ssize_t k = self.working.k
         self.state.design.tally((k - first) * (k + first + 1.0) / 2, 0)
-        if first == 0 and k * per_row < UNPOLLED_PRODUCTS:
-            self.state.design.gram(k, self.working.columns, self.v, matrix, ld)
-            return 0
         while first < k:
-            height = min(k - first, max(PANEL, <Py_ssize_t>(UNPOLLED_PRODUCTS / per_row)))
-            if height == 1:
-                self.state.design.cross(
-                    k, self.working.columns, self.working.columns[first], self.v,
-                    matrix + first * ld,
-                )
-            else:
-                self.state.design.cross_many(
-                    listed(self.working.columns, first + height),
-                    listed(self.working.columns + first, height), self.v, first,
-                    strided(matrix + first * ld, ld, height),
-                )
+            first = self.state.design.gram_part(first, k, self.working.columns, self.v, matrix, ld)
+            if first < k:
                 self.state.poll()
-            first += height
         return 0
 
     cdef int extend_gram(self) except -1 nogil:

@@ -68,6 +68,7 @@ def test_the_same_fits_and_criteria(loss, penalty, plain, storage):
     other = directly(quiet_path, storage(X), y, **options)
     assert is_reduced(path)
     assert not is_reduced(other)
+    assert path.stats.keys() == other.stats.keys()
     found, wanted = (each.at(2.5 * options["rho_min"]) for each in (path, other))
     assert_allclose(found.coef, wanted.coef, atol=1e-7)
     assert_allclose(found.intercept, wanted.intercept, atol=1e-6)

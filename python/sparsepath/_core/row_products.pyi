@@ -1,7 +1,7 @@
 from sparsepath._core._types import Columns, Floats
 
-# Z diag(shares) Z'; each column's centre, 1 over its scale, and its norm in
-# Z, which is 0 if it is constant.
+# Z diag(shares) Z'; each column's centre, 1 over its scale, and its norm in Z, which is 0 if it
+# is constant.
 def row_kernel(
     X: Columns, weights: Floats, shares: Floats, *, fit_intercept: bool, standardize: bool
 ) -> tuple[Floats, Floats, Floats, Floats]: ...

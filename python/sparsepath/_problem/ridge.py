@@ -101,6 +101,10 @@ class _RowSpace:
         except ValueError:
             return None
 
+    def has_solved(self, levels: list[float]) -> bool:
+        """At each of these falling values of rho, and with solutions that hold for X."""
+        return self.verified <= levels[-1] and all(rho in self.known for rho in levels)
+
     def restore(self, problem: Problem, small: Solution) -> Solution:
         points = [self.small.point(small, i) for i in range(len(small["rho"]))]
         coef, rank = np.array([coef for coef, _ in points]), len(self.rows)
@@ -175,9 +179,9 @@ class WideRidge(Problem):
         space, levels = self._space, solution["rho"].tolist()
         if space is None or (solution["eta"] != self.penalty.eta).any():
             return super().scorer(solution, strength, noise)
-        if any(rho not in space.known for rho in levels) or space.verified > levels[-1]:
+        if not space.has_solved(levels):
             self.solve(rho_min=levels[-1], stops=np.array(levels), saturate=False)
-        if any(rho not in space.known for rho in levels) or space.verified > levels[-1]:
+        if not space.has_solved(levels):
             return super().scorer(solution, strength, noise)
         coef, intercept = map(np.array, zip(*(space.known[rho] for rho in levels), strict=True))
         rows: Solution = {**solution, **dense_rows(coef, space.small.features)}

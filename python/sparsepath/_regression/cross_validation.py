@@ -17,7 +17,7 @@ from sparsepath._problem.run import follow, read_max_active, warn_of_end
 from sparsepath._regression.folds import DEFAULT_FOLDS, read_folds
 from sparsepath._regression.held_out import HeldOut
 from sparsepath._regression.plots import plot_validation
-from sparsepath._regression.rounds import Rounds, read_jobs, spread
+from sparsepath._regression.rounds import Rounds, over_folds, read_jobs, spread
 from sparsepath._results.path import Path, points_of
 from sparsepath._support.arguments import (
     Floats,
@@ -226,12 +226,7 @@ def _summarize(
             "ask for a larger rho"
         )
     fold_errors = np.array([result.errors[:reached] for result in results])
-    weights = [result.weight for result in results]
-    error = np.average(fold_errors, axis=0, weights=weights)
-    with np.errstate(invalid="ignore", over="ignore", divide="ignore"):  # one fold, or inf
-        unit = np.where(error > 0, error, 1)  # so that squares stay in range
-        variance = np.average(((fold_errors - error) / unit) ** 2, axis=0, weights=weights)
-        standard_error = unit * np.sqrt(variance / (len(results) - 1))
+    error, standard_error = over_folds(fold_errors, [result.weight for result in results])
     if len(results) == 1:
         standard_error[:] = np.nan
 

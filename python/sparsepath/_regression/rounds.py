@@ -61,6 +61,15 @@ def spread(stored: Floats, penalty: Penalty) -> Floats:
     return np.append(np.geomspace(top, low, size - 1), 0.0)
 
 
+def over_folds(values: Floats, weights: list[float]) -> tuple[Floats, Floats]:
+    """The weighted mean of the rows, one for each fold, and its standard error."""
+    with np.errstate(all="ignore"):  # one fold, or inf
+        mean = np.average(values, axis=0, weights=weights)
+        unit = np.where(mean > 0, mean, 1)  # so that squares stay in range
+        variance = np.average(((values - mean) / unit) ** 2, axis=0, weights=weights)
+        return mean, unit * np.sqrt(variance / (len(values) - 1))
+
+
 class Rounds:
     """Also the `until` of `api.solve`. `grid` and `outcomes` are those of the last round."""
 
@@ -114,6 +123,5 @@ class Rounds:
         self._end = _BEYOND_BEST * grid[best] if is_near else _AHEAD * grid[-1]
         with np.errstate(all="ignore"):  # errors may be infinite
             rises = (errors[:, -1] - errors[:, best]) / np.abs(errors[:, best]).mean()
-            rise = np.average(rises, weights=weights)
-            variance = np.average((rises - rise) ** 2, weights=weights) / (len(results) - 1)
-            return bool(grid[-1] <= _PAST * grid[best] and not rise <= np.sqrt(variance))
+        rise, error = over_folds(rises, weights)
+        return bool(grid[-1] <= _PAST * grid[best] and not rise <= error)
