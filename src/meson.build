@@ -39,7 +39,7 @@ ode = static_library(
 layers = {
   'simd': ['kernels'],
   'ode': ['ode'],
-  'base': ['memory', 'threads', 'products', 'cholesky', 'tall_qr'],
+  'base': ['memory', 'threads', 'products', 'cholesky', 'tall_qr', 'concordance'],
   'losses': [
     'loss', 'canonical', 'pointwise', 'families', 'cox', 'callback_loss', 'coefficient_loss',
     'graphical', 'python_function',
@@ -52,12 +52,13 @@ layers = {
   ],
   'blocks': ['forecast', 'schur', 'nodes', 'tableau', 'course', 'audit', 'block'],
   'path': [
-    'tangent', 'stepper', 'straight', 'hop', 'curved', 'pace', 'start', 'stopping', 'recorder',
-    'driver',
+    'trail', 'tangent', 'stepper', 'straight', 'hop', 'curved', 'pace', 'start', 'stopping',
+    'recorder', 'driver', 'look_alikes', 'near_misses',
   ],
   'evidence': [
     'path_points', 'laplace', 'scorer', 'support_search', 'submodel', 'subfactor', 'rowspace',
-    'subhessian', 'hyperprior', 'refit', 'stepwise', 'regression_scorer', 'outsiders',
+    'subhessian', 'hyperprior', 'refit', 'stepwise', 'leverage', 'regression_scorer', 'outsiders',
+    'quadratic_model', 'slab', 'support_walk', 'support_average',
   ],
   'trend': [
     'double_double', 'falling_factorial', 'trend_design', 'banded', 'bspline', 'spline_system',

@@ -196,16 +196,16 @@ cdef class Sparse(Design):
         self, Py_ssize_t k, sp_columns columns, const double* coef, const double* base, double* out
     ) noexcept nogil:
         cdef Py_ssize_t i, j
-        cdef const Held* z
-        cdef double fill = 0
+        cdef Held z  # a copy, as `out` might otherwise overlap it
+        cdef double factor, fill = 0
         for j in range(k):
             fill += coef[j] * (<const Held*>columns[j]).fill
         for i in range(self.n):
             out[i] = fill if base == NULL else base[i] + fill
         for j in range(k):
-            z = <const Held*>columns[j]
+            z, factor = (<const Held*>columns[j])[0], coef[j]
             for i in range(z.count):
-                out[z.rows[i]] += coef[j] * z.values[i]
+                out[z.rows[i]] += factor * z.values[i]
 
     cdef void products(
         self, Py_ssize_t k, sp_columns columns, const double* r, double* out

@@ -8,8 +8,10 @@ from sparsepath._core.banded_hessian cimport BandedHessian
 from sparsepath._core.coupled cimport couple
 from sparsepath._core.design cimport Design
 from sparsepath._core.driver cimport COMPLETE, SELECTED, SEPARATION, Driver
+from sparsepath._core.look_alikes cimport find_look_alikes
 from sparsepath._core.loss cimport Loss, make_loss
 from sparsepath._core.memory cimport address
+from sparsepath._core.near_misses cimport find_near_misses
 from sparsepath._core.penalty cimport Penalty, Terms, make_penalty
 from sparsepath._core.recorder cimport Recorder, StoredPoint
 from sparsepath._core.state cimport State
@@ -20,6 +22,7 @@ import numpy as np
 STATUSES = (None, "complete", "max_active", "saturated", "separation", "numerical", "selected")
 # The power penalty is of a different kind below, at and above eta = 1. A path leaps this gap.
 GAP_AT_ONE = 1e-7
+FEW_LEFT_OUT = 32  # of a whole path, as by a sign constraint; then all are runners-up
 
 
 def _legs(name, eta, eta_end):
@@ -103,6 +106,30 @@ cdef dict describe(Driver driver, int status, dict stats, bint in_eta, bint tren
     }
 
 
+def in_order_of_entry(solution):
+    """The columns that a path has used."""
+    events = solution["events"]
+    listed = np.append(solution["indices"][: solution["indptr"][1]], events[events[:, 1] == 0, 2])
+    return listed[np.sort(np.unique(listed, return_index=True)[1])]
+
+
+cdef object find_runners_up(Design design, Driver driver, dict solution, object up):
+    """Columns off the path that could take the place of some on it. `up` is inf if excluded."""
+    entered, is_open = in_order_of_entry(solution), np.isfinite(up)
+    is_open[entered] = False
+    is_cut = solution["status"] in ("max_active", "selected") or (
+        solution["status"] == "complete" and solution["rho"].min() > 0
+    )
+    if solution["rho"].min() == 0 and is_open.sum() <= FEW_LEFT_OUT:
+        return np.array([j for j in np.flatnonzero(is_open) if design.norm[j] > 0], np.intp)
+    cdef State state = driver.state
+    found = find_look_alikes(design, entered[up[entered] > 0], is_open, state.penalty.convex)
+    if is_cut or not is_open.any():  # an early end is meant to save time
+        return found
+    close = find_near_misses(design, state.loss, solution, np.isfinite(up))
+    return np.union1d(found, close[is_open[close]])
+
+
 cdef object reviewer(Driver driver, object until):
     def export():
         return describe(driver, SELECTED, count_work(driver), False, False)
@@ -115,9 +142,10 @@ def solve(
     bint standardize, double tol, double rho_min=0.0, Py_ssize_t max_active=-1, start=None,
     eta_end=None, bint saturate=True, bint jumps=True, bint screening=True, progress=None,
     bint closed_form=True, threads=1, stops=None, Py_ssize_t block=-1, until=None,
+    bint runners_up=False,
 ):
     """Follow a path in rho, or in eta if `eta_end` is given. api.pyi describes the result."""
-    cdef Design design = make_design(X, weights, fit_intercept, standardize)
+    cdef Design columns = make_design(X, weights, fit_intercept, standardize), design = columns
     cdef bint trend = is_trend(X)
     screening = screening and not trend  # a sweep of a trend costs no more than a column
     design.threads = min(threads, INT_MAX)
@@ -156,7 +184,10 @@ def solve(
         stats = {name: stats.get(name, 0) + count for name, count in count_work(driver).items()}
         if status != COMPLETE:
             break
-    return describe(driver, status, stats, eta_end is not None, trend)
+    solution = describe(driver, status, stats, eta_end is not None, trend)
+    if runners_up and not solution["smooth"] and len(solution["rho"]):
+        solution["runners_up"] = find_runners_up(columns, driver, solution, up)
+    return solution
 
 
 def penalty_terms(str name, double eta, t, rho):

@@ -8,6 +8,9 @@ from sparsepath._core.memory cimport address
 from sparsepath._core.outsiders cimport score_outsiders
 from sparsepath._core.path_points cimport PathPoints
 from sparsepath._core.penalty cimport make_penalty
+from sparsepath._core.slab cimport Slab
+from sparsepath._core.submodel cimport Submodel, make_submodel
+from sparsepath._core.support_average cimport average_supports
 from sparsepath._core.trend_model cimport TrendModel
 
 import numpy as np
@@ -28,6 +31,19 @@ def make_scorer(
     if is_trend(X):
         return TrendScorer(design, objective, factors, *common)
     return RegressionScorer(couple(design, objective), objective, factors, positive, *common)
+
+
+def explore_supports(
+    X, y, weights, offset, units, positive, dict start, *, loss, dispersion, double n, scales,
+    boosts, double columns, Py_ssize_t largest, double effort, double settled, bint fit_intercept,
+):
+    cdef Loss objective = make_loss(loss, y, weights, offset, fit_intercept)
+    cdef Design design = couple(make_design(X, weights, fit_intercept, True), objective)
+    cdef Submodel model = make_submodel(design, objective, units, positive)
+    with nogil:
+        model.tabulate()
+    cdef Slab slab = Slab(model, dispersion, n, scales)
+    return average_supports(slab, PathPoints(start), columns, largest, boosts, effort, settled)
 
 
 def score_columns(X, y, weights, link, members, others, *, loss, bint fit_intercept):

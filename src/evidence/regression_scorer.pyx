@@ -7,7 +7,9 @@ from sparsepath._core.design cimport Design
 from sparsepath._core.hyperprior cimport LARGE_EFFECT
 from sparsepath._core.kernels cimport clip, smaller
 from sparsepath._core.laplace cimport Laplace
+from sparsepath._core.leverage cimport Leverage
 from sparsepath._core.loss cimport Loss
+from sparsepath._core.memory cimport address
 from sparsepath._core.path_points cimport PathPoints
 from sparsepath._core.prior cimport Coefficients
 from sparsepath._core.refit cimport SHEDDING, Refit
@@ -31,6 +33,7 @@ cdef class RegressionScorer(Scorer):
     cdef Subhessian hessian
     cdef Refit newton
     cdef Stepwise stepwise
+    cdef Leverage leverage
     cdef Py_ssize_t next_point, passed  # and the supports since the last that was proposed
 
     def __cinit__(
@@ -49,6 +52,17 @@ cdef class RegressionScorer(Scorer):
         self.stepwise = Stepwise(
             self.hessian.factor if self.laplace.prior.penalty.linear else Subfactor(self.model)
         )
+
+    def left_out(self, Py_ssize_t point, copies, double reach):
+        cdef const double* counts = <const double*>address(copies)
+        cdef double deviance
+        if self.leverage is None:
+            self.leverage = Leverage(self.hessian)
+        with nogil:
+            self.visit(point)
+            deviance = self.leverage.left_out_deviance(counts, reach)
+        self.check()
+        return deviance, self.leverage.freedom
 
     cdef int load(self, Py_ssize_t point) except -1 nogil:
         self.model.load(self.points, point)

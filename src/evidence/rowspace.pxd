@@ -7,5 +7,5 @@ cdef struct Spectrum:
 
 
 cdef int wide_spectrum(
-    Submodel model, const double* D, bint with_freedom, Spectrum* out
+    Submodel model, const double* D, double* hat, Spectrum* out
 ) except -1

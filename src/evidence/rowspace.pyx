@@ -29,9 +29,12 @@ cdef void residual(
 
 
 cdef int wide_spectrum(
-    Submodel model, const double* D, bint with_freedom, Spectrum* out
+    Submodel model, const double* D, double* hat, Spectrum* out
 ) except -1:
-    """D must be positive where penalized. The determinant is infinite if M breaks down."""
+    """D must be positive where penalized. The determinant is infinite if M breaks down.
+
+    `hat` gets the diagonal of V Z H^-1 Z'. If it is NULL, the freedom is not found either.
+    """
     cdef Arena arena = Arena()
     cdef Cholesky factor = Cholesky()
     cdef Py_ssize_t i, j, first, count, n = model.loss.n, free = model.free
@@ -44,7 +47,7 @@ cdef int wide_spectrum(
     cdef double* part = arena.doubles(n * n)
     cdef double** rows = <double**>arena.take(n * sizeof(double*))
     factor.reserve(n)
-    out.log_det, out.freedom = 0, free + n
+    out.log_det, out.freedom = 0, 0
     with nogil:
         for i in range(n):
             root[i], rows[i] = sqrt(model.v[i]), block + i * (BLOCK + 8)
@@ -78,9 +81,12 @@ cdef int wide_spectrum(
                 return 0
             factor.accept(pivot)
             out.log_det += log(pivot)
-        for i in range(n if with_freedom else 0):  # less tr(M^-1)
+        for i in range(n if hat != NULL else 0):  # the projection on U, plus I - M^-1
             memset(work, 0, n * sizeof(double))
             work[0] = 1
             simd.forward(n - i, factor.row(i) + i, factor.ld, work)
-            out.freedom -= simd.dot(n - i, work, work)
+            hat[i] = 1 - simd.dot(n - i, work, work)
+            for j in range(free):
+                hat[i] += basis[j * n + i] * basis[j * n + i]
+            out.freedom += hat[i]
     return 0

@@ -17,6 +17,7 @@ cdef class Subfactor:
     cdef int update(self, const double* diagonal) except -1 nogil
     cdef bint is_near(self) noexcept nogil
     cdef int follow(self, const double* diagonal) except -1 nogil
+    cdef void remove(self, Py_ssize_t i) noexcept nogil
     cdef bint extend(self, Py_ssize_t known, double own) noexcept nogil
     cdef double log_det(self) noexcept nogil
     cdef int reserve_panel(self) except -1 nogil

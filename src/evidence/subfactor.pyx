@@ -72,11 +72,7 @@ cdef class Subfactor:
             elif self.members[i] == self.model.members[i]:
                 i += 1
             else:
-                self.cholesky.remove(i)
-                memmove(
-                    self.members + i, self.members + i + 1,
-                    (self.cholesky.size - i) * sizeof(Py_ssize_t),
-                )
+                self.remove(i)
                 removals += 1
         for i in range(self.cholesky.size, self.model.k):
             self.members[i] = self.model.members[i]
@@ -86,6 +82,13 @@ cdef class Subfactor:
             if not self.extend(0, own):
                 return False
         return True
+
+    cdef void remove(self, Py_ssize_t i) noexcept nogil:
+        self.cholesky.remove(i)
+        self.version = -1
+        memmove(
+            self.members + i, self.members + i + 1, (self.cholesky.size - i) * sizeof(Py_ssize_t)
+        )
 
     cdef bint extend(self, Py_ssize_t known, double own) noexcept nogil:
         """Take in the next row, which is in place. `own` is the loss's part of its diagonal."""

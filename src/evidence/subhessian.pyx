@@ -64,7 +64,7 @@ cdef class Subhessian:
         self.penalize()
         if self.is_wide():
             with gil:
-                wide_spectrum(self.model, self.curvature, False, &spectrum)
+                wide_spectrum(self.model, self.curvature, NULL, &spectrum)
             return spectrum.log_det
         if not self.factor.update(self.curvature):
             return INFINITY
@@ -89,7 +89,7 @@ cdef class Subhessian:
         self.model.evaluate()
         if self.is_wide():
             with gil:
-                wide_spectrum(self.model, self.curvature, True, &spectrum)
+                wide_spectrum(self.model, self.curvature, self.model.loss.spare, &spectrum)
             if spectrum.log_det == INFINITY:
                 return INFINITY
             return spectrum.freedom + total - self.model.k

@@ -41,6 +41,7 @@ cdef class Submodel:
     cdef double effort  # multiplications since the last look for signals
 
     cdef int tabulate(self) except -1 nogil
+    cdef int fill_square(self, double* out) except -1 nogil
     cdef int fill(self, Py_ssize_t k, Column* columns, double* out, Py_ssize_t ld) except -1 nogil
     cdef void add(self, Py_ssize_t j, double theta) noexcept nogil
     cdef void remove(self, Py_ssize_t i) noexcept nogil
@@ -48,6 +49,7 @@ cdef class Submodel:
     cdef Py_ssize_t count_penalized(self, PathPoints points, Py_ssize_t point) noexcept nogil
     cdef Coefficients penalized(self) noexcept nogil
     cdef void evaluate(self) noexcept nogil
+    cdef void evaluate_rows(self) noexcept nogil
     cdef int curvature(self, double* out, Py_ssize_t ld) except -1 nogil
     cdef const double* gradients(self) noexcept nogil
     cdef int couple(self, Py_ssize_t count, Py_ssize_t j, double* out) except -1 nogil

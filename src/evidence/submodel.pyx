@@ -20,18 +20,24 @@ cdef double POLL_EFFORT = 2e8  # multiplications between looks for Ctrl-C
 cdef class Submodel:
     cdef int tabulate(self) except -1 nogil:
         """Free a quadratic loss from the rows of X."""
-        cdef Py_ssize_t i, j, m = self.pool
+        cdef Py_ssize_t m = self.pool
         if not self.loss.quadratic or m > WIDEST_TABLE * self.loss.n:
             return 0
         self.table, self.first_gradient = self.arena.doubles(m * m), self.arena.doubles(m)
         self.table_rows = <Column*>self.arena.take(m * sizeof(Column))
-        self.fill(m, self.held, self.table, m)
-        for i in range(m):
-            for j in range(i):
-                self.table[j * m + i] = self.table[i * m + j]
+        self.fill_square(self.table)
         self.loss.derivatives(self.loss.offset, self.r, self.v)
         self.design.products(m, self.held, self.r, self.first_gradient)
         self.first_deviance = self.loss.deviance(self.loss.offset)
+        return 0
+
+    cdef int fill_square(self, double* out) except -1 nogil:
+        """Both triangles of Z'VZ, for the whole pool."""
+        cdef Py_ssize_t i, j, m = self.pool
+        self.fill(m, self.held, out, m)
+        for i in range(m):
+            for j in range(i):
+                out[j * m + i] = out[i * m + j]
         return 0
 
     cdef int fill(self, Py_ssize_t k, Column* columns, double* out, Py_ssize_t ld) except -1 nogil:
@@ -103,6 +109,11 @@ cdef class Submodel:
                 self.deviance += self.theta[i] * (self.g[i] + self.first_gradient[self.members[i]])
             if self.deviance > CANCELLATION * self.first_deviance:
                 return
+        self.evaluate_rows()
+
+    cdef void evaluate_rows(self) noexcept nogil:
+        """The same from the columns, which also gives `link`, `r` and `v`."""
+        self.version += 1
         self.design.combine(self.k, self.columns, self.theta, self.loss.offset, self.link)
         self.loss.derivatives(self.link, self.r, self.v)
         self.design.products(self.k, self.columns, self.r, self.g)

@@ -217,7 +217,10 @@ cdef class Hop(Component):
             index < 0 and (self.s < self.wanted or self.point.direction)
         ):
             return False
-        self.point.step(self.s, self.tangent.rate, self.working.k)
+        if index < 0 and self.tangent.trail.guess_at(self.tangent.parameter_at(self.s)):
+            self.point.set_coefficients(self.tangent.trail.guess)
+        else:
+            self.point.step(self.s, self.tangent.rate, self.working.k)
         stepper.event = -1
         if self.step_without_event(stepper) if index < 0 else self.solve(stepper, index):
             if self.skips_no_event(stepper) and (  # the unpenalized fit need not be unique

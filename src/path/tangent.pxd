@@ -1,10 +1,12 @@
 from sparsepath._core.margins cimport Margins
 from sparsepath._core.newton cimport Newton
 from sparsepath._core.state cimport Component
+from sparsepath._core.trail cimport Trail
 
 
 cdef class Tangent(Component):
     cdef Newton newton
+    cdef Trail trail
     cdef Margins margins
     cdef bint linear  # the segment is a straight line in rho
     # The point, and its derivatives in time.

@@ -25,7 +25,7 @@ cdef class Tangent(Component):
     def __cinit__(self, Newton newton, Margins margins):
         cdef State state = newton.state
         self.attach(state)
-        self.newton, self.margins = newton, margins
+        self.newton, self.margins, self.trail = newton, margins, Trail(state)
         self.linear = state.loss.quadratic and state.penalty.linear
         self.r = state.arena.doubles(state.n)
         self.r_rate = state.arena.doubles(state.n)
@@ -56,6 +56,7 @@ cdef class Tangent(Component):
         self.max_penalty_gradient = self.tols.max_penalty_gradient
         memcpy(self.theta, self.point.theta, k * sizeof(double))
         memcpy(self.r, self.point.r, n * sizeof(double))
+        self.trail.note()
         if not self.state.loss.quadratic:
             memcpy(self.v, self.point.v, n * sizeof(double))
         if self.state.penalty.infinite_curvature_at_zero:
@@ -82,7 +83,8 @@ cdef class Tangent(Component):
         """Find the tangent and the margins' rates."""
         cdef Py_ssize_t i, k = self.working.k, n = self.state.n
         self.solves += 1
-        if not self.newton.solve(self.point.penalty_gradient_rate, self.rate, accuracy, False):
+        cdef bint warm = self.trail.guess_rate(self.rate)
+        if not self.newton.solve(self.point.penalty_gradient_rate, self.rate, accuracy, warm):
             return False
         self.accuracy = 0 if self.newton.hessian.is_current() else accuracy
         self.state.design.combine(k, self.working.columns, self.rate, NULL, self.link_rate)

@@ -9,6 +9,8 @@ cdef class Hessian(Component):
     cdef Woodbury woodbury
     cdef bint uses_woodbury  # the factor is n x n
     cdef double widest  # and is so beyond this many active columns per row
+    cdef bint uses_diagonal  # there is no factor, and the diagonal preconditions
+    cdef bint needs_factor  # that has been tried, and was too slow
     cdef Py_ssize_t size  # leading active slots that are factored
     # What the factor was made from.
     cdef double* v
@@ -40,6 +42,8 @@ cdef class Hessian(Component):
     cdef bint admit(self, Py_ssize_t known) noexcept nogil
     cdef int admit_rows(self, Py_ssize_t known, Py_ssize_t last) except -1 nogil
     cdef int fill_rows(self, Py_ssize_t first, double* matrix, Py_ssize_t ld) except -1 nogil
+    cdef double patience(self) noexcept nogil
+    cdef bint wants_diagonal(self) noexcept nogil
     cdef bint wants_woodbury(self) noexcept nogil
     cdef void set_woodbury_diagonal(self, Py_ssize_t slot) noexcept nogil
     cdef int refactor(self) except -1 nogil

@@ -7,7 +7,7 @@ from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy, memmove
 
 from sparsepath._core.cholesky cimport grow_square
-from sparsepath._core.kernels cimport larger, simd
+from sparsepath._core.kernels cimport larger, simd, smaller
 from sparsepath._core.state cimport State
 
 # A pivot below this share of its diagonal has lost half its digits, and is computed again from
@@ -22,6 +22,9 @@ cdef double WIDEST = 1.5
 cdef int NOBODY = -2  # as a feature
 cdef double LEAST_WOODBURY_DIAGONAL = 1e-8  # over Z'VZ's: the n x n form divides by D
 cdef Py_ssize_t PANEL = 48  # rows of the factor that are made together
+# Costs, in reads of an entry of X: of a solve with a factor, and of its share of the factorization.
+cdef double SQUARE_COST = 0.75, CUBE_COST = 7e-4
+cdef double LEAST_PATIENCE = 50, DIAGONAL_REFACTOR_COST = 200  # in products
 
 
 cdef class Hessian(Component):
@@ -154,6 +157,20 @@ cdef class Hessian(Component):
                     return False
         return True
 
+    cdef double patience(self) noexcept nogil:
+        """The products with the columns that cost as much as a solve with a factor."""
+        cdef double k = self.working.k, n = self.state.n, m = smaller(k, n)
+        cdef double product = self.state.design.entries * k / self.state.design.p + n + 3 * k
+        return m * m * (SQUARE_COST + CUBE_COST * m) / product
+
+    cdef bint wants_diagonal(self) noexcept nogil:
+        """A ridge keeps H well conditioned, and products with a sparse X cost next to nothing."""
+        if not self.state.penalty.smooth or self.state.penalty.infinite_curvature_at_zero:
+            return False
+        if self.needs_factor or not (self.state.design.entries and self.point.rho > 0):
+            return False
+        return self.has_null_model and self.patience() >= LEAST_PATIENCE
+
     cdef bint wants_woodbury(self) noexcept nogil:
         cdef bint strictly_convex = self.state.penalty.convex and self.point.eta > 1
         if self.state.loss.coupled:  # the n x n form needs the root of V
@@ -173,7 +190,12 @@ cdef class Hessian(Component):
         self.size = self.factor.size = 0
         self.extra_cg_products, self.ill_conditioned, self.version = 0, False, self.point.version
         memcpy(self.v, self.point.v, self.state.loss.width * sizeof(double))
-        self.uses_woodbury = self.wants_woodbury()
+        self.uses_diagonal = self.wants_diagonal()
+        self.uses_woodbury = self.wants_woodbury() and not self.uses_diagonal
+        if self.uses_diagonal:
+            self.state.design.squares(k, self.working.columns, self.v, self.diagonal)
+            self.size, self.gram_size = k, 0
+            return True
         if self.uses_woodbury:
             for i in range(k):
                 self.set_woodbury_diagonal(i)
@@ -194,6 +216,8 @@ cdef class Hessian(Component):
         cdef Py_ssize_t i, k = self.working.k
         if self.size == k:
             return True
+        if self.uses_diagonal or self.wants_diagonal():
+            return self.refactor()
         if self.uses_woodbury != self.wants_woodbury() or k - self.size > 1 + k // 4:
             return self.refactor()
         if self.uses_woodbury:
@@ -251,7 +275,7 @@ cdef class Hessian(Component):
             self.updates += 1
             for i in range(slot, self.size):
                 self.D[i], self.diagonal[i] = self.D[i + 1], self.diagonal[i + 1]
-            if not self.uses_woodbury:
+            if not (self.uses_woodbury or self.uses_diagonal):
                 self.factor.remove(slot)
 
     cdef int drop_many(
@@ -273,7 +297,7 @@ cdef class Hessian(Component):
     cdef bint is_current(self) noexcept nogil:
         """Whether the factor is of H at this very point."""
         cdef Py_ssize_t i
-        if self.uses_woodbury or self.version != self.point.version:
+        if self.uses_woodbury or self.uses_diagonal or self.version != self.point.version:
             return False
         for i in range(self.size):
             if self.D[i] != self.point.penalty_curvature[i]:
@@ -284,7 +308,9 @@ cdef class Hessian(Component):
         """Whether the factor is of H to this relative accuracy, in every direction."""
         cdef Py_ssize_t i
         cdef const double* v = self.point.v
-        if self.uses_woodbury or self.ill_conditioned or self.size < self.working.k:
+        if self.uses_woodbury or self.uses_diagonal:
+            return False
+        if self.ill_conditioned or self.size < self.working.k:
             return False
         if self.state.loss.quadratic or self.state.loss.coupled:  # v tells nothing, or too little
             return False
@@ -306,7 +332,10 @@ cdef class Hessian(Component):
                 / (self.diagonal[i] + self.point.penalty_curvature[i])
             )
             x[i] *= self.spare[i]
-        if self.uses_woodbury:
+        if self.uses_diagonal:
+            for i in range(k):
+                x[i] /= self.diagonal[i] + self.point.penalty_curvature[i]
+        elif self.uses_woodbury:
             self.woodbury.solve(self.D, x)
         else:
             self.factor.solve(x)
@@ -320,6 +349,8 @@ cdef class Hessian(Component):
         """The cost of a factorization, in preconditioned products."""
         cdef double n = self.state.n, k = self.working.k
         cdef double speed = self.state.design.gram_speed(self.working.k)
+        if self.uses_diagonal:
+            return DIAGONAL_REFACTOR_COST
         if self.uses_woodbury:
             return n / (8 * speed)
         if self.state.loss.quadratic:

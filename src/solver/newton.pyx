@@ -4,7 +4,7 @@ cimport cython
 from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy, memset
 
-from sparsepath._core.kernels cimport clip, larger, simd
+from sparsepath._core.kernels cimport clip, larger, simd, smaller
 
 cdef int MOST_ITERATIONS = 25  # of conjugate gradients on one factor
 cdef int MOST_CORRECTIONS = 15  # from a prediction, Newton takes one or two
@@ -28,7 +28,9 @@ cdef class Newton(Component):
         cdef double* p = self.search
         cdef double* z = self.image
         cdef double energy, before = INFINITY, curvature, length, worst, size = 0
-        cdef int iteration
+        cdef int iteration, most = MOST_ITERATIONS
+        if self.hessian.uses_diagonal:
+            most = <int>smaller(self.hessian.patience(), k)
         if warm:
             self.hessian.multiply(x, r)
             self.point.add_penalty_product(x, r)
@@ -38,7 +40,7 @@ cdef class Newton(Component):
             r[i] = -b[i] - (r[i] if warm else 0)
             size = larger(size, fabs(b[i]) / self.working.members[i].norm)
             p[i] = 0
-        for iteration in range(MOST_ITERATIONS):
+        for iteration in range(most):
             memcpy(z, r, k * sizeof(double))
             self.hessian.precondition(z)
             energy = simd.dot(k, r, z)
@@ -63,7 +65,7 @@ cdef class Newton(Component):
             length, before = energy / curvature, energy
             simd.axpy(k, length, p, x)
             simd.axpy(k, -length, z, r)
-            if self.hessian.uses_woodbury:
+            if self.hessian.uses_woodbury or self.hessian.uses_diagonal:
                 self.state.poll()
         return False
 
@@ -83,6 +85,7 @@ cdef class Newton(Component):
                 break
             if self.iterate(b, x, accuracy, warm and not attempt):
                 return True
+            self.hessian.needs_factor = self.hessian.needs_factor or self.hessian.uses_diagonal
         if self.hessian.uses_woodbury:
             return True  # the last iterate is still a direction of descent
         for i in range(self.working.k):

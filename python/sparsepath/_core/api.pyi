@@ -25,6 +25,7 @@ class Solution(TypedDict):
     cause: str
     # After separation, how fast each column's coefficient runs off. `follow` turns it into words.
     runaway: NotRequired[dict[int, float]]
+    runners_up: NotRequired[NDArray[np.intp]]  # if asked for: columns that could stand in for some
     stats: dict[str, int]
     features: NDArray[np.int32]  # sorted; every column in `indices`
     center: Floats
@@ -61,6 +62,8 @@ def solve(
     # Asked now and then whether to end here. It gets three rows, of the rho, size and deviance of
     # each point so far, and a function that gives the solution as it would then be.
     until: Callable[[Floats, Callable[[], Solution]], bool] | None = None,
+    runners_up: bool = False,
 ) -> Solution: ...
+def in_order_of_entry(solution: Solution) -> NDArray[np.int64]: ...
 def penalty_terms(penalty: str, eta: float, t: Floats, rho: Floats) -> Floats: ...
 def threshold(penalty: PenaltyKind, eta: float, a: Floats, b: Floats, rho: Floats) -> Floats: ...

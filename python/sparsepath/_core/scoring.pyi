@@ -1,3 +1,5 @@
+from typing import TypedDict, type_check_only
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -25,6 +27,39 @@ def make_scorer(
     fit_intercept: bool,
     standardize: bool,
 ) -> Scorer: ...
+
+# The supports that a walk has drawn, end to end. In each, the intercept is the column after X's.
+@type_check_only
+class Draws(TypedDict):
+    inclusion: Floats
+    error: float  # its largest standard error
+    columns: NDArray[np.intp]
+    moments: Floats  # the mean and the standard deviation of each of those coefficients
+    dispersions: Floats  # by draw
+
+# From the one point of `start`; None if its support cannot be fitted. A standardized coefficient
+# has the prior variance phi scale^2 / unit, and a flat prior if its unit is 0. Beside q others, a
+# column has the prior odds (q + 1) / (`columns` - q), and `boosts` multiply those of the scales.
+def explore_supports(
+    X: Columns,
+    y: Floats,
+    weights: Floats,
+    offset: Floats,
+    units: Floats,
+    positive: NDArray[np.bool_],
+    start: Solution,
+    *,
+    loss: LossKind,
+    dispersion: float | None,
+    n: float,
+    scales: Floats,
+    boosts: Floats,
+    columns: float,
+    largest: int,
+    effort: float,
+    settled: float,
+    fit_intercept: bool,
+) -> Draws | None: ...
 
 # The z of a score test of each of the `others`, at a fit on the `members` with this link.
 def score_columns(

@@ -1,0 +1,3 @@
+from sparsepath._core._types import Floats
+
+def concordant(keys: Floats, leading: Floats, trailing: Floats, scores: Floats) -> Floats: ...
