@@ -23,7 +23,7 @@ from sparsepath._problem.problem import Problem
 from sparsepath._problem.ridge import with_row_space
 from sparsepath._results.path import Path
 from sparsepath._results.points import EVENT_KINDS
-from sparsepath._results.saving import LOSSES, PENALTIES, WITHOUT_ETA
+from sparsepath._results.saving import LOSSES, PENALTIES, RUNNERS_UP, WITHOUT_ETA
 from sparsepath._smooth.graphical import GraphicalModel, GraphicalPath, GraphicalProblem
 from sparsepath._support.archive import Archive, DamageError, File, NewerError, check, read_archive
 from sparsepath._support.arguments import Floats, Indices
@@ -64,7 +64,10 @@ def load(file: File) -> Path:
         fields = {"model": model, "penalty": _read_penalty(archive), **_read_data(archive, model)}
         problem = _build(archive, kind, fields)
         solution = _read_points(archive, problem, in_eta=in_eta)
-    return _PATHS[kind](with_row_space(problem), solution, in_eta=in_eta, restricted=True)
+        options: dict[str, Any] = {"in_eta": in_eta, "restricted": True}
+        if kind is Problem and RUNNERS_UP + "sparse" in archive:
+            options["runners_up"] = _read_runners_up(archive, problem)
+    return _PATHS[kind](with_row_space(problem), solution, **options)
 
 
 def _look_up(archive: Archive, key: str, names: Mapping[T, str | None]) -> T:
@@ -115,10 +118,10 @@ def _floats(archive: Archive, name: str, *shape: str | int, dtypes: str = "f8") 
 
 
 def _read_data(archive: Archive, model: Model) -> dict[str, Any]:
-    weights, factors = _floats(archive, "weights", "n"), archive.array("factors", "f8", "k")
+    weights = _floats(archive, "weights", "n")
     normalizer, tol = archive.value("normalizer", float), archive.value("tol", float)
     check((weights >= 0).all() and weights.any() and 0 < normalizer < np.inf, "the weights")
-    check((factors >= 0).all() and 0 < tol < 1, "the options")
+    check(0 < tol < 1, "the options")
     y = _floats(archive, "y", "n", *([2] if model.loss == "cox" else []))
     if model.loss != "graphical":
         read, _ = _make(partial(model.family.read_response, y), weights > 0)
@@ -127,23 +130,47 @@ def _read_data(archive: Archive, model: Model) -> dict[str, Any]:
         "y": y,
         "weights": weights,
         "offset": _floats(archive, "offset", "n"),
-        "X": _read_columns(archive, len(weights)),
-        "features": archive.array("columns", "i4", "k"),
-        "factors": factors,
-        "positive": archive.array("positive", "b1", "k"),
+        **_read_columns(archive, len(weights)),
         "normalizer": normalizer,
         "standardize": archive.value("standardize", bool),
         "tol": tol,
     }
 
 
-def _read_columns(archive: Archive, n: int) -> Matrix:
-    if not archive.value("sparse", bool):
-        return np.asfortranarray(_floats(archive, "X", n, "stored columns", dtypes="f4 f8"))
-    values = _floats(archive, "X_values", "entries", dtypes="f4 f8")
-    rows, starts = archive.array("X_rows", "i", "entries"), archive.array("X_starts", "i", "starts")
+def _read_columns(archive: Archive, n: int, prefix: str = "") -> dict[str, Any]:
+    factors = archive.array(prefix + "factors", "f8", prefix + "k")
+    check((factors >= 0).all(), "the options")
+    return {
+        "X": _read_matrix(archive, n, prefix),
+        "features": archive.array(prefix + "columns", "i4", prefix + "k"),
+        "factors": factors,
+        "positive": archive.array(prefix + "positive", "b1", prefix + "k"),
+    }
+
+
+def _read_matrix(archive: Archive, n: int, prefix: str) -> Matrix:
+    name = prefix + "X"
+    if not archive.value(prefix + "sparse", bool):
+        return np.asfortranarray(_floats(archive, name, n, f"{name} columns", dtypes="f4 f8"))
+    values = _floats(archive, f"{name}_values", f"{name} entries", dtypes="f4 f8")
+    rows = archive.array(f"{name}_rows", "i", f"{name} entries")
+    starts = archive.array(f"{name}_starts", "i", f"{name} starts")
     check(_is_compressed(starts, rows, n), "the columns of X")
     return sparse.csc_array((values, rows, starts), shape=(n, len(starts) - 1))
+
+
+def _read_runners_up(archive: Archive, problem: Problem) -> Problem:
+    others = replace(problem, **_read_columns(archive, len(problem.y), RUNNERS_UP))
+    both = np.append(problem.features, others.features)
+    check(
+        others.X.shape[1] == len(others.features)
+        and type(others.X) is type(problem.X)
+        and _is_within(both, problem.model.n_features)
+        and len(np.unique(both)) == len(both)
+        and np.isfinite(others.factors).all(),
+        "the runners-up",
+    )
+    return others
 
 
 def _is_within(indices: Indices, count: int) -> bool:

@@ -86,6 +86,30 @@ def test_version_1_always_loads(name):
         assert_allclose(values, record["answers"][key], rtol=1e-6, atol=1e-7, err_msg=key)
 
 
+def test_saved_runners_up_always_load():
+    """Column 5 is a copy of column 0, which is true."""
+    path = sp.load(FOLDER / "v1-runners-up.npz")
+    assert path.coef[:, [5]].nnz == 0
+    assert_allclose(path.posterior().inclusion[[0, 5]], 0.5, atol=0.1)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"runners_up_X": spoil},
+        {"runners_up_X": lambda X: X[1:]},
+        {"runners_up_X": lambda X: np.c_[X, X]},
+        {"runners_up_columns": lambda columns: 0 * columns},
+        {"runners_up_columns": lambda columns: columns + 100},
+        {"runners_up_factors": lambda factors: factors * np.inf},
+        {"runners_up_positive": None},
+    ],
+)
+def test_inconsistent_runners_up_are_refused(change):
+    with pytest.raises(ValueError, match="damaged"):
+        sp.load(altered("runners-up", **change))
+
+
 def test_the_other_byte_order_loads():
     def swap(array):
         return array.astype(array.dtype.newbyteorder())

@@ -52,7 +52,10 @@ class Family(NamedTuple):
     def deviances(self, y: Floats, weights: Floats, links: Iterable[Floats]) -> Floats:
         """The weighted deviance at each of several linear predictors."""
         used = weights > 0
-        y, weights, links = y[used], weights[used], (link[used] for link in links)
+        y, weights = y[used], weights[used]
+        if isinstance(links, np.ndarray) and self.row_deviance is not None:
+            return self.row_deviance(y, links[:, used]) @ weights
+        links = (link[used] for link in links)
         if self.row_deviance is None:
             return np.array(deviances(self.kind(y), y, weights, links))
         return np.array([weights @ self.row_deviance(y, link) for link in links])

@@ -11,7 +11,7 @@ from sparsepath._objective.losses import NegativeBinomial
 from sparsepath._objective.penalties import Lasso
 from sparsepath._problem.problem import Problem
 from sparsepath._support.arguments import Floats, Indices
-from sparsepath._support.matrix import as_dense
+from sparsepath._support.matrix import column_moments, take_columns
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
@@ -60,11 +60,9 @@ def with_columns(problem: Problem, solution: Solution, columns: Indices) -> Solu
     """The same for given columns, none of which is constant."""
     if len(columns) == 0:
         return solution
-    used = np.flatnonzero(problem.weights)
-    share = problem.weights[used] / problem.weights.sum()
-    X = as_dense(problem.X[:, columns][used]).astype(np.float64)
-    center = share @ X * problem.is_centred
-    scale = np.sqrt(share @ (X - center) ** 2) if problem.standardize else np.ones(len(columns))
+    X = take_columns(problem.X, columns)
+    center, spread = column_moments(X, problem.weights, centred=problem.is_centred)
+    scale = spread if problem.standardize else np.ones(len(columns))
     return _reserve(solution, columns.astype(np.int32), center * problem.model.has_intercept, scale)
 
 

@@ -20,7 +20,7 @@ class Fit:
     Attributes
     ----------
     rho, eta : float
-        The penalty's level and parameter.
+        The penalty's level and parameter; for an average of fits, those of the leading one.
     coef : ndarray of shape (p,)
         On the scale of X. Zeros are exact.
     intercept : float
@@ -43,6 +43,7 @@ class Fit:
     _penalty: Penalty
     _model: Model
     _baseline: float = 0.0  # see `Problem.baselines`
+    _average_of: str | None = None  # if it is no solution at one rho, what it is
     _chosen_by: str | None = None  # completes "Chosen by ..." in the summary
 
     @property
@@ -83,7 +84,8 @@ class Fit:
     def _heading(self) -> list[str]:
         """The lines of a summary that say what was fitted, and how it was chosen."""
         model = self._model
-        lines = [f"{model.family.title} with {self._penalty!r} at rho = {self.rho:.6g}"]
+        solution = f" with {self._penalty!r} at rho = {self.rho:.6g}"
+        lines = [model.family.title + (f": {self._average_of}" if self._average_of else solution)]
         if model.classes is not None:
             first, second = model.classes.tolist()
             lines.append(f"Models the probability of {second!r} against {first!r}")
@@ -119,7 +121,8 @@ class Fit:
 
     def __repr__(self) -> str:
         criterion = "" if self.criterion is None else f", criterion={self.criterion:.6g}"
+        what = self._average_of or f"{self._penalty!r}, rho={self.rho:.6g}"
         return (
-            f"<Fit {self._model.loss}, {self._penalty!r}, rho={self.rho:.6g}, "
+            f"<Fit {self._model.loss}, {what}, "
             f"{len(self.active)} of {self._model.n_features} features active{criterion}>"
         )

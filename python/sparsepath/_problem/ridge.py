@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from sparsepath._core.scorer import Scorer
 
 _FEWEST_ENTRIES = 20_000
+_CUBE_PER_ENTRY = 7e4
 _ALLOWED = 0.3  # of the tolerance, at the last point
 _RESPONSE_SHARE = 1e-5  # of |y|, which the tolerance adds to |r|
 
@@ -167,7 +168,10 @@ class WideRidge(Problem):
             return None
 
     def solve(self, **options: Any) -> Solution:
-        space = None if "eta_end" in options else self._space
+        is_plain = "eta_end" in options or (
+            "_space" not in vars(self) and is_large_and_sparse(self)
+        )
+        space = None if is_plain else self._space
         if space is not None and (small := space.solve(options | {"until": None})) is not None:
             solution = space.restore(self, small)
             if space.holds(self, solution):
@@ -200,6 +204,14 @@ def _is_wide_ridge(problem: Problem) -> bool:
         return False
     penalized = np.count_nonzero((problem.factors > 0) & (problem.factors < np.inf))
     return bool(penalized >= rows and rows * penalized >= _FEWEST_ENTRIES)
+
+
+def is_large_and_sparse(problem: Problem) -> bool:
+    """Whether products with X are so cheap that the core follows ridge without any factor."""
+    X = problem.X
+    return not isinstance(X, np.ndarray) and min(X.shape) ** 3 > _CUBE_PER_ENTRY * (
+        X.nnz + sum(X.shape)
+    )
 
 
 def with_row_space(problem: Problem) -> Problem:

@@ -107,6 +107,7 @@ def follow_eta(
         start=start,
         rho_min=rho,
         eta_end=eta_end,
+        runners_up=problem.kind == "regression",
         threads=threads,
     )
     for name, count in approach["stats"].items():

@@ -93,6 +93,7 @@ class Spectrum:
             "status": "complete" if rho[-1] == end else "saturated",
             "cause": "",
             "runaway": {},
+            "runners_up": np.empty(0, np.intp),
             "stats": dict.fromkeys(_STATS.split(), 0) | {"factorizations": 1},
             "center": np.zeros(p),
             "scale": np.ones(p),

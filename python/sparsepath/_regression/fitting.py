@@ -100,7 +100,7 @@ def fit_path(
     n_threads : int, optional
         The most threads that large passes and products may use. The default is the number of
         available cores, up to 4. The result does not depend on it.
-    until : {"eb", "aic", "bic", "ebic"}, optional
+    until : {"eb", "loo", "aic", "bic", "ebic"}, optional
         End with the status "selected" once ``select(until)`` is so far past its best that going on
         is very unlikely to change it. The points up to there are those of the whole path. A path
         on which no coefficient is ever zero, such as ridge's, is not shortened.
@@ -138,7 +138,9 @@ def quiet_path(
     problem = with_row_space(read_problem(X, y, **options))
     limit = read_max_active(max_active, problem)
     until = None if rule is None else UntilSelected(problem, rule, dispersion)
-    solution = follow(problem, show, max_active=limit, rho_min=end, threads=threads, until=until)
+    solution = follow(
+        problem, show, max_active=limit, rho_min=end, threads=threads, until=until, runners_up=True
+    )
     if until is not None:
         solution = with_columns(problem, solution, until.reserves)
     return Path(problem, solution)

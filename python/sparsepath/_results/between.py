@@ -5,10 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from sparsepath._problem.problem import Problem
 from sparsepath._results.points import Points
-from sparsepath._support.arguments import Floats
+from sparsepath._support.arguments import Floats, Indices
 
 
 def solve_at(points: Points, value: float) -> tuple[Floats, float]:
@@ -43,6 +44,29 @@ def solve_at(points: Points, value: float) -> tuple[Floats, float]:
         segment, coef[support], intercept, points.rho[i], jumps=False, **end
     )
     return coef, intercept
+
+
+def links_at(points: Points, values: Floats, rows: Indices) -> Floats:
+    """The link of some rows of the training problem: at the first point, then at each rho."""
+    solution, problem, rho = points.rows, points.problem, points.rho
+    above = np.append(0, np.maximum(np.searchsorted(-rho, -values, side="right") - 1, 0))
+    values, below = np.append(rho[0], values), np.minimum(above + 1, len(rho) - 1)
+    is_stored = (values == rho[above]) | ((values > rho[0]) & (not solution["smooth"]))
+    is_chord = ~is_stored & (values < rho[0]) & solution["linear"] & (solution["leap"][below] == 0)
+    needed, place = np.unique(np.append(above, below[is_chord]), return_inverse=True)
+    parts = solution["values"], solution["indices"], solution["indptr"]
+    stored = sparse.csr_array(parts, (len(rho), len(problem.features)))[needed].toarray()
+    coef, intercept = stored[place[: len(values)]], solution["intercept"][above]
+    if is_chord.any():
+        upper, lower = above[is_chord], below[is_chord]
+        share = (values[is_chord] - rho[lower]) / (rho[upper] - rho[lower])
+        low, low_intercept = stored[place[len(values) :]], solution["intercept"][lower]
+        coef[is_chord] = low + share[:, None] * (coef[is_chord] - low)
+        intercept[is_chord] = low_intercept + share * (intercept[is_chord] - low_intercept)
+    for i in np.flatnonzero(~is_stored & ~is_chord):
+        coef[i], intercept[i] = solve_at(points, float(values[i]))
+    columns = problem.X[rows].astype(np.float64)
+    return np.asarray((columns @ coef.T).T + intercept[:, None] + problem.offset[rows])
 
 
 def _resume(

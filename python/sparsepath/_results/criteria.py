@@ -17,10 +17,16 @@ if TYPE_CHECKING:
     from sparsepath._core.api import Solution
     from sparsepath._core.scorer import Scorer
 
-CriterionName = Literal["eb", "aic", "bic", "ebic"]
+CriterionName = Literal["eb", "loo", "aic", "bic", "ebic"]
 ModelPrior = Literal["beta-binomial", "uniform"]
 
-CRITERIA = {"eb": "empirical Bayes", "aic": "AIC", "bic": "BIC", "ebic": "EBIC"}
+CRITERIA = {
+    "eb": "empirical Bayes",
+    "loo": "approximate leave-one-out deviance",
+    "aic": "AIC",
+    "bic": "BIC",
+    "ebic": "EBIC",
+}
 MODEL_PRIORS = ("beta-binomial", "uniform")
 _FEWEST_OBSERVATIONS = 2  # weights that sum to less were normalized, and count nothing
 LARGEST_SHARE = 0.5  # of n; larger models come close to interpolating, and score well by it

@@ -11,13 +11,16 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sparsepath._objective.losses import Classes
+from sparsepath._posterior.posterior import Posterior
 from sparsepath._problem.companion import with_reserves
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.problem import Problem, Training
 from sparsepath._results import plots
+from sparsepath._results.averaging import average, read_effort
 from sparsepath._results.between import solve_at
 from sparsepath._results.criteria import CRITERIA, MODEL_PRIORS, Criteria, CriterionName, ModelPrior
 from sparsepath._results.dispersion import read_dispersion
+from sparsepath._results.left_out import LeftOut
 from sparsepath._results.points import EVENT_KINDS, EventKind, Points
 from sparsepath._results.saving import save
 from sparsepath._results.selection import Rule, choose
@@ -58,7 +61,7 @@ class Path(Realigned):
     """A regularization path, from `fit_path` or `fit_eta_path`.
 
     It keeps a copy of the response, weights, offset and the columns that were ever active or that
-    `select` may need, so it still works after pickling, or after X has changed.
+    `select` and `posterior` may need, so it still works after pickling, or after X has changed.
 
     Attributes
     ----------
@@ -82,9 +85,13 @@ class Path(Realigned):
         *,
         in_eta: bool = False,
         restricted: bool = False,
+        runners_up: Problem | None = None,
     ) -> None:
         if not restricted:
             solution = with_reserves(problem, solution)
+        if "runners_up" in solution:
+            others = np.setdiff1d(solution.pop("runners_up"), solution["features"])
+            runners_up = problem.restrict(others) if len(others) else None
         self.rho = _read_only(solution["rho"])
         self.eta = _read_only(
             solution["eta"] if in_eta else np.full(len(self.rho), problem.penalty.eta)
@@ -92,7 +99,8 @@ class Path(Realigned):
         self.intercept = _read_only(problem.intercepts(solution))
         self.status = solution["status"]
         self.stats = solution["stats"]
-        self._points = Points(problem.keep(solution, restricted=restricted), solution, in_eta)
+        training = problem.keep(solution, restricted=restricted)
+        self._points = Points(training, solution, in_eta, runners_up)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_points" not in state:  # released pickles hold its parts
@@ -175,10 +183,11 @@ class Path(Realigned):
 
         Parameters
         ----------
-        name : {"eb", "aic", "bic", "ebic"}
+        name : {"eb", "loo", "aic", "bic", "ebic"}
             "eb" is Laplace's approximation to minus the log marginal likelihood, under the prior
             that the penalty stands for. It is ``inf`` where that prior is improper or the Hessian
-            all but singular. The others are -2 loglik plus 2 df, df log n, or
+            all but singular. "loo" is the weighted mean deviance of each row under the fit without
+            it, as one Newton step gives that. The others are -2 loglik plus 2 df, df log n, or
             df log n + 2 log C(p, q), for q of p penalized coefficients. df counts the nonzero
             coefficients, less what a strictly convex penalty shrinks away, and a Gaussian variance.
             n is the sum of the weights.
@@ -188,6 +197,8 @@ class Path(Realigned):
         read_choice("name", name, CRITERIA)
         read_choice("model_prior", model_prior, MODEL_PRIORS)
         self._check_criterion(name, refit=False)
+        if name == "loo":
+            return LeftOut(self._points).values()
         return Criteria(self._training, self._points.rows).values(name, model_prior)
 
     def select(
@@ -204,7 +215,8 @@ class Path(Realigned):
         ----------
         name, model_prior
             As for `criterion`. "aic", "bic" and "ebic" choose a stored point; if p >= n, one with
-            at most n / 2 degrees of freedom in its penalized coefficients.
+            at most n / 2 degrees of freedom in its penalized coefficients. "loo" chooses one by
+            that criterion smoothed in log(rho), and is meant for prediction.
         refit : bool
             For "eb". If true, the path only proposes supports, of up to n / 2 coefficients. Each
             is refitted at the rho that its evidence favours, and the best is improved by adding
@@ -225,6 +237,28 @@ class Path(Realigned):
         """
         rule = read_rule(self, name, model_prior, refit)
         return choose(self._points, rule, read_dispersion(dispersion)).fit()
+
+    def posterior(
+        self, *, dispersion: float | Literal["auto"] = "auto", effort: float = 1.0
+    ) -> Posterior:
+        """Average over supports by their evidence, to tell how sure the selection is.
+
+        A coefficient is 0, or normal with one of three scales whose shares the data decide. The
+        supports are made of the columns that the path keeps. Every call gives the same result.
+
+        Parameters
+        ----------
+        dispersion : "auto" or float
+            As for `select`.
+        effort : float
+            At least 1. Multiplies the time, and divides `Posterior.error` by its square root.
+
+        Warns
+        -----
+        PathWarning
+            If the path may have ended too early, or the probabilities have not settled.
+        """
+        return average(self._points, read_dispersion(dispersion), read_effort(effort))
 
     def _check_criterion(self, name: str, *, refit: bool) -> None:
         """Refuse one that has no meaning for this kind of path."""

@@ -29,6 +29,7 @@ class Points(Realigned):
     training: Training
     solution: Solution  # with its columns numbered as in the whole problem
     in_eta: bool  # eta moves, and rho is fixed
+    runners_up: Problem | None = None  # over columns off the path, for `posterior` alone
 
     @property
     def problem(self) -> Problem:

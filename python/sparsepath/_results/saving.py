@@ -36,6 +36,7 @@ PENALTIES: dict[type[Penalty], str] = {
     MCP: "mcp",
 }
 WITHOUT_ETA = (Lasso, ContinuousLog)
+RUNNERS_UP = "runners_up_"  # before the names of their entries
 
 
 def save(points: Points, file: File) -> None:
@@ -44,6 +45,7 @@ def save(points: Points, file: File) -> None:
         **_identify(problem),
         **_describe_model(problem.user_model),
         **_describe_data(problem),
+        **({} if points.runners_up is None else _describe_columns(points.runners_up, RUNNERS_UP)),
         **problem.file_entries(),
         **_describe_points(points),
     }
@@ -89,21 +91,27 @@ def _describe_model(model: Model) -> dict[str, Any]:
     return contents if classes is None else {**contents, "classes": classes}
 
 
-def _describe_data(problem: Problem) -> dict[str, Any]:
+def _describe_columns(problem: Problem, prefix: str = "") -> dict[str, Any]:
     X = problem.X
-    if isinstance(X, np.ndarray):
-        columns = {"X": X}
-    else:
-        columns = {"X_values": X.data, "X_rows": X.indices, "X_starts": X.indptr}
-    return {
-        **columns,
-        "sparse": "X" not in columns,
-        "y": problem.y,
-        "weights": problem.weights,
-        "offset": problem.offset,
+    entries: dict[str, Any] = {
+        "sparse": not isinstance(X, np.ndarray),
         "columns": problem.features.astype(np.int32),
         "factors": problem.factors,
         "positive": problem.positive,
+    }
+    if isinstance(X, np.ndarray):
+        entries["X"] = X
+    else:
+        entries |= {"X_values": X.data, "X_rows": X.indices, "X_starts": X.indptr}
+    return {prefix + name: value for name, value in entries.items()}
+
+
+def _describe_data(problem: Problem) -> dict[str, Any]:
+    return {
+        **_describe_columns(problem),
+        "y": problem.y,
+        "weights": problem.weights,
+        "offset": problem.offset,
         "normalizer": float(problem.normalizer),
         "standardize": problem.standardize,
         "tol": problem.tol,

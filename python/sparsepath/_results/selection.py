@@ -21,6 +21,7 @@ from sparsepath._results.doubts import (
     warn_if_overdispersed,
 )
 from sparsepath._results.evened import Evened, find_evened
+from sparsepath._results.left_out import LeftOut
 from sparsepath._results.points import Points
 from sparsepath._results.supports import average_rivals, best_support
 
@@ -37,6 +38,7 @@ class Rule(NamedTuple):
         return self.name == "eb" and self.refit
 
 
+DEFAULT_RULE = Rule("eb", "beta-binomial", refit=True)
 _PAPERS = Rule("eb", "uniform", refit=False)
 
 
@@ -113,13 +115,16 @@ class Selector:
             count_freedom=partial(criteria.freedom_at, i) if problem.penalty._is_smooth else None,
         )
 
-    def finish(self, choice: Choice) -> Choice:
+    def require_finite(self, choice: Choice) -> None:
         if choice.score == math.inf:
             raise ValueError(
                 f"{CRITERIA[self._rule.name]} is infinite at every point of this path: the prior "
                 "is improper or the Hessian singular there, as when unpenalized columns all but "
                 "separate y"
             )
+
+    def finish(self, choice: Choice) -> Choice:
+        self.require_finite(choice)
         return average_rivals(self._points, self.null, choice, self._rule.model_prior)
 
 
@@ -133,12 +138,22 @@ def settle(select: Selector, rule: Rule, dispersion: float | None) -> Choice:
 
 def choose(points: Points, rule: Rule, dispersion: float | None) -> Choice:
     """`Path.select`."""
+    if rule.name == "loo":
+        choice = LeftOut(points).choose(dispersion)
+        warn_if_cut_short(points, choice)
+        return choice
     select = Selector(points, rule)
     choice = settle(select, rule, dispersion)
     finished = select.finish(choice)
     if not (dispersion is None and _warn_of_noise(select, rule, choice)):
         warn_if_cut_short(points, choice)
     return finished
+
+
+def choose_quietly(points: Points, dispersion: float | None = None) -> Choice:
+    """The default `Path.select`, without its warnings."""
+    select = Selector(points, DEFAULT_RULE)
+    return select.finish(settle(select, DEFAULT_RULE, dispersion))
 
 
 def _warn_of_noise(select: Selector, rule: Rule, choice: Choice) -> bool:

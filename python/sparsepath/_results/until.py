@@ -14,6 +14,7 @@ import numpy as np
 from sparsepath._problem.problem import Problem
 from sparsepath._results.choice import Choice
 from sparsepath._results.criteria import LARGEST_SHARE, Criteria
+from sparsepath._results.left_out import LeftOut
 from sparsepath._results.path import Path, points_of
 from sparsepath._results.points import Points
 from sparsepath._results.selection import Rule, Selector, settle
@@ -103,6 +104,9 @@ class UntilSelected:
         return self._is_enough(points_of(Path(self._problem, solution)), size, times)
 
     def _is_enough(self, points: Points, size: int, times: int) -> bool:
+        if self._rule.name == "loo":
+            self._least_size = _LATER * size
+            return LeftOut(points).is_decided
         choice = settle(Selector(points, self._rule), self._rule, self._dispersion)
         self._least_size, self._chosen = _LATER * size, len(choice.support)
         if choice.score == math.inf:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from sparsepath._support.arguments import Indices, as_reals
+from sparsepath._support.arguments import Floats, Indices, as_reals
 from sparsepath._support.frames import frame_values
 from sparsepath._support.labels import Names as Names
 from sparsepath._support.labels import column_labels
@@ -84,6 +84,13 @@ def take_columns(X: Matrix, columns: Indices) -> Matrix:
     return X[:, columns]
 
 
+def join_columns(left: Matrix, right: Matrix) -> Matrix:
+    """Of two that `take_columns` gave from one X."""
+    if isinstance(left, np.ndarray):
+        return np.asfortranarray(np.hstack([left, as_dense(right)]))
+    return sparse.csc_array(sparse.hstack([left, sparse.csc_array(right)], format="csc"))
+
+
 def name_columns(columns: Sequence[int], names: Names) -> str:
     """Columns as a message calls them: "column 3", "columns 'age', 'dose'"."""
     labels = [repr(names[j]) if names else str(j) for j in columns[:_LISTED_COLUMNS]]
@@ -119,3 +126,15 @@ def require_finite(X: Matrix, names: Names, columns: Indices | None = None) -> N
         label = f" ({name_columns([column], names)})" if names else ""
         shown = "missing (nan)" if np.isnan(value) else value
         raise ValueError(f"X must be finite, but X[{row}, {column}]{label} is {shown}") from None
+
+
+def column_moments(X: Matrix, weights: Floats, *, centred: bool) -> tuple[Floats, Floats]:
+    """The weighted means, or zeros unless `centred`, and the root mean squares about them."""
+    used = np.flatnonzero(weights)
+    share, moments = weights[used] / weights.sum(), np.zeros((2, X.shape[1]))
+    width = 1 + _SEARCH_BLOCK // len(used)
+    for first in range(0, X.shape[1], width):
+        block = as_dense(X[:, first : first + width])[used].astype(np.float64)
+        center = share @ block * centred
+        moments[:, first : first + width] = center, np.sqrt(share @ (block - center) ** 2)
+    return moments[0], moments[1]

@@ -1,0 +1,1 @@
+"""An average over supports, as users read it."""

@@ -1,0 +1,35 @@
+"""The picture of a posterior: a row for each column, with its interval and its probability."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparsepath._support.arguments import Floats
+from sparsepath._support.canvas import FAINT, MARK, distinct_labels, read_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_ROW_INCHES, _FRAME_INCHES, _FEWEST_ROWS = 0.24, 1.3, 4
+
+
+def plot_intervals(
+    ax: object, names: list[str], estimates: Floats, bounds: Floats, chances: Floats
+) -> Axes:
+    axes, places = read_axes(ax), np.arange(len(names))
+    if ax is None and (figure := axes.get_figure(root=True)) is not None:
+        figure.set_figheight(_FRAME_INCHES + _ROW_INCHES * max(len(names), _FEWEST_ROWS))
+    colours = ["C0" if chance > 0.5 else FAINT for chance in chances]
+    axes.axvline(0, **MARK)
+    if names:
+        axes.hlines(places, bounds[:, 0], bounds[:, 1], colors=colours, linewidth=2)
+        axes.scatter(estimates, places, c=colours, s=28, zorder=3)
+    axes.set_yticks(places, distinct_labels(names))
+    axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
+    side = axes.secondary_yaxis("right")
+    side.set_yticks(places, [f"{chance:.2f}" for chance in chances])
+    side.tick_params(length=0)
+    side.set_ylabel("probability")
+    return axes

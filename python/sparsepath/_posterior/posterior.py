@@ -1,0 +1,173 @@
+"""The average over supports, as users read it: probabilities, estimates and intervals."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sparsepath._posterior.mixture import Mixture
+from sparsepath._posterior.plots import plot_intervals
+from sparsepath._problem.fit import Fit
+from sparsepath._problem.problem import Problem
+from sparsepath._support.arguments import Floats, Indices, read_count, read_number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from sparsepath._core.scoring import Draws
+
+_UNEVEN = 3  # a ratio of columns' spreads
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Posterior:
+    """An average over supports, from `Path.posterior`. It holds no training data.
+
+    Attributes
+    ----------
+    inclusion : ndarray of shape (p,)
+        The probability that each coefficient is not 0. It is 1 for an unpenalized column, and 0
+        for one that was not explored.
+    mean : Fit
+        The posterior mean of the coefficients and the intercept.
+    error : float
+        The largest standard error in `inclusion` that is due to visiting only some supports.
+    """
+
+    inclusion: Floats
+    mean: Fit
+    error: float
+    _mixture: Mixture
+    _unpenalized: Indices
+    _spreads: Floats  # of the columns
+
+    def interval(self, level: float = 0.95) -> Floats:
+        """Of shape (p, 2): central credible intervals, on the scale of X.
+
+        They count the chance that a coefficient is 0, so they reach 0 unless it is almost sure to
+        be included, and are [0, 0] if it is almost sure not to be.
+        """
+        return self._intervals(level)[:-1]
+
+    def _intervals(self, level: object) -> Floats:
+        share = read_number("level", level)
+        if not 0 < share < 1:
+            raise ValueError(f"level must lie between 0 and 1, such as 0.95, but is {share:g}")
+        chances = np.append(self.inclusion, float(self.mean._model.has_intercept))
+        tails = (1 - share) / 2, (1 + share) / 2
+        return np.column_stack([self._mixture.quantiles(chances, tail) for tail in tails])
+
+    def _listed(self, threshold: object, rows: object) -> tuple[Indices, int]:
+        """The likeliest columns first, and how many more pass the threshold."""
+        least, most = read_number("threshold", threshold), read_count("rows", rows)
+        if not 0 <= least <= 1:
+            raise ValueError(f"threshold is a probability, from 0 to 1, but is {least:g}")
+        columns = np.flatnonzero((self.inclusion >= least) & (self.inclusion > 0))
+        # Among the sure ones, the clearest come first.
+        mixture, p = self._mixture, len(self.inclusion)
+        z = np.abs(np.bincount(mixture.owners, mixture.means / mixture.deviations, p + 1))
+        order = np.lexsort((-z[columns], -self.inclusion[columns].round(2)))
+        return columns[order[:most]], max(0, len(columns) - most)
+
+    def _footnote(self, listed: Indices) -> str:
+        count = len(np.setdiff1d(listed, self._unpenalized))
+        false = float((1 - self.inclusion[listed]).sum())
+        return f"Expected number of false columns among the {count} listed: {false:.2f}"
+
+    def summary(self, level: float = 0.95, *, threshold: float = 0.1, rows: int = 40) -> str:
+        """A table of estimates, intervals and inclusion probabilities, the likeliest first.
+
+        It lists at most `rows` columns, whose probability is at least `threshold`.
+        """
+        (listed, more), bounds = self._listed(threshold, rows), self._intervals(level)
+        model, tail = self.mean._model, 50 * (1 - level)
+
+        def row(name: str, value: float, ends: Floats, note: str) -> tuple[str, ...]:
+            return name, *(f"{x:.4g}" for x in (value, *ends)), note
+
+        table: list[tuple[str, ...]] = [
+            ("feature", "estimate", f"{tail:.3g}%", f"{100 - tail:.4g}%", "probability")
+        ]
+        if model.has_intercept:
+            table.append(row(model.unused_name("(intercept)"), self.mean.intercept, bounds[-1], ""))
+        for j in listed.tolist():
+            note = "unpenalized" if j in self._unpenalized else f"{self.inclusion[j]:.2f}"
+            table.append(row(model.feature_name(j), self.mean.coef[j], bounds[j], note))
+        width = max(len(name) for name, *_ in table)
+        lines = [
+            f"{name:<{width}}{''.join(f'{cell:>13}' for cell in cells)}".rstrip()
+            for name, *cells in table
+        ]
+        if more:
+            lines.append(f"... and {more} more with a probability of at least {threshold:g}")
+        others = float(self.inclusion.sum() - self.inclusion[listed].sum())
+        return "\n".join(
+            [
+                *self.mean._heading(),
+                "",
+                *lines,
+                "",
+                self._footnote(listed),
+                f"Expected number of true columns among the others explored: {max(0, others):.2f}",
+                f"Numerical error of the probabilities: up to about {max(0.01, self.error):.2f}",
+            ]
+        )
+
+    def plot(
+        self, level: float = 0.95, *, threshold: float = 0.1, rows: int = 25, ax: Axes | None = None
+    ) -> Axes:
+        """Draw the rows of `summary`: estimates with intervals, and probabilities at the right.
+
+        Needs matplotlib. If the columns differ widely in size, effects are per standard deviation.
+        """
+        (listed, more), bounds = self._listed(threshold, rows), self.interval(level)
+        spreads = self._spreads[listed]
+        is_uneven = len(listed) > 0 and spreads.max() > _UNEVEN * spreads.min()
+        unit = spreads if is_uneven else np.ones(len(listed))
+        names = [self.mean._model.feature_name(j) for j in listed.tolist()]
+        estimates, ends = self.mean.coef[listed] * unit, bounds[listed] * unit[:, None]
+        axes = plot_intervals(ax, names, estimates, ends, self.inclusion[listed])
+        what = "effect per standard deviation" if is_uneven else "coefficient"
+        axes.set_xlabel(f"{what}, with its {100 * level:.4g}% interval")
+        title = self._footnote(listed) + (f" ({more} more not shown)" if more else "")
+        if len(listed) == 0:
+            title = f"No column has a probability of {threshold:g} or more"
+        axes.set_title(title, fontsize="small")
+        return axes
+
+    def __repr__(self) -> str:
+        model, likely = self.mean._model, int((self.inclusion > 0.5).sum())
+        return (
+            f"<Posterior {model.loss}, {likely} of {model.n_features} features more likely than "
+            f"not, {self.inclusion.sum():.1f} expected>"
+        )
+
+
+def summarize(
+    problem: Problem, draws: Draws, rho: float, freedom: float, spreads: Floats
+) -> Posterior:
+    """`problem` has the columns that were explored, in any order."""
+    p, count = problem.model.n_features, len(draws["dispersions"])
+    columns, (means, deviations) = draws["columns"], draws["moments"].T
+    deviations = np.maximum(deviations, np.finfo(float).tiny + 1e-16 * np.abs(means))
+    positive = np.append(problem.positive, False)[columns]
+    mixture = Mixture(np.append(problem.features, p)[columns], means, deviations, positive, freedom)
+    coef = np.bincount(columns, mixture.centres(), len(problem.features) + 1) / count
+    fit = problem.make_fit(coef[:-1], coef[-1] * problem.model.has_intercept, rho)
+    inclusion, all_spreads = np.zeros(p), np.ones(p)
+    inclusion[problem.features], all_spreads[problem.features] = draws["inclusion"], spreads
+    return Posterior(
+        inclusion=inclusion,
+        mean=replace(
+            fit,
+            active=np.sort(fit.active),
+            dispersion=float(draws["dispersions"].mean()),
+            _average_of="posterior mean over supports",
+        ),
+        error=draws["error"],
+        _mixture=mixture,
+        _unpenalized=problem.features[problem.factors == 0],
+        _spreads=all_spreads,
+    )
