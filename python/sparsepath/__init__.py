@@ -25,8 +25,10 @@ from sparsepath._objective.penalties import (
     Power,
 )
 from sparsepath._old_names import restore_old_names as _restore_old_names
+from sparsepath._posterior.posterior import Posterior
 from sparsepath._problem.fit import Fit
-from sparsepath._regression.cross_validation import CrossValidation, cross_validate
+from sparsepath._regression.cross_validation import cross_validate
+from sparsepath._regression.curve import CrossValidation
 from sparsepath._regression.fitting import fit, fit_eta_path, fit_path
 from sparsepath._results.comparison import select
 from sparsepath._results.path import Event, Path
@@ -58,6 +60,7 @@ __all__ = [
     "Path",
     "PathWarning",
     "Penalty",
+    "Posterior",
     "Power",
     "SmoothFunction",
     "TrendFit",

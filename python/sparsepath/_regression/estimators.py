@@ -14,13 +14,15 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_is_fitted, check_X_y, validate_data
 
 from sparsepath._objective.losses import LossLike, is_for_counts
-from sparsepath._objective.penalties import Penalty, read_penalty, with_eta
+from sparsepath._objective.penalties import ElasticNet, Penalty, Power, read_penalty, with_eta
 from sparsepath._objective.responses import read_labels
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.run import warn_of_end
-from sparsepath._regression.cross_validation import CrossValidation, cross_validate
+from sparsepath._regression.cross_validation import cross_validate
+from sparsepath._regression.curve import CrossValidation
 from sparsepath._regression.estimator_input import read_first, require_numbers, weigh_classes
 from sparsepath._regression.fitting import quiet_path
+from sparsepath._regression.scoring import ScoringLike
 from sparsepath._results.criteria import CRITERIA, MODEL_PRIORS, CriterionName, ModelPrior
 from sparsepath._results.dispersion import read_dispersion
 from sparsepath._results.path import Path, points_of
@@ -29,7 +31,7 @@ from sparsepath._support.arguments import Floats, read_choice, read_flag, read_n
 from sparsepath._support.labels import check_rows, column_labels
 from sparsepath._support.public import publish
 
-_CROSS_VALIDATED = ("cv", "cv-1se")
+_CROSS_VALIDATED = ("cv", "cv-1se", "blend")
 # From the linear predictor, for each loss that classifies.
 _CHANCES = {"logistic": expit, "probit": ndtr}
 _LOG_CHANCES = {expit: log_expit, ndtr: log_ndtr}
@@ -50,10 +52,17 @@ _MATRICES = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32)}
 _TRAINING = {**_MATRICES, "ensure_min_samples": 2}
 
 
+def _with_ridge(penalty: Any) -> list[Any]:
+    listed = list(penalty) if isinstance(penalty, list | tuple) else [penalty]
+    has_ridge = any(read_penalty(each) in (ElasticNet(2), Power(2)) for each in listed)
+    return listed if has_ridge else [*listed, "ridge"]
+
+
 class _SparseModel(BaseEstimator):
     # Arguments that a released pickle may lack.
     dispersion: float | Literal["auto"] = "auto"
     random_state: Any = 0
+    scoring: ScoringLike = "deviance"
 
     path_: Path
     fit_: Fit
@@ -92,7 +101,11 @@ class _SparseModel(BaseEstimator):
         options |= {"sample_weight": sample_weight, "offset": None}
         if self.rho is None and self.criterion in _CROSS_VALIDATED:
             options |= {"cv": self.cv, "n_jobs": self.n_jobs, "random_state": self.random_state}
-            result = cross_validate(X, y, groups=groups, **options)
+            if self.criterion == "blend":
+                options |= {"penalty": _with_ridge(self.penalty), "blend": True}
+            result = cross_validate(X, y, groups=groups, scoring=self.scoring, **options)
+            if result.fit_blend is not None:
+                return result.results[0].path, result.fit_blend, result
             return result.path, result.fit_min if self.criterion == "cv" else result.fit_1se, result
         if groups is not None:
             raise ValueError("groups is for cross-validation: set criterion='cv' and rho=None")
@@ -134,14 +147,15 @@ class SparseRegressor(RegressorMixin, _SparseModel):
 
     Parameters
     ----------
-    criterion : {"eb", "aic", "bic", "ebic", "cv", "cv-1se"}
-        The first four are those of `Path.select`. "cv" takes the least cross-validated error, and
-        "cv-1se" the largest rho within one standard error of it.
+    criterion : {"eb", "loo", "aic", "bic", "ebic", "cv", "cv-1se", "blend"}
+        The first five are those of `Path.select`. "cv" takes the least cross-validated error, and
+        "cv-1se" the largest rho within one standard error of it. "blend" is `cross_validate`'s, of
+        this penalty, ridge and empirical Bayes: it predicts best, but is not sparse.
     rho : float, optional
         Fit at this rho, and ignore `criterion` and `rho_min`.
     model_prior, refit, dispersion
         As for `Path.select`.
-    cv, n_jobs, random_state
+    cv, n_jobs, random_state, scoring
         As for `cross_validate`, whose paths take one thread each, whatever `n_threads` is.
 
     Attributes
@@ -162,7 +176,7 @@ class SparseRegressor(RegressorMixin, _SparseModel):
         penalty: Penalty | str = "lasso",
         *,
         loss: LossLike = "gaussian",
-        criterion: CriterionName | Literal["cv", "cv-1se"] = "eb",
+        criterion: CriterionName | Literal["cv", "cv-1se", "blend"] = "eb",
         rho: float | None = None,
         model_prior: ModelPrior = "beta-binomial",
         refit: bool = True,
@@ -180,6 +194,7 @@ class SparseRegressor(RegressorMixin, _SparseModel):
         n_threads: int | None = None,
         dispersion: float | Literal["auto"] = "auto",
         random_state: Any = 0,
+        scoring: ScoringLike = "deviance",
     ) -> None:
         self._keep(locals())
 
@@ -239,7 +254,7 @@ class SparseClassifier(ClassifierMixin, _SparseModel):
         penalty: Penalty | str = "lasso",
         *,
         loss: str = "logistic",
-        criterion: CriterionName | Literal["cv", "cv-1se"] = "eb",
+        criterion: CriterionName | Literal["cv", "cv-1se", "blend"] = "eb",
         rho: float | None = None,
         model_prior: ModelPrior = "beta-binomial",
         refit: bool = True,
@@ -258,6 +273,7 @@ class SparseClassifier(ClassifierMixin, _SparseModel):
         dispersion: float | Literal["auto"] = "auto",
         random_state: Any = 0,
         class_weight: Mapping[Any, float] | Literal["balanced"] | None = None,
+        scoring: ScoringLike = "deviance",
     ) -> None:
         self._keep(locals())
 

@@ -1,6 +1,6 @@
 """Turn the `cv` argument into rows to fit and rows to hold out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from sparsepath._problem.problem import Problem
 from sparsepath._problem.repeats import are_repeated
-from sparsepath._support.arguments import Indices, read_count, require
+from sparsepath._support.arguments import Indices, flatten, read_count, read_floats, require
+from sparsepath._support.labels import check_rows
 
 DEFAULT_FOLDS = 10
 
@@ -28,16 +29,42 @@ def read_folds(
         raise ValueError("groups needs a splitter that uses them, such as cv=GroupKFold(10)")
     if isinstance(cv, Integral):
         return _deal(read_count("cv", cv), problem, generator)
+    if not is_splitter and _is_vector(cv):
+        check_rows(X, cv=cv)
+        return _group(cv, problem)
     if is_splitter:
         cv = cv.split(X, y) if groups is None else cv.split(X, y, groups)
     if isinstance(cv, str | bytes) or not isinstance(cv, Iterable):
         raise TypeError(
-            f"cv must be a number of folds, a splitter or pairs of (train, test) rows, not {cv!r}"
+            "cv must be a number of folds, a splitter, each row's fold number, or pairs of "
+            f"(train, test) rows, not {cv!r}"
         )
     folds = [_read_pair(i, pair, problem) for i, pair in enumerate(cv)]
     if not folds:
         raise ValueError("cv gives no folds")
     return folds
+
+
+def _is_vector(cv: Any) -> bool:
+    if isinstance(cv, str | bytes) or not (isinstance(cv, Sized) and isinstance(cv, Iterable)):
+        return False
+    if getattr(cv, "ndim", 1) == 0:
+        return False
+    return len(cv) > 0 and np.isscalar(next(iter(cv)))
+
+
+def _group(cv: object, problem: Problem) -> list[Fold]:
+    """As in scikit-learn's PredefinedSplit, a row numbered -1 is never held out."""
+    numbers = flatten("cv", read_floats("cv", cv), len(problem.y), "row")
+    require("cv", numbers, (numbers % 1 == 0) & (numbers >= -1), "hold fold numbers: -1, 0, 1, ...")
+    rows = np.flatnonzero(problem.weights > 0)
+    found = np.unique(numbers[rows])
+    if len(found) < 2:
+        raise ValueError(
+            f"cv gives every row that has weight the number {found[0]:g}, so there is nothing to "
+            "fit or nothing to hold out"
+        )
+    return [Fold(rows[numbers[rows] != i], rows[numbers[rows] == i]) for i in found[found >= 0]]
 
 
 def _read_generator(value: object) -> np.random.Generator | np.random.RandomState:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from sparsepath._problem.problem import Problem, UnpenalizedError
 from sparsepath._problem.run import follow, read_max_active
 from sparsepath._regression.folds import Fold
-from sparsepath._results.between import solve_at
+from sparsepath._regression.scoring import Scoring
+from sparsepath._results.between import links_at
+from sparsepath._results.path import Path, points_of
 from sparsepath._results.points import Points
+from sparsepath._results.selection import choose_quietly
 from sparsepath._support.arguments import Floats, Indices
 from sparsepath._support.matrix import Matrix, name_columns
 
@@ -19,14 +23,31 @@ if TYPE_CHECKING:
     from sparsepath._core.api import Solution
 
 
+class Plan(NamedTuple):
+    """What is wanted of each fold."""
+
+    scoring: Scoring
+    keeps_links: bool = False
+    selects: bool = False  # by empirical Bayes, too
+
+
 class HeldOut(NamedTuple):
-    errors: Floats  # at the leading values of the grid that the fold's path reaches
-    first_error: float  # at the first point of its path
-    top: float  # the rho of that point
+    # Each has an entry for the first point of the fold's path, and then for as many values of the
+    # grid as that reaches.
+    errors: Floats
+    deviances: Floats
+    links: Floats | None  # of the scored rows
+    selected: Floats | None  # their link under empirical Bayes
+    top: float  # the rho of the first point
     weight: float
     status: str
     cause: str
     trouble: str  # what had to be left out, if anything
+
+
+class Unusable(NamedTuple):
+    rows: Literal["training", "held-out"]
+    cause: str
 
 
 class Cancellation:
@@ -39,11 +60,28 @@ class Cancellation:
             raise KeyboardInterrupt
 
 
+def scored_rows(problem: Problem, fold: Fold) -> Indices:
+    """The held-out rows come last. A Cox model's own risk sets would be too small."""
+    return np.append(fold.train, fold.test) if problem.model.family.relative else fold.test
+
+
+def fold_deviances(problem: Problem, fold: Fold, links: Floats) -> Floats:
+    """What the held-out rows add to the deviance, for each row of links of the `scored_rows`."""
+    family, rows = problem.model.family, scored_rows(problem, fold)
+    total = family.deviances(problem.y[rows], problem.weights[rows], links)
+    if family.relative:
+        rows, links = fold.train, links[:, : len(fold.train)]
+        total -= family.deviances(problem.y[rows], problem.weights[rows], links)
+    return total
+
+
 def hold_out(
-    X: Matrix, problem: Problem, fold: Fold, grid: Floats, cancellation: Cancellation
-) -> HeldOut | str:
-    """Held-out rows get no weight, so X is never copied. Text says why there is nothing to fit."""
+    X: Matrix, problem: Problem, fold: Fold, grid: Floats, plan: Plan, cancellation: Cancellation
+) -> HeldOut | Unusable:
+    """Held-out rows get no weight, so X is never copied."""
     cancellation()
+    if not plan.scoring.can_score(problem, fold.test):
+        return Unusable("held-out", f"there is no pair for {plan.scoring.name!r} to rank")
     weights = problem.weights * np.bincount(fold.train, minlength=len(problem.y))
     normalizer = problem.normalizer * weights.sum() / problem.weights.sum()
     training = replace(problem, X=X, weights=weights, normalizer=normalizer)
@@ -52,30 +90,26 @@ def hold_out(
         labels = problem.y if classes is None else classes[problem.y.astype(np.intp)]
         family.read_response(labels, weights > 0)
     except ValueError as error:
-        return str(error)
+        return Unusable("training", str(error))
     try:
         training, solution, trouble = _follow(training, grid, cancellation)
     except UnpenalizedError as error:
-        return error.finding
+        return Unusable("training", error.finding)
     points = Points(training.keep(solution, restricted=False), solution, in_eta=False)
-
-    fits = [points.coefficients(0)]
-    for rho in grid[grid >= points.rho[-1]]:
+    rows, held = scored_rows(problem, fold), float(problem.weights[fold.test].sum())
+    links = links_at(points, grid[grid >= points.rho[-1]], rows)
+    errors = deviances = fold_deviances(problem, fold, links) / held
+    if not plan.scoring.is_deviance:
+        errors = plan.scoring.errors(problem, fold.test, links[:, -len(fold.test) :])
+    selected = None
+    if plan.selects:
         cancellation()
-        fits.append(solve_at(points, rho))
-
-    def deviances(rows: Indices) -> Floats:
-        columns, offset = points.problem.X[rows].astype(np.float64), problem.offset[rows]
-        links = (columns @ coef + intercept + offset for coef, intercept in fits)
-        return family.deviances(problem.y[rows], problem.weights[rows], links)
-
-    if family.relative:  # a fold's own risk sets are too small: take what it adds to the others'
-        errors = deviances(np.append(fold.train, fold.test)) - deviances(fold.train)
-    else:
-        errors = deviances(fold.test)
-    held = float(problem.weights[fold.test].sum())
+        selected = links[0]
+        with suppress(ValueError):  # these rows give no model any evidence
+            selected = choose_quietly(points_of(Path(training, solution))).link[rows]
     end = points.status, solution["cause"]
-    return HeldOut(errors[1:] / held, errors[0] / held, points.rho[0], held, *end, trouble)
+    kept = links if plan.keeps_links else None
+    return HeldOut(errors, deviances, kept, selected, points.rho[0], held, *end, trouble)
 
 
 def _follow(
@@ -83,7 +117,7 @@ def _follow(
 ) -> tuple[Problem, Solution, str]:
     """Unpenalized columns that these rows cannot determine are excluded, one at a time."""
     limit, dropped, finding = read_max_active(None, problem), [], ""
-    stops = np.array(grid)  # no events are wanted
+    stops = np.array(grid)  # no events are wanted, only these
     while True:
         try:
             solution = follow(

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 
 def plot_validation(
-    ax: object, rho: Floats, error: Floats, spread: Floats, fit_min: Fit, fit_1se: Fit
+    ax: object, rho: Floats, error: Floats, spread: Floats, fit_min: Fit, fit_1se: Fit, title: str
 ) -> Axes:
     axes = read_axes(ax)
     (line,) = axes.plot(rho, error)
@@ -29,6 +29,6 @@ def plot_validation(
         label = f"{rule}: {len(fit.active)} active"
         axes.axvline(fit.rho, label=label, **{**MARK, "linestyle": dashes})
     lay_out(axes, "rho", rho)
-    axes.set_ylabel("cross-validated deviance")
+    axes.set_ylabel(f"cross-validated {title}")
     axes.legend(fontsize="small")
     return axes

@@ -12,8 +12,10 @@ import numpy as np
 
 from sparsepath._objective.penalties import Penalty
 from sparsepath._problem.problem import Problem
+from sparsepath._problem.ridge import is_large_and_sparse
 from sparsepath._regression.folds import Fold
-from sparsepath._regression.held_out import Cancellation, HeldOut, hold_out
+from sparsepath._regression.held_out import Cancellation, HeldOut, Plan, Unusable, hold_out
+from sparsepath._regression.scoring import Scoring
 from sparsepath._results.until import SMALL_GAIN, patience, recent_gain
 from sparsepath._support.arguments import Floats
 from sparsepath._support.progress import make_bar
@@ -29,6 +31,7 @@ _LEVEL = 1.25  # the gain, under a Gaussian loss, at about the least error; othe
 _LAST_SHARE = 0.75  # of min(n, p); from there the rest of a path costs no more than another round
 _PAST = 0.75  # of the best rho. The error must also have risen by its standard error.
 _AHEAD, _BEYOND_BEST = 0.6, 0.68  # a round's last rho: over the latest one, or over the best one
+_PILOT_STEP, _PILOT_END = 0.5, 0.4  # in log(rho); and the end, over the pilot's best rho
 
 
 def read_jobs(n_jobs: object, *, streaming: bool) -> Any:
@@ -73,20 +76,23 @@ def over_folds(values: Floats, weights: list[float]) -> tuple[Floats, Floats]:
 class Rounds:
     """Also the `until` of `api.solve`. `grid` and `outcomes` are those of the last round."""
 
-    def __init__(self, problem: Problem, folds: list[Fold], parallel: Any, progress: bool) -> None:
-        self._problem, self._folds = problem, folds
+    def __init__(
+        self, problem: Problem, folds: list[Fold], plan: Plan, parallel: Any, progress: bool
+    ) -> None:
+        self._problem, self._folds, self._plan = problem, folds, plan
         self._parallel, self._progress = parallel, progress
         self._end: float | None = None  # of the next round's grid
         self.grid: Floats = np.empty(0)
-        self.outcomes: list[HeldOut | str] = []
+        self.outcomes: list[HeldOut | Unusable] = []
 
     def run(self, grid: Floats) -> None:
         # X travels by itself, so that a cluster receives it once.
         rest, cancellation = replace(self._problem, X=np.empty((0, 0))), Cancellation()
-        tasks = [(self._problem.X, rest, fold, grid, cancellation) for fold in self._folds]
+        X, plan = self._problem.X, self._plan
+        tasks = [(X, rest, fold, grid, plan, cancellation) for fold in self._folds]
         try:
             if self._parallel is None:
-                done: Iterable[HeldOut | str] = (hold_out(*task) for task in tasks)
+                done: Iterable[HeldOut | Unusable] = (hold_out(*task) for task in tasks)
             else:
                 done = self._parallel((hold_out, task, {}) for task in tasks)
             if self._progress:
@@ -98,8 +104,10 @@ class Rounds:
     def __call__(self, outline: Floats, export: Callable[[], Solution]) -> bool:
         """The first round waits until the path seems well past its best, so that it may suffice."""
         problem, (rho, sizes, _) = self._problem, outline
-        if problem.penalty._is_smooth or len(self._folds) < 2 or sizes[-1] < _FEWEST_COLUMNS:
+        if len(self._folds) < 2 or sizes[-1] < _FEWEST_COLUMNS:
             return False
+        if problem.penalty._is_smooth:
+            return is_large_and_sparse(problem) and self._is_smooth_enough(rho[0], rho[-1])
         if self._end is None:
             level = _LEVEL if problem.model.loss == "gaussian" else SMALL_GAIN
             if recent_gain(problem, outline) <= level:
@@ -112,16 +120,35 @@ class Rounds:
         self.run(spread(np.array([rho[0], end]), problem.penalty))
         return self._is_past_best()
 
+    def _is_smooth_enough(self, top: float, last: float) -> bool:
+        """Such a path has no sizes to go by, so one fold on a coarse grid tells where to end."""
+        if self._end is None and 0 < last < top:
+            grid = np.geomspace(top, last, 2 + int(np.log(top / last) / _PILOT_STEP))
+            problem, plan = self._problem, Plan(Scoring("deviance"))
+            pilot = hold_out(problem.X, problem, self._folds[0], grid, plan, Cancellation())
+            if (
+                isinstance(pilot, HeldOut)
+                and (best := pilot.deviances[1:].argmin()) < len(grid) - 1
+            ):
+                self._end = _PILOT_END * grid[best]
+        if self._end is None or last > self._end:
+            return False
+        self.run(spread(np.array([top, self._end]), self._problem.penalty))
+        return self._is_past_best()
+
     def _is_past_best(self) -> bool:
+        """By the deviance. Another score, which may be flat, must only be best before the end."""
         grid, results = self.grid, [each for each in self.outcomes if isinstance(each, HeldOut)]
-        if len(results) < 2 or any(len(result.errors) < len(grid) for result in results):
+        if len(results) < 2 or any(len(result.errors) <= len(grid) for result in results):
             return True  # the curve would go no further
-        errors = np.array([result.errors for result in results])
+        errors = np.array([result.deviances[1:] for result in results])
         weights = [result.weight for result in results]
+        scores = np.average([result.errors[1:] for result in results], axis=0, weights=weights)
         best = int(np.average(errors, axis=0, weights=weights).argmin())
-        is_near = _PAST * grid[best] < grid[-1] < grid[best]
-        self._end = _BEYOND_BEST * grid[best] if is_near else _AHEAD * grid[-1]
+        last = grid[max(best, int(scores.argmin()))]
+        is_near = _PAST * last < grid[-1] < last
+        self._end = _BEYOND_BEST * last if is_near else _AHEAD * grid[-1]
         with np.errstate(all="ignore"):  # errors may be infinite
             rises = (errors[:, -1] - errors[:, best]) / np.abs(errors[:, best]).mean()
         rise, error = over_folds(rises, weights)
-        return bool(grid[-1] <= _PAST * grid[best] and not rise <= error)
+        return bool(grid[-1] <= _PAST * last and not rise <= error)
