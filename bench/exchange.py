@@ -21,7 +21,7 @@ class Settings:
     max_active: int  # 0 for no limit
     rho_max: float  # where the lasso path starts
     rho_min: float  # where to end, for a solver that cannot stop at max_active
-    task: str  # "path", "select" from it, the default "estimator", or "cv"
+    task: str  # "path", "select" from it, the default "estimator", "cv", or its "least" fit
 
     def save(self, folder: Path) -> None:
         lines = [f"{key}: {value}\n" for key, value in vars(self).items()]

@@ -1,57 +1,34 @@
 """How well `select` chooses, beside the paper's procedure and cross-validation. Prints Markdown."""
 
 import argparse
-import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 import sparsepath as sp
-from designs import SIGNS, draw_response, read, simulate
+from calibration import posterior
+from designs import SIGNS, simulate
 from overdispersed import KINDS, TRUE_COLUMNS
+from prediction import prediction
 from run import processor, use_one_thread
+from studies import (
+    GAUSSIAN,
+    GLM,
+    REAL,
+    Design,
+    draw,
+    mean_deviance,
+    print_header,
+    print_row,
+    read_real,
+    split,
+    timed,
+)
 
 MAX_ACTIVE = 100
 ETAS = (0.25, 0.5, 0.75, 1.0)
-HELD_OUT = 0.25  # share of a real data set
-
-
-class Design(NamedTuple):
-    loss: str
-    n: int
-    p: int
-    true: int  # coefficients, the first half of them positive
-    size: float
-    correlation: float = 0.0  # of neighbouring columns; the true ones are then three apart
-
-
-GAUSSIAN = {
-    "paper": Design("gaussian", 200, 10_000, 10, 3.0),
-    "moderate": Design("gaussian", 200, 1000, 10, 0.6),
-    "weak": Design("gaussian", 200, 1000, 10, 0.3),
-    "correlated": Design("gaussian", 200, 1000, 10, 0.6, 0.8),
-    "n > p": Design("gaussian", 500, 50, 10, 0.2, 0.5),
-    "dense": Design("gaussian", 200, 100, 50, 0.2),
-    "noise": Design("gaussian", 200, 1000, 0, 0.0),
-}
-GLM = {
-    "logistic": Design("logistic", 200, 1000, 10, 3.0),
-    "Poisson": Design("poisson", 200, 1000, 10, 0.4),
-}
-REAL = {
-    "prostate.csv": "gaussian",
-    "diabetes.csv": "gaussian",
-    "gasoline.csv": "gaussian",
-    "riboflavin.csv.gz": "gaussian",
-    "saheart.csv": "logistic",
-    "colon.csv.gz": "logistic",
-    "golub3051.csv.gz": "logistic",
-    "biochemists.csv": "poisson",
-}
 
 
 def selecting(penalty: sp.Penalty) -> Callable[..., sp.Fit]:
@@ -80,26 +57,10 @@ METHODS = {
 }
 
 
-def timed(function: Callable, *arguments: object, **options: object) -> tuple:
-    """The result and its processor time in ms, which other work on the machine disturbs least."""
-    start = time.process_time()
-    result = function(*arguments, **options)
-    return result, 1e3 * (time.process_time() - start)
-
-
 def judge(fit: sp.Fit, truth: np.ndarray) -> tuple[int, int, float]:
     """True positives, false positives and the Euclidean error of the coefficients."""
     found = np.count_nonzero(truth[fit.active])
     return found, len(fit.active) - found, float(np.linalg.norm(fit.coef - truth))
-
-
-def print_row(cells: Iterable[object]) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def print_header(*cells: str) -> None:
-    print_row(cells)
-    print_row(["---"] * len(cells))
 
 
 def paper_truth() -> np.ndarray:
@@ -152,14 +113,6 @@ def dispersion(options: argparse.Namespace) -> None:
         print_row([name, default, both, f"{mean[4]:.3g}", nominal])
 
 
-def draw(design: Design, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    X = simulate("gaussian", seed, n=design.n, p=design.p, correlation=design.correlation).X
-    truth = np.zeros(design.p)
-    places = np.arange(design.true) * (3 if design.correlation else 1)
-    truth[places] = np.repeat([design.size, -design.size], design.true // 2)
-    return X, draw_response(np.random.default_rng([1, seed]), design.loss, X @ truth), truth
-
-
 def compare(designs: dict[str, Design], replicates: int) -> None:
     print("True positives / false positives / coefficient error (median ms)\n")
     print_header("design", *METHODS)
@@ -174,14 +127,6 @@ def compare(designs: dict[str, Design], replicates: int) -> None:
         print_row([name, *(cell(*np.mean(r, 0)[:3], np.median(r, 0)[3]) for r in rows.values())])
 
 
-def mean_deviance(loss: str, y: np.ndarray, link: np.ndarray) -> float:
-    if loss == "gaussian":
-        return float(np.mean((y - link) ** 2))
-    if loss == "logistic":
-        return float(2 * np.mean(np.logaddexp(0, link) - y * link))
-    return float(2 * np.mean(special.xlogy(y, y) - y * link - y + np.exp(link)))
-
-
 def real(options: argparse.Namespace) -> None:
     if options.data is None:
         print("Skipped: pass --data.")
@@ -189,14 +134,11 @@ def real(options: argparse.Namespace) -> None:
     print("Mean held-out deviance +- its standard error over the splits (mean model size)\n")
     print_header("data", "n x p", "null model", *METHODS)
     for file, loss in REAL.items():
-        X, y = read(options.data / file)
-        if file == "prostate.csv":
-            X = X[:, 1:]  # the first column marks the usual training rows
+        X, y = read_real(options.data, file, loss)
         methods = {"null model": null_model, **METHODS}
         rows: dict[str, list] = {method: [] for method in methods}
         for seed in range(options.replicates):
-            order = np.random.default_rng(seed).permutation(len(y))
-            test, train = np.split(order, [round(HELD_OUT * len(y))])
+            test, train = split(len(y), seed)
             for method, choose in methods.items():
                 fit = choose(np.asfortranarray(X[train]), y[train], loss)
                 error = mean_deviance(loss, y[test], fit.predict(X[test], kind="link"))
@@ -231,6 +173,8 @@ def recipe(options: argparse.Namespace) -> None:
 
 
 TABLES = {
+    "prediction": prediction,
+    "posterior": posterior,
     "paper": paper,
     "gaussian": lambda options: compare(GAUSSIAN, options.replicates),
     "glm": lambda options: compare(GLM, options.replicates),

@@ -9,7 +9,7 @@ import numpy as np
 import sparsepath as sp
 from designs import draw_response, simulate
 
-CRITERIA = ("eb", "bic", "aic")
+CRITERIA = ("eb", "loo", "bic", "aic")
 PENALTIES = [sp.Lasso()] * 6 + [sp.MCP(), sp.Power(0.5), sp.ElasticNet(1.5)]
 LAST_SHARE = 0.8  # of n: no model beyond half of it is eligible if p >= n
 

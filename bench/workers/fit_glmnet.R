@@ -4,7 +4,7 @@ suppressPackageStartupMessages(library(glmnet))
 options(warn = -1)
 
 families <- c(gaussian = "gaussian", logistic = "binomial", poisson = "poisson")
-alphas <- c(lasso = 1, elastic = 0.1)
+alphas <- c(lasso = 1, elastic = 0.1, ridge = 0)
 
 read_array <- function(folder, name, what = "double", size = 8) {
   file <- file.path(folder, name)
@@ -31,7 +31,14 @@ solve_problem <- function(problem) {
   family <- families[[problem$loss]]
   dfmax <- as.integer(problem$max_active)
   if (dfmax == 0) dfmax <- ncol(problem$x) + 1
-  if (problem$task == "cv") {
+  if (problem$task == "least") { # on given folds: the one fit of the least deviance
+    folds <- read_array(problem$folder, "folds") + 1
+    alpha <- alphas[[problem$penalty]]
+    result <- cv.glmnet(problem$x, problem$y, family = family, alpha = alpha, foldid = folds)
+    fit <- result$glmnet.fit
+    best <- match(result$lambda.min, fit$lambda)
+    list(lambda = fit$lambda[best], a0 = fit$a0[best], beta = fit$beta[, best, drop = FALSE])
+  } else if (problem$task == "cv") {
     cv.glmnet(problem$x, problem$y, family = family, dfmax = dfmax, nfolds = 10)$glmnet.fit
   } else {
     glmnet(problem$x, problem$y, family = family, alpha = alphas[[problem$penalty]], dfmax = dfmax)
