@@ -92,6 +92,31 @@ def test_copies_of_a_row_are_left_out_together():
     assert_allclose(repeated.criterion("loo"), sp.fit_path(X, y, sample_weight=w).criterion("loo"))
 
 
+def test_a_table_of_frequencies_is_its_cases():
+    rng = np.random.default_rng(0)
+    X = 1.0 * (rng.random((3000, 4)) < 0.5)
+    y = rng.logistic(size=3000) < X @ [1, -0.8, 0.6, 0]
+    cells, counts = np.unique(np.c_[X, y], axis=0, return_counts=True)
+    cases = sp.fit_path(X, y, loss="logistic")
+    table = sp.fit_path(cells[:, :4], cells[:, 4], loss="logistic", sample_weight=counts)
+    assert table.criterion("loo")[-1] == pytest.approx(cases.criterion("loo")[-1])
+    assert_allclose(table.select("loo").coef, cases.select("loo").coef, atol=0.02)
+
+
+def test_the_direction_of_a_path_in_eta_has_no_say():
+    X, y = simulate(n=100, p=30)
+    ends = (1.05, 2), (2, 1.05)
+    paths = [sp.fit_eta_path(X, y, penalty=sp.ElasticNet(a), rho=0.1, eta_end=b) for a, b in ends]
+    assert paths[0].select("loo").eta == pytest.approx(paths[1].select("loo").eta, abs=0.05)
+
+
+def test_deviances_of_different_losses_are_not_compared():
+    X, y = simulate("poisson")
+    paths = [sp.fit_path(X, y, loss=loss) for loss in ("poisson", sp.NegativeBinomial(100))]
+    with pytest.raises(ValueError, match="another loss"):
+        sp.select(paths, "loo")
+
+
 def test_a_column_of_one_row_does_not_spoil_the_others():
     X, y = simulate()
     X[:, 7] = np.arange(60) == 0

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import sparse
+from scipy import sparse, stats
 
 import sparsepath as sp
 from enumeration import Enumeration, gaussian_supports
@@ -184,6 +184,43 @@ def test_noise_exact_fits_and_separation():
     separated = quiet_path(X, X[:, 0] > 0, loss="logistic").posterior()
     assert separated.inclusion[0] > 0.99
     assert 0 < separated.interval()[0, 0] < separated.interval()[0, 1] < 20
+
+
+@pytest.mark.parametrize("size", [1e3, 1e6, 1e9])
+def test_one_huge_effect_hides_no_other(size):
+    rng = np.random.default_rng(0)
+    X, truth = rng.standard_normal((200, 20)) + 3, np.r_[size, 0.6, 0.5, np.zeros(17)]
+    result = sp.fit_path(X, X @ truth + rng.standard_normal(200)).posterior()
+    low, high = result.interval(0.999).T
+    assert result.mean.dispersion == pytest.approx(1, abs=0.25)
+    assert result.inclusion[:3].min() > 0.99
+    assert ((low <= truth) & (truth <= high)).all()
+    assert (high - low).max() < 0.7
+
+
+@pytest.mark.unsanitized("slow")
+def test_many_weak_effects_widen_the_search():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((1000, 500))
+    result = sp.fit_path(X, 0.07 * X[:, :250].sum(axis=1) + rng.standard_normal(1000)).posterior()
+    assert result.inclusion.all()
+    assert result.inclusion.sum() > 100
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_sign_constraint_on_an_unpenalized_column_leaves_doubt(seed):
+    X, y = simulate(seed=seed)
+    only = np.arange(8) == 5
+    low, high = sp.fit_path(X, y, penalty_factor=~only, positive=only).posterior().interval(0.99)[5]
+    assert 0 <= low < 0.1 < high
+
+
+@pytest.mark.parametrize("level", [0.5, 0.999, 1 - 5e-8])
+def test_extreme_levels_have_the_quantiles_of_t(level):
+    X, y = simulate(n=400, p=1)
+    result = sp.fit_path(X, y, penalty_factor=0).posterior()
+    ratio = np.ptp(result.interval(level)) / np.ptp(result.interval(0.9))
+    assert ratio == pytest.approx(stats.t.ppf((1 + level) / 2, 398) / stats.t.ppf(0.95, 398), 1e-5)
 
 
 def test_huge_counts_are_not_shrunk():

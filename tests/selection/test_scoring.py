@@ -111,6 +111,27 @@ def test_bad_fold_numbers_are_named(cv, message):
 
 
 @pytest.mark.usefixtures("pyplot")
+def test_functions_that_would_mislead_or_fail_are_refused():
+    X, y = simulate()
+    times = np.c_[np.exp(-y), np.ones(60)]
+
+    def agreement(y, risk):
+        return np.mean((y[:, [0]] < y[:, 0]) & (risk[:, None] > risk))
+
+    with pytest.raises(ValueError, match="smaller for better"):
+        sp.cross_validate(X, times, loss="cox", scoring=agreement)
+    result = sp.cross_validate(X, times, loss="cox", scoring=lambda y, risk: -agreement(y, risk))
+    assert {0, 1} <= set(result.fit_min.active)
+    with pytest.raises(TypeError, match="class_weight"):
+        sp.cross_validate(X, y, sample_weight=np.ones(60), scoring=lambda y, mean: 0)
+
+
+def test_a_column_of_fold_numbers_is_their_vector():
+    (X, y), folds = simulate(), np.arange(60) % 3
+    errors = [sp.cross_validate(X, y, cv=cv).error for cv in (folds, folds[:, None])]
+    assert_array_equal(*errors)
+
+
 def test_several_penalties_share_their_folds():
     X, y = simulate(n=80, p=30)
     penalties = ["ridge", sp.MCP(), "lasso"]

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+from scipy.special import ndtr, stdtr, stdtrit
 
 from sparsepath._support.arguments import Flags, Floats, Indices
 
@@ -49,7 +49,8 @@ class Mixture(NamedTuple):
 
         negative = mass(np.zeros(len(owners)))
         wanted = np.where(share < negative, share, share - (1 - chance))
-        reach = part.deviations * max(10, 1 / min(share, 1 - share))
+        tail = min(share, 1 - share) / 10
+        reach = part.deviations * -stdtrit(min(self.freedom, _NORMAL), tail)
         low, high = np.full(len(owners), np.inf), np.full(len(owners), -np.inf)
         np.minimum.at(low, place, part.means - reach)
         np.maximum.at(high, place, np.maximum(part.means, 0) + reach)

@@ -47,7 +47,7 @@ class Posterior:
         """Of shape (p, 2): central credible intervals, on the scale of X.
 
         They count the chance that a coefficient is 0, so they reach 0 unless it is almost sure to
-        be included, and are [0, 0] if it is almost sure not to be.
+        be included, and are [0, 0] if nothing speaks for it. A small effect may still be there.
         """
         return self._intervals(level)[:-1]
 
@@ -88,7 +88,7 @@ class Posterior:
             return name, *(f"{x:.4g}" for x in (value, *ends)), note
 
         table: list[tuple[str, ...]] = [
-            ("feature", "estimate", f"{tail:.3g}%", f"{100 - tail:.4g}%", "probability")
+            ("feature", "estimate", f"{tail:.3g}%", f"{100 - tail:.9g}%", "probability")
         ]
         if model.has_intercept:
             table.append(row(model.unused_name("(intercept)"), self.mean.intercept, bounds[-1], ""))
@@ -130,7 +130,7 @@ class Posterior:
         estimates, ends = self.mean.coef[listed] * unit, bounds[listed] * unit[:, None]
         axes = plot_intervals(ax, names, estimates, ends, self.inclusion[listed])
         what = "effect per standard deviation" if is_uneven else "coefficient"
-        axes.set_xlabel(f"{what}, with its {100 * level:.4g}% interval")
+        axes.set_xlabel(f"{what}, with its {100 * level:.9g}% interval")
         title = self._footnote(listed) + (f" ({more} more not shown)" if more else "")
         if len(listed) == 0:
             title = f"No column has a probability of {threshold:g} or more"

@@ -154,7 +154,7 @@ class SparseRegressor(RegressorMixin, _SparseModel):
     rho : float, optional
         Fit at this rho, and ignore `criterion` and `rho_min`.
     model_prior, refit, dispersion
-        As for `Path.select`.
+        As for `Path.select`, under its criteria. The blend keeps their defaults.
     cv, n_jobs, random_state, scoring
         As for `cross_validate`, whose paths take one thread each, whatever `n_threads` is.
 

@@ -48,8 +48,9 @@ def read_folds(
 def _is_vector(cv: Any) -> bool:
     if isinstance(cv, str | bytes) or not (isinstance(cv, Sized) and isinstance(cv, Iterable)):
         return False
-    if getattr(cv, "ndim", 1) == 0:
-        return False
+    shape = getattr(cv, "shape", (0,))
+    if shape == () or shape[1:] == (1,):
+        return shape != ()
     return len(cv) > 0 and np.isscalar(next(iter(cv)))
 
 

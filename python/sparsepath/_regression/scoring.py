@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -103,6 +104,8 @@ def read_scoring(value: object, problem: Problem, *, is_weighted: bool) -> Scori
         )
     if callable(value):
         scoring = Scoring(getattr(value, "__name__", "error"), value, is_weighted)
+        if is_weighted:
+            _require_weights(scoring.name, value)
         _check_direction(scoring, problem)
         return scoring
     name, loss = read_choice("scoring", value, TITLES), problem.model.loss
@@ -117,15 +120,30 @@ def read_scoring(value: object, problem: Problem, *, is_weighted: bool) -> Scori
     return Scoring(name)
 
 
+def _require_weights(name: str, function: Callable[..., Any]) -> None:
+    try:
+        signature(function).bind(None, None, sample_weight=None)
+    except TypeError:
+        raise TypeError(
+            f"the rows have weights, from sample_weight or class_weight, so the scoring function "
+            f"{name} must take (y, prediction, sample_weight=)"
+        ) from None
+    except ValueError:  # it has no signature to look at
+        return
+
+
 def _check_direction(scoring: Scoring, problem: Problem) -> None:
     """A score that is larger for better would choose the worst model, without a sign."""
     used = problem.weights > 0
     y, weights = problem.y[used], problem.weights[used]
-    if y.ndim > 1:
-        return
-    flat, good, poor = np.full(len(y), np.average(y, weights=weights)), 0.0, 0.0
+    if problem.model.family.relative:  # the sooner, the higher the risk
+        flat, close = np.ones(len(y)), 2 - np.searchsorted(np.sort(y[:, 0]), y[:, 0]) / len(y)
+    else:
+        flat = np.full(len(y), np.average(y, weights=weights))
+        close = flat + _NEARLY * (y - flat)
+    good = poor = 0.0
     with suppress(ValueError, TypeError), np.errstate(all="ignore"):  # the folds will tell
-        good, poor = (scoring.call(y, x, weights) for x in (flat + _NEARLY * (y - flat), flat))
+        good, poor = (scoring.call(y, x, weights) for x in (close, flat))
     if good > poor:
         raise ValueError(
             f"scoring must be smaller for better, but {scoring.name} is {good:.3g} for a good "

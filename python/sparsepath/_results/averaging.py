@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 from sparsepath._core.api import in_order_of_entry
 from sparsepath._core.scoring import explore_supports
 from sparsepath._posterior.posterior import Posterior, summarize
-from sparsepath._problem.problem import Noise, Problem
+from sparsepath._problem.problem import Problem
 from sparsepath._results.choice import Choice
 from sparsepath._results.criteria import LARGEST_SHARE
 from sparsepath._results.doubts import warn_if_cut_short
@@ -22,10 +22,10 @@ from sparsepath._support.arguments import Floats, read_number
 from sparsepath._support.matrix import column_moments, join_columns
 from sparsepath._support.warning import warn
 
-_POOL, _POOL_PER_MEMBER = 200, 4  # of the path's columns, the first so many are explored
+_POOL, _POOL_PER_MEMBER = 200, 4  # of the path's columns, at least so many are explored
 # Prior standard deviations, in standard errors: the least, and the least that the largest is.
 _WEAK, _STRONG = 4.0, 12.0
-_EXACT = 1e5  # the largest, if the variance is estimated: below it the residual would be rounding
+_CERTAIN = 1e5  # a larger effect would leave an estimated variance to rounding; see `_explore`
 _LARGE_EFFECT = 2.5  # on a link that has a natural scale, per standard deviation of a column
 _LEAST_CURVATURE = 0.1  # of the null model's; a fit that separates has none
 _EFFORTS = 1, 1000
@@ -53,34 +53,33 @@ def _refuse_others(points: Points) -> None:
         )
 
 
-def _pool(points: Points, choice: Choice) -> tuple[Problem, Floats]:
+def _pool(points: Points, choice: Choice, size: int) -> tuple[Problem, Floats]:
     """With the choice's coefficients. In the order of entry, so that the order in X has no say."""
     problem = points.problem
     entered = np.searchsorted(problem.features, in_order_of_entry(points.solution))
-    early = entered[: max(_POOL, _POOL_PER_MEMBER * len(choice.support))]
     reserves = np.setdiff1d(np.arange(len(problem.features)), entered)
     free = np.flatnonzero(problem.factors == 0)
-    listed = np.concatenate([free, early, choice.support, reserves])
+    listed = np.concatenate([free, entered[:size], choice.support, reserves])
     pool = listed[np.sort(np.unique(listed, return_index=True)[1])]
-    is_pinned = (problem.factors == 0) & problem.positive & (choice.coef == 0)
-    pool = pool[~is_pinned[pool]]
-    problem, coef = problem.restrict(pool), choice.coef[pool]
+    # One that its sign constraint holds at 0 may well be 0, which a flat prior cannot express.
+    is_held = (problem.factors == 0) & problem.positive & (choice.coef == 0)
+    problem = replace(problem, factors=np.where(is_held, 1.0, problem.factors)).restrict(pool)
+    coef = choice.coef[pool]
     if (others := points.runners_up) is None:
         return problem, coef
-    others = others.restrict(np.flatnonzero(others.factors > 0))
     joined = replace(
         problem,
         X=join_columns(problem.X, others.X),
         features=np.append(problem.features, others.features),
-        factors=np.append(problem.factors, others.factors),
+        factors=np.append(problem.factors, np.where(others.factors > 0, others.factors, 1)),
         positive=np.append(problem.positive, others.positive),
     )
     return joined, np.append(coef, np.zeros(len(others.features)))
 
 
-def _scales(problem: Problem, largest: float, information: float, noise: Noise) -> Floats:
+def _scales(problem: Problem, largest: float, information: float) -> Floats:
     """From the largest z of the selected model. Separation would make that as large as it likes."""
-    top = max(_STRONG, largest if noise.dispersion else min(largest, _EXACT))
+    top = max(_STRONG, largest)
     if problem.model.classes is not None or problem.model.family.relative:
         top = min(top, _LARGE_EFFECT * math.sqrt(information))
     return np.geomspace(min(_WEAK, top / 3), top, 3)
@@ -98,43 +97,40 @@ def _boosts(scales: Floats, kept: int, columns: int) -> Floats:
     return np.asarray(1 / (2 * ndtr(-threshold / np.sqrt(1 + scales**2))))
 
 
-def average(points: Points, dispersion: float | None, effort: float) -> Posterior:
-    """`Path.posterior`."""
-    _refuse_others(points)
-    select = Selector(points, DEFAULT_RULE)
-    choice = settle(select, DEFAULT_RULE, dispersion)
-    select.require_finite(choice)
-    warn_if_cut_short(points, choice)
-    (problem, coef), noise = _pool(points, choice), choice.noise
-
-    curvature, first = (float(derivatives(each)[1].sum()) for each in (choice, select.null))
+def _explore(points: Points, null: Choice, choice: Choice, size: int, effort: float) -> Posterior:
+    """With the first `size` columns of the path."""
+    (problem, coef), noise = _pool(points, choice, size), choice.noise
+    curvature, first = (float(derivatives(each)[1].sum()) for each in (choice, null))
     curvature = max(curvature, _LEAST_CURVATURE * first)
     spreads = column_moments(problem.X, problem.weights, centred=problem.is_centred)[1]
     relative = problem.factors * (1 if problem.standardize else 1 / spreads)
-    penalized = relative > 0
-    relative = relative / (np.median(relative[penalized]) if penalized.any() else 1)
+    relative /= np.median(relative[relative > 0]) if relative.any() else 1
     information = curvature / choice.dispersion
-    largest = float(np.abs(coef * spreads * relative).max(initial=0)) * math.sqrt(information)
-    scales, columns = _scales(problem, largest, information, noise), points.training.n_penalized
-    free = problem.n_unpenalized
+    z = np.abs(coef * spreads * relative) * math.sqrt(information)
+    # Such a column gets a flat prior, and its fit goes to the offset.
+    is_certain = (z > _CERTAIN) & (noise.dispersion is None)
+    taken, relative[is_certain] = coef * is_certain, 0
+    scales = _scales(problem, float(z[~is_certain].max(initial=0)), information)
+    kept = int(np.count_nonzero(relative))
+    columns = max(kept, points.training.n_penalized)
+    free = problem.n_unpenalized + int(is_certain.sum())
+    most = min(int(LARGEST_SHARE * noise.n), int(noise.n) - free - 1)
 
     draws = explore_supports(
         problem.design(),
         problem.y,
         problem.weights,
-        problem.offset,
+        problem.link(taken, 0, choice.rho),
         curvature * relative**2,
-        problem.positive,
-        points.single(points.positions[-1], coef, choice.intercept),
+        problem.positive & ~is_certain,
+        points.single(points.positions[-1], coef - taken, choice.intercept),
         loss=problem.model.family.kind(problem.y),
         dispersion=noise.dispersion,
         n=noise.n,
         scales=scales,
-        boosts=_boosts(scales, int(penalized.sum()), columns),
+        boosts=_boosts(scales, kept, columns),
         columns=columns + math.sqrt(columns) - 1,  # the share of true ones is Beta(1, sqrt(p))
-        largest=max(
-            len(choice.support), min(int(LARGEST_SHARE * noise.n), int(noise.n) - free - 1)
-        ),
+        largest=max(int(np.count_nonzero(coef * relative)), most),
         effort=effort,
         settled=(_HASTY if points.status == "max_active" else _SETTLED) / math.sqrt(effort),
         fit_intercept=problem.is_centred,
@@ -144,12 +140,29 @@ def average(points: Points, dispersion: float | None, effort: float) -> Posterio
             "the supports have no finite evidence, as when unpenalized columns all but separate "
             "y; give such columns a positive penalty_factor"
         )
-    freedom = math.inf if noise.dispersion else noise.n - free
+    draws["moments"][:, 0] += np.append(taken, 0)[draws["columns"]]
+    freedom = math.inf if noise.dispersion else max(1, noise.n - free)
     problem = replace(problem, penalty=choice.problem.penalty)
-    posterior = summarize(problem, draws, choice.rho, freedom, spreads)
+    return summarize(problem, draws, choice.rho, freedom, spreads)
+
+
+def average(points: Points, dispersion: float | None, effort: float) -> Posterior:
+    """`Path.posterior`."""
+    _refuse_others(points)
+    select = Selector(points, DEFAULT_RULE)
+    choice = settle(select, DEFAULT_RULE, dispersion)
+    select.require_finite(choice)
+    warn_if_cut_short(points, choice)
+    size = max(_POOL, _POOL_PER_MEMBER * len(choice.support))
+    while True:  # many weak effects show only once their columns are there
+        posterior = _explore(points, select.null, choice, size, effort)
+        expected = posterior.inclusion.sum() - np.count_nonzero(points.problem.factors == 0)
+        if size >= min(len(points.problem.features), _POOL_PER_MEMBER * expected):
+            break
+        size = max(2 * size, int(2 * _POOL_PER_MEMBER * expected))
     if posterior.error > _UNSETTLED:
         warn(
-            f"the inclusion probabilities have not settled, and may be off by "
+            "the inclusion probabilities have not settled, and may be off by "
             f"{posterior.error:.2f}; pass effort={10 * effort:g}"
         )
     return posterior

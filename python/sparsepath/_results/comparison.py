@@ -26,8 +26,9 @@ def select(
 ) -> Fit:
     """The best of `Path.select` over paths of the same data, such as one for each eta.
 
-    They need the same loss, except that Poisson and negative binomial paths may be mixed. Paths
-    of one loss are compared under one dispersion, the least that any of them finds.
+    They need the same loss, except that Poisson and negative binomial paths may be mixed, under
+    any criterion but "loo". Paths of one loss are compared under one dispersion, the least that
+    any of them finds.
     """
     listed = [paths] if isinstance(paths, Path) else list(paths)
     if not listed:
@@ -38,7 +39,7 @@ def select(
         kept, first_kept = points_of(path).training, points_of(listed[0]).training
         this, first = kept.problem, first_kept.problem
         agrees = {
-            "loss": _are_rivals(this.model.loss, first.model.loss),
+            "loss": _are_rivals(this.model.loss, first.model.loss, by_deviance=name == "loo"),
             "y": np.array_equal(this.y, first.y),
             "sample_weight": np.array_equal(this.weights, first.weights),
         }
@@ -66,11 +67,11 @@ def select(
     return least(choices).fit()
 
 
-def _are_rivals(a: LossLike, b: LossLike) -> bool:
-    """The losses for counts keep their constants and share a link, so their criteria compare."""
+def _are_rivals(a: LossLike, b: LossLike, *, by_deviance: bool) -> bool:
+    """The losses for counts share a link, and their likelihoods, unlike deviances, compare."""
     if isinstance(a, Loss) and type(a) is type(b) and not vars(a) and not vars(b):
         return True  # there is nothing to tell the two instances apart
-    return a == b or (is_for_counts(a) and is_for_counts(b))
+    return a == b or (is_for_counts(a) and is_for_counts(b) and not by_deviance)
 
 
 def _same_unpenalized(a: Training, b: Training) -> bool:

@@ -60,8 +60,11 @@ class LeftOut:
         self._points, self._copies, self._cases = points, np.ones(len(used)), int(used.sum())
         self._scorer = problem.scorer(points.rows, problem.normalizer, problem.nominal_noise)
         copies = problem.repeats().copies
-        if copies is not None and are_repeated(copies, np.ones(len(copies))):
-            weights = problem.weights[used]  # a copy that stayed would give its row away
+        weights = problem.weights[used]
+        if copies is None and not (weights % 1).any() and not (problem.y % 1).any():
+            self._copies[used], self._cases = 1 / weights, int(self._weight)  # a table of cases
+        elif copies is not None and are_repeated(copies, np.ones(len(copies))):
+            # A copy that stayed would give its row away.
             self._copies[used] = np.bincount(copies, weights)[copies] / weights
             self._cases = int(copies.max()) + 1
         self._width = (points.training.n_penalized + problem.n_unpenalized) / self._cases
@@ -163,8 +166,8 @@ class LeftOut:
                 f"{CRITERIA['loo']} is infinite at every point of this path: there are too few "
                 "rows for the unpenalized coefficients"
             )
-        if times[scores.argmin()] == self._times[-1]:
-            return float(self._times[-1])
+        if (least := float(times[scores.argmin()])) == self._times[-1] or self._points.in_eta:
+            return least
         decay = _DECAY * times if self._width < 1 else 0
         weights = np.exp(-self._excess(scores, scores.min()) / _TEMPERATURE - decay)
         return float(np.average(times, weights=weights * _widths(times)))
@@ -190,6 +193,6 @@ class LeftOut:
             score=float(np.interp(self._times[i], times[finite], scores[finite])),
             noise=noise,
             dispersion=dispersion or noise.dispersion or left,
-            how=f"{CRITERIA['loo']}, smoothed along the path",
+            how=f"{CRITERIA['loo']}, smoothed, and charged for large supports",
             position=position,
         )
