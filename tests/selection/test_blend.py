@@ -22,15 +22,15 @@ def test_the_weights_are_the_mean_under_the_held_out_likelihood(loss, storage):
     options = {"loss": loss, "cv": folds, "sample_weight": w, "offset": offset}
     result = sp.cross_validate(storage(X), y, **options, **BOTH)
 
-    links = np.zeros((3, 150))
+    selected, links = result.results[0].path.select(), np.zeros((3, 150))
+    phi = "auto" if loss == "gaussian" else selected.dispersion
     for i in range(3):
         a, b = folds != i, folds == i
         own = {"loss": loss, "sample_weight": w[a], "offset": offset[a]}
         paths = [sp.fit_path(X[a], y[a], penalty=name, **own) for name in BOTH["penalty"]]
         fits = [path.at(each.fit_min.rho) for path, each in zip(paths, result.results, strict=True)]
-        fits.append(paths[0].select())
+        fits.append(paths[0].select(dispersion=phi))
         links[:, b] = [fit.predict(X[b], offset=offset[b], kind="link") for fit in fits]
-    selected = result.results[0].path.select()
     grid = np.array([(i, j, 20 - i - j) for i in range(21) for j in range(21 - i)]) / 20
     deviances = family_of(loss).deviances(y, w.astype(float), list(grid @ links))
     misfit = w.sum() * np.log(deviances) if loss == "gaussian" else deviances / selected.dispersion

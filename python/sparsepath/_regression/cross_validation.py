@@ -18,9 +18,10 @@ from sparsepath._problem.run import follow, read_max_active, warn_of_end
 from sparsepath._regression.blend import combine, weigh
 from sparsepath._regression.curve import CrossValidation, Curve, summarize
 from sparsepath._regression.folds import DEFAULT_FOLDS, Fold, read_folds
-from sparsepath._regression.held_out import HeldOut, Plan
+from sparsepath._regression.held_out import Plan
 from sparsepath._regression.rounds import Rounds, read_jobs, spread
 from sparsepath._regression.scoring import ScoringLike, read_scoring
+from sparsepath._results.choice import Choice
 from sparsepath._results.path import Path, points_of
 from sparsepath._results.selection import choose_quietly
 from sparsepath._support.arguments import (
@@ -127,7 +128,7 @@ def cross_validate(
     folds = read_folds(cv, problem, X, y, groups, random_state)
 
     curves: list[Curve] = []
-    selected: dict[int, Floats] = {}
+    choice, selected = None, {}
     for i, each in enumerate(map(with_row_space, problems)):
         plan = Plan(score, keeps_links=blend, selects=blend and i == sparse[0])
         rounds = Rounds(each, folds, plan, parallel, progress)
@@ -139,15 +140,13 @@ def cross_validate(
         path = _follow(each, progress, until=rounds if may_stop else None, **ends)
         if asked is not None:
             points_of(path).read_position(asked[-1])
+        if blend and i == sparse[0]:
+            choice, selected = choose_quietly(points_of(path)), rounds.selected
+            rounds.plan = rounds.plan._replace(dispersion=choice.noise.dispersion)
         if path.status != "selected":
             rounds.run(spread(path.rho, each.penalty) if asked is None else asked)
         outcomes = rounds.outcomes
         curves.append(summarize(path, rounds.grid, outcomes, score.title, is_default=asked is None))
-        selected |= {
-            j: outcome.selected
-            for j, outcome in enumerate(outcomes)
-            if isinstance(outcome, HeldOut) and outcome.selected is not None
-        }
 
     best = min(curves, key=lambda curve: curve.result.error.min())
     for doubt in best.doubts:
@@ -155,9 +154,9 @@ def cross_validate(
     result = best.result
     if len(curves) > 1:
         result = replace(result, _results=tuple(curve.result for curve in curves))
-    if not blend:
+    if choice is None:
         return result
-    return _with_blend(result, problem, folds, curves, sparse[0], selected)
+    return _with_blend(result, problem, folds, curves, sparse[0], choice, selected)
 
 
 def _list_penalties(penalty: object) -> list[Any]:
@@ -181,10 +180,10 @@ def _with_blend(
     folds: list[Fold],
     curves: list[Curve],
     lead: int,
+    choice: Choice,
     selected: dict[int, Floats],
 ) -> CrossValidation:
-    """`selected` has the links of the folds' own choices by empirical Bayes, on curve `lead`."""
-    choice = choose_quietly(points_of(curves[lead].result.path))
+    """`choice` is from the path of curve `lead`, and `selected` has the links of the folds' own."""
     held = [
         (folds[i], np.array([*(curve.at_best[i] for curve in curves), links]))
         for i, links in selected.items()

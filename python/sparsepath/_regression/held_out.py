@@ -29,6 +29,7 @@ class Plan(NamedTuple):
     scoring: Scoring
     keeps_links: bool = False
     selects: bool = False  # by empirical Bayes, too
+    dispersion: float | None = None  # for that, if it is known
 
 
 class HeldOut(NamedTuple):
@@ -106,7 +107,9 @@ def hold_out(
         cancellation()
         selected = links[0]
         with suppress(ValueError):  # these rows give no model any evidence
-            selected = choose_quietly(points_of(Path(training, solution))).link[rows]
+            selected = choose_quietly(points_of(Path(training, solution)), plan.dispersion).link[
+                rows
+            ]
     end = points.status, solution["cause"]
     kept = links if plan.keeps_links else None
     return HeldOut(errors, deviances, kept, selected, points.rho[0], held, *end, trouble)

@@ -23,7 +23,7 @@ from sparsepath._support.progress import make_bar
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
 
-_GRID_SIZE = 100
+_GRID_SIZE, _COARSE_SIZE = 100, 40  # the second where each value is costly, and the curve smooth
 # On a path that reaches 0, the grid goes this far below the first and the last positive point.
 _BELOW_FIRST, _BELOW_LAST = 1e-3, 0.1
 _FEWEST_COLUMNS = 30
@@ -52,9 +52,9 @@ def read_jobs(n_jobs: object, *, streaming: bool) -> Any:
     return Parallel(n_jobs=n_jobs, prefer="threads")
 
 
-def spread(stored: Floats, penalty: Penalty) -> Floats:
+def spread(stored: Floats, penalty: Penalty, size: int = _GRID_SIZE) -> Floats:
     """The default grid for a path with these points."""
-    size = _GRID_SIZE - (not penalty._is_convex)  # the null model is added to those
+    size -= not penalty._is_convex  # the null model is added to those
     top, end = stored[0], stored[-1]
     if top == end:
         return np.array([top])
@@ -79,16 +79,17 @@ class Rounds:
     def __init__(
         self, problem: Problem, folds: list[Fold], plan: Plan, parallel: Any, progress: bool
     ) -> None:
-        self._problem, self._folds, self._plan = problem, folds, plan
+        self._problem, self._folds, self.plan = problem, folds, plan
         self._parallel, self._progress = parallel, progress
         self._end: float | None = None  # of the next round's grid
         self.grid: Floats = np.empty(0)
         self.outcomes: list[HeldOut | Unusable] = []
+        self.selected: dict[int, Floats] = {}  # by fold, if the plan asks for it
 
     def run(self, grid: Floats) -> None:
         # X travels by itself, so that a cluster receives it once.
         rest, cancellation = replace(self._problem, X=np.empty((0, 0))), Cancellation()
-        X, plan = self._problem.X, self._plan
+        X, plan = self._problem.X, self.plan
         tasks = [(X, rest, fold, grid, plan, cancellation) for fold in self._folds]
         try:
             if self._parallel is None:
@@ -100,6 +101,10 @@ class Rounds:
             self.grid, self.outcomes = grid, list(done)
         finally:
             cancellation.requested = True
+        for i, outcome in enumerate(self.outcomes):
+            if isinstance(outcome, HeldOut) and outcome.selected is not None:
+                self.selected[i] = outcome.selected
+        self.plan = plan._replace(selects=False)  # the first round reaches far beyond that choice
 
     def __call__(self, outline: Floats, export: Callable[[], Solution]) -> bool:
         """The first round waits until the path seems well past its best, so that it may suffice."""
@@ -133,7 +138,7 @@ class Rounds:
                 self._end = _PILOT_END * grid[best]
         if self._end is None or last > self._end:
             return False
-        self.run(spread(np.array([top, self._end]), self._problem.penalty))
+        self.run(spread(np.array([top, self._end]), self._problem.penalty, _COARSE_SIZE))
         return self._is_past_best()
 
     def _is_past_best(self) -> bool:
