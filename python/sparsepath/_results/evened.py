@@ -11,13 +11,14 @@ import numpy as np
 from sparsepath._objective.losses import NegativeBinomial
 from sparsepath._problem.companion import evened
 from sparsepath._problem.problem import Noise
-from sparsepath._results.choice import Choice
+from sparsepath._results.choice import Choice, least
 from sparsepath._results.criteria import LARGEST_SHARE, Criteria
 from sparsepath._results.points import Points
 from sparsepath._results.supports import best_among, best_support
 from sparsepath._results.units import count_cases
 
 _DISPERSIONS = np.geomspace(1e-4, 1, 17)  # of the negative binomial loss; the last is the first try
+_LEADING = 0.15  # of the largest standardized coefficient
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,5 +64,14 @@ def find_evened(points: Points, model_prior: str) -> Evened | None:
         return None
     solution["indices"] = problem.features[solution["indices"]].astype(np.int32)
     other = Points(replace(points.training, problem=problem), solution, in_eta=False)
-    choice = best_support(other, Criteria(other.training, other.rows, Noise(None, n)), model_prior)
+    criteria = Criteria(other.training, other.rows, Noise(None, n))
+    choice = best_support(other, criteria, model_prior)
+    if choice.score < math.inf:
+        # Each large effect that is left out hides the others, so the true support can lie far
+        # from any that scores well. Its columns lead at the path's end.
+        coef, intercept = other.coefficients(len(other) - 1)
+        sizes = np.abs(coef) * other.training.scale
+        is_led = (sizes >= _LEADING * sizes[problem.factors > 0].max()) | (problem.factors == 0)
+        start = replace(choice, coef=coef * is_led, intercept=intercept)
+        choice = least([choice, best_support(other, criteria, model_prior, start)])
     return Evened(points, other, model_prior, choice) if choice.score < math.inf else None
