@@ -387,3 +387,13 @@ def test_counts_that_are_fitted_exactly():
     X = np.repeat(np.eye(3), 10, axis=0)
     fit = quiet_path(X, X @ [5, 5, 5000], loss="poisson").select()
     assert_allclose(fit.predict(np.eye(3)), [5, 5, 5000], rtol=0.01)
+
+
+@pytest.mark.unsanitized("slow")
+@pytest.mark.parametrize("seed", [27, 66])
+def test_large_effects_that_hide_each_other_are_found(seed):
+    """No support of these paths comes near the true one before it has 80 columns."""
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((10_000, 200)).T
+    y = rng.poisson(np.exp(X[:, :10] @ np.repeat([3.0, -3.0], 5)))
+    assert quiet_path(X, y, loss="poisson", max_active=100).select().active.tolist() == [*range(10)]
