@@ -28,8 +28,8 @@ class Posterior:
     Attributes
     ----------
     inclusion : ndarray of shape (p,)
-        The probability that each coefficient is not 0. It is 1 for an unpenalized column, and 0
-        for one that was not explored.
+        The probability that each coefficient is not 0. It is 1 for an unpenalized column, unless
+        `positive` holds that at 0, and 0 for one that was not explored.
     mean : Fit
         The posterior mean of the coefficients and the intercept.
     error : float

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _LARGE_COUNT = 100  # sum y^2 / sum y: the count of the row that a typical event falls in
 _FEW_ROWS = 0.15  # share of the rows that carry the counts
 _MOST_COLUMNS = 100  # unless the path itself has more
-_RUNNERS_UP = 20
+_FEWEST_OFFERED = 20
 
 
 def _moments(problem: Problem) -> tuple[float, float]:
@@ -49,7 +49,7 @@ def with_reserves(problem: Problem, solution: Solution) -> Solution:
     if companion is not None and has_large_counts(problem):
         limit = min(max(_MOST_COLUMNS, len(solution["indices"]) - last), len(problem.y) // 2)
     elif _is_cut_by_separation(solution):
-        companion, limit = replace(problem, penalty=Lasso()), _RUNNERS_UP
+        companion, limit = replace(problem, penalty=Lasso()), _FEWEST_OFFERED
     else:
         return solution
     other = companion.solve(max_active=int(limit))
@@ -93,4 +93,4 @@ def has_large_counts(problem: Problem) -> bool:
 
 def _is_cut_by_separation(solution: Solution) -> bool:
     """A non-convex path ends once any few columns separate y, or even before they enter."""
-    return solution["status"] == "separation" and len(solution["features"]) < _RUNNERS_UP
+    return solution["status"] == "separation" and len(solution["features"]) < _FEWEST_OFFERED

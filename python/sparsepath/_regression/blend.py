@@ -41,7 +41,7 @@ def _mean_deviances(problem: Problem, held: list[tuple[Fold, Floats]], weights: 
 def weigh(
     problem: Problem, held: list[tuple[Fold, Floats]], noise: Noise, lead: int
 ) -> tuple[Floats, float]:
-    """The mean of the weights under exp(-held-out negative log-likelihood), and its deviance.
+    """The mean of the weights under a tempered held-out likelihood, and its deviance.
 
     `held` has each fold's links, a row for each member. The best weights would follow its noise.
     The prior grows with the weight of member `lead`, which is the safest where folds say little.

@@ -81,7 +81,8 @@ def cross_validate(
     random_state : int, generator or None
         Seeds the shuffle when `cv` is a number. With None each call has other folds.
     rho : array, optional
-        Where to measure the error. By default 100 values spread evenly in log(rho) over the path.
+        Where to measure the error. By default 100 values spread evenly in log(rho) over the path,
+        or 40 where ridge on a large sparse X stops early.
     penalty : Penalty, str, or a list of them
         Several are tried on the same folds. `max_active` then limits the sparse ones.
     scoring : {"deviance", "mse", "mae", "auc", "accuracy", "concordance"} or function

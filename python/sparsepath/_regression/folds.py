@@ -49,9 +49,9 @@ def _is_vector(cv: Any) -> bool:
     if isinstance(cv, str | bytes) or not (isinstance(cv, Sized) and isinstance(cv, Iterable)):
         return False
     shape = getattr(cv, "shape", (0,))
-    if shape == () or shape[1:] == (1,):
-        return shape != ()
-    return len(cv) > 0 and np.isscalar(next(iter(cv)))
+    if shape == ():
+        return False
+    return shape[1:] == (1,) or (len(cv) > 0 and np.isscalar(next(iter(cv))))
 
 
 def _group(cv: object, problem: Problem) -> list[Fold]:

@@ -107,9 +107,8 @@ def hold_out(
         cancellation()
         selected = links[0]
         with suppress(ValueError):  # these rows give no model any evidence
-            selected = choose_quietly(points_of(Path(training, solution)), plan.dispersion).link[
-                rows
-            ]
+            choice = choose_quietly(points_of(Path(training, solution)), plan.dispersion)
+            selected = choice.link[rows]
     end = points.status, solution["cause"]
     kept = links if plan.keeps_links else None
     return HeldOut(errors, deviances, kept, selected, points.rho[0], held, *end, trouble)
