@@ -41,11 +41,11 @@ layers = {
   'ode': ['ode'],
   'base': ['memory', 'threads', 'products', 'cholesky', 'tall_qr', 'concordance'],
   'losses': [
-    'loss', 'canonical', 'pointwise', 'families', 'cox', 'callback_loss', 'coefficient_loss',
-    'graphical', 'python_function',
+    'loss', 'canonical', 'pointwise', 'families', 'multinomial', 'risk_sets', 'cox',
+    'callback_loss', 'coefficient_loss', 'graphical', 'python_function',
   ],
   'penalties': ['penalty', 'prior', 'python_penalty'],
-  'designs': ['design', 'sketch', 'dense', 'sparse', 'coordinates', 'coupled'],
+  'designs': ['design', 'sketch', 'dense', 'sparse', 'stacked', 'coordinates', 'coupled'],
   'solver': [
     'working_set', 'point', 'tolerances', 'state', 'woodbury', 'hessian', 'newton', 'margins',
     'line_search', 'barriers', 'shortlist', 'screening', 'descent',

@@ -97,7 +97,7 @@ def test_every_kind_of_import_is_seen():
         ("src/cython_api/cython_api", "python/sparsepath/__init__"),
         ("python/sparsepath/__init__", "python/sparsepath/_regression/estimators"),
         ("python/sparsepath/_results/path", "python/sparsepath/_results/plots"),
-        ("python/sparsepath/_results/points", "python/sparsepath/_core/api"),  # for type checkers
+        ("python/sparsepath/_problem/points", "python/sparsepath/_core/api"),  # for type checkers
     }
     hidden = "def f():\n    import a\n    return load('sparsepath._b')"
     assert set(python_imports(hidden)) == {"a", "sparsepath._b"}

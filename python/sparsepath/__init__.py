@@ -13,7 +13,7 @@ from sparsepath._generalized.trend_fit import TrendFit
 from sparsepath._loading import load
 from sparsepath._objective.custom import Loss, SmoothFunction
 from sparsepath._objective.derivative_check import check_derivatives
-from sparsepath._objective.losses import NegativeBinomial
+from sparsepath._objective.losses import Cox, NegativeBinomial, Tweedie
 from sparsepath._objective.penalties import (
     MCP,
     SCAD,
@@ -45,6 +45,7 @@ __all__ = [
     "SCAD",
     "AdditiveFit",
     "ContinuousLog",
+    "Cox",
     "CrossValidation",
     "ElasticNet",
     "Event",
@@ -64,6 +65,7 @@ __all__ = [
     "Power",
     "SmoothFunction",
     "TrendFit",
+    "Tweedie",
     "additive_trend_filter",
     "check_derivatives",
     "cross_validate",
@@ -84,10 +86,11 @@ for _name in __all__:
 _restore_old_names(_sys.modules[__name__])
 
 # These import scikit-learn, so they are loaded on first use, and `import *` leaves them out.
-_ESTIMATORS = ("SparseClassifier", "SparseRegressor")
+_ESTIMATORS = ("SparseClassifier", "SparseCox", "SparseRegressor")
 
 if _typing.TYPE_CHECKING:
     from sparsepath._regression.estimators import SparseClassifier as SparseClassifier
+    from sparsepath._regression.estimators import SparseCox as SparseCox
     from sparsepath._regression.estimators import SparseRegressor as SparseRegressor
 else:
 

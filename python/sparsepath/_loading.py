@@ -16,17 +16,18 @@ from sparsepath._generalized.dates import Calendar
 from sparsepath._generalized.results import GeneralizedPath
 from sparsepath._generalized.transform import Transformed
 from sparsepath._generalized.trend import HIGHEST_DEGREE, TrendColumns, TrendProblem
-from sparsepath._objective.losses import LossLike, NegativeBinomial
-from sparsepath._objective.penalties import Penalty, with_eta
+from sparsepath._objective.losses import LossLike
+from sparsepath._objective.penalties import MCP, SCAD, Penalty, with_eta
+from sparsepath._objective.survival import STRATUM
 from sparsepath._problem.model import Model
+from sparsepath._problem.points import EVENT_KINDS
 from sparsepath._problem.problem import Problem
 from sparsepath._problem.ridge import with_row_space
 from sparsepath._results.path import Path
-from sparsepath._results.points import EVENT_KINDS
-from sparsepath._results.saving import LOSSES, PENALTIES, RUNNERS_UP, WITHOUT_ETA
+from sparsepath._results.saving import LOSS_CLASSES, LOSSES, PENALTIES, RUNNERS_UP, WITHOUT_ETA
 from sparsepath._smooth.graphical import GraphicalModel, GraphicalPath, GraphicalProblem
 from sparsepath._support.archive import Archive, DamageError, File, NewerError, check, read_archive
-from sparsepath._support.arguments import Floats, Indices
+from sparsepath._support.arguments import Flags, Floats, Indices
 from sparsepath._support.matrix import MAX_LENGTH, Matrix
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ T = TypeVar("T")
 
 STATUSES = ("complete", "max_active", "saturated", "separation", "numerical", "selected")
 
+_LABELS = "b i u f S U M m"
 _PATHS: dict[type[Problem], type[Path]] = {
     Problem: Path,
     Transformed: GeneralizedPath,
@@ -87,27 +89,68 @@ def _make(family: Callable[[Any], T], parameter: object) -> T:
 
 def _read_penalty(archive: Archive) -> Penalty:
     family: Callable[..., Penalty] = _look_up(archive, "penalty", PENALTIES)
+    if "l1_ratio" in archive:
+        check(family in (MCP, SCAD), "the penalty's parameters")
+        family = partial(family, l1_ratio=archive.value("l1_ratio", float))
     return family() if family in WITHOUT_ETA else _make(family, archive.value("penalty_eta", float))
 
 
 def _read_loss(archive: Archive) -> LossLike:
-    if archive.value("loss", str) == "negative_binomial":
-        return _make(NegativeBinomial, archive.value("dispersion", float))
+    for family, (name, parameter) in LOSS_CLASSES.items():
+        if archive.value("loss", str) == name and (parameter in archive or name not in LOSSES):
+            loss: LossLike = _make(
+                family, archive.value(parameter, str if name == "cox" else float)
+            )
+            return loss
     return _look_up(archive, "loss", {name: name for name in LOSSES})
 
 
 def _read_model(archive: Archive) -> Model:
     count, names = archive.value("n_features", int), archive.value("feature_names", list)
     check(0 < count <= MAX_LENGTH and len(names) in (0, count), "the features")
-    has_classes = archive.value("has_classes", bool)
+    loss, outputs, responses, classes, strata = _read_loss(archive), 1, [], None, None
+    if "outputs" in archive:
+        outputs, responses = archive.value("outputs", int), archive.value("response_names", list)
+        check(1 < outputs <= MAX_LENGTH // count and len(responses) in (0, outputs), "the outputs")
+    if archive.value("has_classes", bool):
+        classes = archive.array("classes", _LABELS, max(2, outputs))
+    if "has_strata" in archive:
+        strata = archive.array("strata", _LABELS, "strata")
+    check(
+        loss in ("gaussian", "multinomial") if outputs > 1 else loss != "multinomial", "the outputs"
+    )
     return Model(
-        _read_loss(archive),
+        loss,
         count,
         tuple(map(str, names)) or None,
-        archive.array("classes", "b i u f S U", 2) if has_classes else None,
+        classes,
         archive.value("has_intercept", bool),
         archive.value("has_offset", bool),
+        outputs=outputs,
+        response_names=tuple(map(str, responses)) or None,
+        strata=strata,
     )
+
+
+def _per_output(model: Model) -> list[int]:
+    """The last dimension of a link, if it has one."""
+    return [model.outputs] if model.outputs > 1 else []
+
+
+def _read_response(archive: Archive, model: Model, used: Flags) -> Floats:
+    if model.loss == "graphical":
+        return _floats(archive, "y", "n")
+    family, width = model.family, 4 if "has_starts" in archive else 2
+    y = _floats(archive, "y", "n", *([width] if family.relative else _per_output(model)))
+    count = 1 if model.strata is None else len(model.strata)
+    numbers = y[used, STRATUM] if family.relative and width > STRATUM else [0]
+    check(np.array_equal(np.unique(numbers), np.arange(count)), "the strata")
+    if family.check is not None:
+        _make(partial(family.check, y), used)
+    else:
+        read, _ = _make(partial(family.read_response, y), used)
+        check(np.array_equal(read, y), "the values of 'y'")
+    return y
 
 
 def _floats(archive: Archive, name: str, *shape: str | int, dtypes: str = "f8") -> Floats:
@@ -122,14 +165,10 @@ def _read_data(archive: Archive, model: Model) -> dict[str, Any]:
     normalizer, tol = archive.value("normalizer", float), archive.value("tol", float)
     check((weights >= 0).all() and weights.any() and 0 < normalizer < np.inf, "the weights")
     check(0 < tol < 1, "the options")
-    y = _floats(archive, "y", "n", *([2] if model.loss == "cox" else []))
-    if model.loss != "graphical":
-        read, _ = _make(partial(model.family.read_response, y), weights > 0)
-        check(np.array_equal(read, y), "the values of 'y'")
     return {
-        "y": y,
+        "y": _read_response(archive, model, weights > 0),
         "weights": weights,
-        "offset": _floats(archive, "offset", "n"),
+        "offset": np.ascontiguousarray(_floats(archive, "offset", "n", *_per_output(model))),
         **_read_columns(archive, len(weights)),
         "normalizer": normalizer,
         "standardize": archive.value("standardize", bool),
@@ -140,7 +179,12 @@ def _read_data(archive: Archive, model: Model) -> dict[str, Any]:
 def _read_columns(archive: Archive, n: int, prefix: str = "") -> dict[str, Any]:
     factors = archive.array(prefix + "factors", "f8", prefix + "k")
     check((factors >= 0).all(), "the options")
+    bounds = None
+    if prefix + "has_bounds" in archive:
+        bounds = np.ascontiguousarray(archive.array(prefix + "bounds", "f8", 2, prefix + "k"))
+        check((bounds[0] < 0).all() and (bounds[1] >= 0).all(), "the bounds")
     return {
+        "bounds": bounds,
         "X": _read_matrix(archive, n, prefix),
         "features": archive.array(prefix + "columns", "i4", prefix + "k"),
         "factors": factors,
@@ -163,7 +207,9 @@ def _read_runners_up(archive: Archive, problem: Problem) -> Problem:
     others = replace(problem, **_read_columns(archive, len(problem.y), RUNNERS_UP))
     both = np.append(problem.features, others.features)
     check(
-        others.X.shape[1] == len(others.features)
+        problem.has_posterior
+        and others.has_posterior
+        and others.X.shape[1] == len(others.features)
         and type(others.X) is type(problem.X)
         and _is_within(both, problem.model.n_features)
         and len(np.unique(both)) == len(both)
@@ -188,6 +234,8 @@ def _is_compressed(starts: Indices, indices: Indices, count: int) -> bool:
 
 def _build(archive: Archive, kind: type[Problem], fields: dict[str, Any]) -> Problem:
     check((kind is GraphicalProblem) == (fields["model"].loss == "graphical"), "kind and loss")
+    outputs = fields["model"].outputs
+    check(kind is Problem or (outputs == 1 and fields["bounds"] is None), "kind and options")
     if kind is GraphicalProblem:
         fields.update(_read_graph(archive, fields["model"]))
     if issubclass(kind, Transformed | TrendProblem):
@@ -198,7 +246,8 @@ def _build(archive: Archive, kind: type[Problem], fields: dict[str, Any]) -> Pro
     if kind is TrendProblem:
         fields.update(_read_trend(archive, fields["model"], fields["outer"], fields["rows"]))
     else:
-        check(fields["X"].shape[1] == archive.sizes["k"], "the columns of X")
+        columns = len(np.unique(fields["features"] // outputs))
+        check(fields["X"].shape[1] == columns, "the columns of X")
     if issubclass(kind, Transformed):
         size = fields["outer"].n_features
         if kind is Binned:
@@ -211,7 +260,8 @@ def _build(archive: Archive, kind: type[Problem], fields: dict[str, Any]) -> Pro
         )
     problem = kind(**fields)
     ends = np.array([0, len(problem.features)])
-    check(_is_compressed(ends, problem.features, problem.model.n_features), "the columns' numbers")
+    count = problem.model.n_coefficients
+    check(_is_compressed(ends, problem.features, count), "the columns' numbers")
     return problem
 
 
@@ -267,7 +317,7 @@ def _read_calendar(archive: Archive) -> Calendar:
 
 
 def _read_points(archive: Archive, problem: Problem, *, in_eta: bool) -> Solution:
-    rho, count = _floats(archive, "rho", "m"), problem.model.n_features
+    rho, count = _floats(archive, "rho", "m"), problem.model.n_coefficients
     check(len(rho) and rho[-1] >= 0 and (rho[1:] <= rho[:-1]).all(), "the values of 'rho'")
     starts = archive.array("coef_starts", "i8", len(rho) + 1)
     columns, used = archive.array("coef_columns", "i4", "q"), archive.array("used", "i4", "u")
@@ -291,7 +341,9 @@ def _read_points(archive: Archive, problem: Problem, *, in_eta: bool) -> Solutio
     return {
         "rho": rho,
         "eta": eta,
-        "intercept": _floats(archive, "intercept", "m"),
+        "intercept": np.ascontiguousarray(
+            _floats(archive, "intercept", "m", *_per_output(problem.model))
+        ),
         "deviance": deviance,
         "leap": archive.array("leap", "u1", "m"),
         "indptr": starts,

@@ -8,7 +8,6 @@ cimport cython
 from libc.math cimport fabs, sqrt
 from libc.string cimport memset
 
-from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.kernels cimport larger, simd, smaller, sp_inner
 from sparsepath._core.nodes cimport Node
 from sparsepath._core.products cimport add_inner, listed, strided
@@ -123,16 +122,18 @@ cdef class Audit(Component):
         cdef const WorkingColumn* member
         cdef const double* r
         cdef Node* node
-        cdef double g, tolerance, total
+        cdef const double* own
+        cdef double g, tolerance
         for d in range(self.anchor_count):
             node, r = &nodes.at[self.anchors[d]], self.course.residuals + d * self.course.ld
             tolerance = ALLOWED * self.tols.margin_at(self.state.loss.norm(r))
-            total = simd.dot(self.state.n, self.state.loss.counted, r)
             for j in range(self.schur.size):
                 member = &self.schur.members[j]
-                g = total
-                if member.feature != INTERCEPT:
+                if member.feature >= 0:
                     g = self.table[d * self.state.design.p + member.feature]
+                else:
+                    own = r + self.state.design.output_of(member.feature) * self.state.loss.rows
+                    g = simd.dot(self.state.loss.rows, self.state.loss.counted, own)
                 if not fabs(g - node.g[j]) <= tolerance * member.norm:
                     nodes.count, self.anchor_count = first, d
                     return 0
@@ -216,7 +217,7 @@ cdef class Audit(Component):
         for j in range(p):
             self.skipped[j] = norm[j] == 0
         for j in range(self.schur.size):
-            if self.schur.members[j].feature != INTERCEPT:
+            if self.schur.members[j].feature >= 0:
                 self.skipped[self.schur.members[j].feature] = True
         for d in range(1, self.anchor_count):
             radius, sag, known, g = 0, 0, count, self.table + d * p

@@ -5,7 +5,6 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
 
-from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.kernels cimport larger, smaller
 from sparsepath._core.products cimport listed
 from sparsepath._core.state cimport State
@@ -94,7 +93,7 @@ cdef class Forecast(Component):
         cdef Py_ssize_t slot
         memset(self.slot_of, -1, self.state.design.p * sizeof(int))
         for slot in range(self.working.size):
-            if self.working.members[slot].feature != INTERCEPT:
+            if self.working.members[slot].feature >= 0:
                 self.slot_of[self.working.members[slot].feature] = <int>slot
 
     cdef void list_entering(self, const double* g_rate, double span) noexcept nogil:

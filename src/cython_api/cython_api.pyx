@@ -176,6 +176,8 @@ cdef int sp_problem_set_loss(
 ) except -1 nogil:
     with gil:
         arguments, loss = arguments_of(problem), text(name)
+        if loss == "multinomial":
+            raise ValueError("a problem has one coefficient a column, so it is not multinomial")
         n = len(arguments["X"])
         arguments.update(
             y=copied(y, (n, 2) if loss == "cox" else n, "y"),

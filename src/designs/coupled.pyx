@@ -8,26 +8,35 @@ from sparsepath._core.coefficient_loss cimport CoefficientLoss
 from sparsepath._core.coordinates cimport make_coordinates
 from sparsepath._core.design cimport Column
 from sparsepath._core.kernels cimport sp_columns, sp_vectors
+from sparsepath._core.products cimport listed, strided, vector_at
 
 cdef double ROUNDING = 1e-6  # a gradient above this share of |z| |y| is surely not 0
+# Columns that are weighed, and then multiplied together; and the most entries that they may take.
+cdef Py_ssize_t PANEL = 48, PANEL_ENTRIES = 2_000_000
 
 
 @cython.final
 cdef class Coupled(Design):
-    """For a loss that a constant does not change: columns may be centred, with no intercept."""
+    """Such a loss ignores a constant, so one intercept fewer is fitted: for Cox's, none."""
 
     cdef Design inner
     cdef Loss loss
     cdef const double* first_v
+    cdef double* panel
+    cdef Py_ssize_t height  # of the panel
 
     def __cinit__(self, Design inner, Loss loss):
         self.inner, self.loss, self.arena = inner, loss, inner.arena
         self.n, self.p, self.w, self.total_weight = inner.n, inner.p, inner.w, inner.total_weight
-        self.center, self.work = self.arena.doubles(self.p), self.arena.doubles(self.n)
+        self.outputs, self.output = inner.outputs, inner.output
+        self.intercepts = max(0, inner.intercepts - 1)
+        self.center = inner.center if self.intercepts else self.arena.doubles(self.p)
         self.scale, self.norm, self.standardize = inner.scale, inner.norm, inner.standardize
         self.gradient, self.curvature, self.quartic = inner.gradient, inner.curvature, inner.quartic
-        self.first_v = loss.first_curvature(self.arena)
+        self.first_v, self.work = loss.first_curvature(self.arena), self.arena.doubles(self.n)
         self.entries, self.threads = inner.entries, inner.threads
+        self.height = min(PANEL, 1 + PANEL_ENTRIES // self.n)
+        self.panel = <double*>self.arena.take(self.height * self.n * sizeof(double))
 
     cdef int set_moments(self, Py_ssize_t j) except -1 nogil:
         return self.inner.set_moments(j)
@@ -36,8 +45,10 @@ cdef class Coupled(Design):
         """A column that the loss cannot see, as if constant on every risk set, is constant."""
         cdef Py_ssize_t j
         cdef double least = ROUNDING * self.loss.y_norm
+        self.inner.screened = self.screened
         self.inner.survey(r)
-        for j in range(self.p):
+        self.error_bound, self.error_rounding = self.inner.error_bound, self.inner.error_rounding
+        for j in range(0 if self.loss.within_rows else self.p):
             if fabs(self.gradient[j]) < least * self.norm[j]:
                 self.set_curvature(j, self.first_v)
                 if self.curvature[j] == 0:
@@ -52,12 +63,16 @@ cdef class Coupled(Design):
             self.inner.release(column)
         return 0
 
-    cdef int sweep(self, const double* r, const double* v) except -1 nogil:
-        cdef Py_ssize_t j
-        self.inner.sweep(r, v)
-        for j in range(self.p if v != NULL else 0):
-            self.set_curvature(j, v)
+    cdef int correct(self, Py_ssize_t count, const int* features, const double* v) except -1 nogil:
+        """The curvatures of some features, or of all, if V's diagonal has not given them."""
+        cdef Py_ssize_t i
+        for i in range(0 if v == NULL or self.loss.within_rows else count):
+            self.set_curvature(i if features == NULL else features[i], v)
         return 0
+
+    cdef int sweep(self, const double* r, const double* v) except -1 nogil:
+        self.inner.sweep(r, v)
+        return self.correct(self.p, NULL, v)
 
     cdef int sweep_many(self, sp_vectors r, double* out) except -1 nogil:
         return self.inner.sweep_many(r, out)
@@ -65,11 +80,14 @@ cdef class Coupled(Design):
     cdef int sample(
         self, Py_ssize_t count, const int* features, const double* r, const double* v
     ) except -1 nogil:
-        cdef Py_ssize_t i
-        self.inner.sample(count, features, r, NULL)
-        for i in range(count if v != NULL else 0):
-            self.set_curvature(features[i], v)
-        return 0
+        self.inner.sample(count, features, r, v if self.loss.within_rows else NULL)
+        return self.correct(count, features, v)
+
+    cdef int estimate(
+        self, Py_ssize_t count, const int* features, const double* r, const double* v
+    ) except -1 nogil:
+        self.inner.estimate(count, features, r, v)
+        return self.correct(count, features, v)
 
     cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil:
         return self.inner.cost(count, features)
@@ -105,8 +123,14 @@ cdef class Coupled(Design):
         self, Py_ssize_t k, sp_columns columns, const double* v, double* out
     ) noexcept nogil:
         cdef Py_ssize_t i
+        if self.loss.within_rows:
+            self.inner.squares(k, columns, v, out)
+            return
         for i in range(k):
             out[i] = self.loss.energy(v, self.inner.expand(columns[i], self.work))
+
+    cdef double gram_speed(self, Py_ssize_t k) noexcept nogil:
+        return self.inner.gram_speed(k)
 
     cdef void sandwich(
         self, Py_ssize_t k, sp_columns columns, const double* x, const double* v, double* out
@@ -115,14 +139,32 @@ cdef class Coupled(Design):
         self.loss.weigh(v, self.work)
         self.inner.products(k, columns, self.work, out)
 
+    cdef double* weigh(self, Column column, const double* v, double* out) noexcept nogil:
+        cdef const double* z = self.inner.expand(column, out)
+        if z != out:
+            memcpy(out, z, self.n * sizeof(double))
+        self.loss.weigh(v, out)
+        return out
+
     cdef void cross(
         self, Py_ssize_t k, sp_columns columns, Column other, const double* v, double* out
     ) noexcept nogil:
-        cdef const double* z = self.inner.expand(other, self.work)
-        if z != self.work:
-            memcpy(self.work, z, self.n * sizeof(double))
-        self.loss.weigh(v, self.work)
-        self.inner.products(k, columns, self.work, out)
+        self.inner.products(k, columns, self.weigh(other, v, self.work), out)
+
+    cdef void cross_many(
+        self, sp_vectors columns, sp_vectors others, const double* v, Py_ssize_t band,
+        sp_vectors out,
+    ) noexcept nogil:
+        cdef Py_ssize_t i, count, first = 0
+        while first < out.count:
+            count = min(self.height, out.count - first)
+            for i in range(count):
+                self.weigh(others.list[first + i], v, self.panel + i * self.n)
+            self.inner.products_many(
+                listed(columns.list, min(columns.count, first + count + band)),
+                strided(self.panel, self.n, count), strided(vector_at(out, first), out.ld, count),
+            )
+            first += count
 
 
 cdef Design couple(Design design, Loss loss):

@@ -5,7 +5,7 @@ from sparsepath._core.memory cimport Arena
 ctypedef const double* Column
 
 cdef enum:
-    INTERCEPT = -1  # as a feature
+    INTERCEPT = -1  # as a feature; that of output k is INTERCEPT - k
 
 
 cdef class Design:
@@ -15,6 +15,9 @@ cdef class Design:
     cdef const double* w
     cdef double total_weight
     cdef bint fit_intercept, standardize
+    cdef Py_ssize_t outputs  # of the link, each with rows, features and an intercept of its own
+    cdef Py_ssize_t intercepts  # that are fitted, which are the first ones
+    cdef const int* output  # by feature; NULL if there is one
     cdef bint surveyed
     cdef bint screened  # `estimate` will be called often
     cdef int threads  # at most, for a full pass or a product of matrices
@@ -40,6 +43,8 @@ cdef class Design:
     cdef int describe(self, Py_ssize_t j, double mean, double variance) except -1 nogil
     cdef int set_moments(self, Py_ssize_t j) except -1 nogil
 
+    cdef Py_ssize_t output_of(self, Py_ssize_t j) noexcept nogil
+    cdef void to_differences(self, long double* centred) noexcept nogil
     cdef void tally(self, double with_columns, double others) noexcept nogil
 
     # All of X.
@@ -86,7 +91,7 @@ cdef class Design:
         self, Py_ssize_t k, sp_columns columns, Column other, const double* v, double* out
     ) noexcept nogil
 
-    # The same for many vectors at once.
+    # The same for many vectors at once. Entries beyond a band may be overwritten.
     cdef void combine_many(self, sp_vectors columns, sp_vectors coef, sp_vectors out) noexcept nogil
     cdef void products_many(self, sp_vectors columns, sp_vectors r, sp_vectors out) noexcept nogil
     cdef void cross_many(

@@ -46,6 +46,7 @@ cdef class Design:
         self.arena, self.owner = Arena(), (owner, weights)
         self.n, self.p, self.w = len(weights), p, <const double*>address(weights)
         self.fit_intercept, self.standardize = fit_intercept, standardize
+        self.outputs, self.intercepts = 1, fit_intercept
         for i in range(self.n):
             self.total_weight += self.w[i]
         self.center = <double*>self.arena.take(p * sizeof(double))
@@ -91,6 +92,15 @@ cdef class Design:
         elif self.describe(j, origin + size * mean, size * size * variance):
             refuse("range", j)
         return 0
+
+    cdef Py_ssize_t output_of(self, Py_ssize_t j) noexcept nogil:
+        return INTERCEPT - j if j < 0 else 0 if self.output == NULL else self.output[j]
+
+    cdef void to_differences(self, long double* centred) noexcept nogil:
+        """Take an intercept for each output to those that are fitted, if the last one is not."""
+        cdef Py_ssize_t k
+        for k in range(self.intercepts if self.intercepts < self.outputs else 0):
+            centred[k] -= centred[self.outputs - 1]
 
     cdef void tally(self, double with_columns, double others) noexcept nogil:
         """Count so many products of a column with a vector, and so many other multiplications."""

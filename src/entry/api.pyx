@@ -1,7 +1,7 @@
 """Entry points for paths and penalties. Arguments are validated, contiguous and of float64."""
 
 from libc.limits cimport INT_MAX
-from libc.math cimport NAN, copysign, fabs
+from libc.math cimport copysign, fabs
 
 from sparsepath._core.assembly cimport is_trend, make_design
 from sparsepath._core.banded_hessian cimport BandedHessian
@@ -42,17 +42,21 @@ cdef tuple last_point(Recorder recorder, Py_ssize_t p):
     coef = np.zeros(p)
     for i in range(point.first, point.last):
         coef[recorder.entries[i].feature] = recorder.entries[i].value
-    return coef, point.intercept, point.rho
+    first = (recorder.count - 1) * recorder.outputs
+    return coef, [recorder.intercepts[first + i] for i in range(recorder.outputs)], point.rho
 
 
 cdef int follow(Driver driver, object start) except -1:
     cdef const double* coef = NULL
-    cdef double intercept = NAN, rho = 0
+    cdef const double* intercept = NULL
+    cdef double rho = 0
     cdef int status
     if start is not None:
         values = np.append(start[0], 0.0)  # never empty, so that its address is not NULL
         coef, rho = <const double*>address(values), start[2]
-        intercept = NAN if start[1] is None else start[1]
+        if start[1] is not None:
+            intercepts = np.array(start[1], np.float64, ndmin=1)
+            intercept = <const double*>address(intercepts)
     with nogil:
         status = driver.run(coef, intercept, rho)
     driver.state.loss.check()
@@ -142,7 +146,7 @@ def solve(
     bint standardize, double tol, double rho_min=0.0, Py_ssize_t max_active=-1, start=None,
     eta_end=None, bint saturate=True, bint jumps=True, bint screening=True, progress=None,
     bint closed_form=True, threads=1, stops=None, Py_ssize_t block=-1, until=None,
-    bint runners_up=False,
+    bint runners_up=False, bounds=None,
 ):
     """Follow a path in rho, or in eta if `eta_end` is given. api.pyi describes the result."""
     cdef Design columns = make_design(X, weights, fit_intercept, standardize), design = columns
@@ -151,7 +155,7 @@ def solve(
     design.threads = min(threads, INT_MAX)
     cdef Loss objective = make_loss(loss, y, weights, offset, fit_intercept)
     design = couple(design, objective)
-    cdef Recorder recorder = Recorder()
+    cdef Recorder recorder = Recorder(design.outputs)
     cdef Penalty kind
     cdef State state = None
     cdef Driver driver = None
@@ -164,7 +168,7 @@ def solve(
             start = last_point(recorder, design.p)
         kind = make_penalty(penalty, first, moves)
         kind.linear = kind.linear and closed_form
-        state = (TrendState if trend else State)(design, objective, up, down, tol, progress)
+        state = (TrendState if trend else State)(design, objective, up, down, tol, progress, bounds)
         state.use(kind, first, (last > first) - (last < first))
         if trend:
             (<TrendState>state).prepare_path()
@@ -190,7 +194,7 @@ def solve(
     return solution
 
 
-def penalty_terms(str name, double eta, t, rho):
+def penalty_terms(name, double eta, t, rho):
     """Rows of P, dP/dt, d2P/dt2, d2P/dt drho and d2P/dt deta."""
     cdef Penalty penalty = make_penalty(name, eta, True)
     cdef Py_ssize_t i, count = len(t)

@@ -328,5 +328,5 @@ def follow_uncorrected(X, y, str loss, str penalty, double eta, coef, double rho
     cdef Recorder recorder = Recorder()
     cdef Driver driver = Driver(state, recorder, rho_min, -1, False, False, False)
     driver.stepper.correcting = False
-    complete = driver.run(at(coef), 0, rho) == COMPLETE
+    complete = driver.run(at(coef), NULL, rho) == COMPLETE
     return recorder.export(state) | {"complete": complete, "descents": driver.descent.runs}

@@ -3,7 +3,7 @@
 from sparsepath._core.assembly cimport is_trend, make_design
 from sparsepath._core.coupled cimport couple
 from sparsepath._core.design cimport Design
-from sparsepath._core.loss cimport Loss, make_loss
+from sparsepath._core.loss cimport Loss, by_output, make_loss
 from sparsepath._core.memory cimport address
 from sparsepath._core.outsiders cimport score_outsiders
 from sparsepath._core.path_points cimport PathPoints
@@ -20,7 +20,7 @@ from sparsepath._core.trend_scorer import TrendScorer
 
 
 def make_scorer(
-    X, y, weights, offset, factors, positive, dict solution, *, loss, penalty, double strength,
+    X, y, weights, offset, factors, bounds, dict solution, *, loss, penalty, double strength,
     dispersion, double n, bint fit_intercept, bint standardize,
 ):
     if is_trend(X):  # its points are polished by the solver, so on the path's own scale
@@ -30,16 +30,16 @@ def make_scorer(
     common = PathPoints(solution), penalty, strength, dispersion, n
     if is_trend(X):
         return TrendScorer(design, objective, factors, *common)
-    return RegressionScorer(couple(design, objective), objective, factors, positive, *common)
+    return RegressionScorer(couple(design, objective), objective, factors, bounds, *common)
 
 
 def explore_supports(
-    X, y, weights, offset, units, positive, dict start, *, loss, dispersion, double n, scales,
+    X, y, weights, offset, units, bounds, dict start, *, loss, dispersion, double n, scales,
     boosts, double columns, Py_ssize_t largest, double effort, double settled, bint fit_intercept,
 ):
     cdef Loss objective = make_loss(loss, y, weights, offset, fit_intercept)
     cdef Design design = couple(make_design(X, weights, fit_intercept, True), objective)
-    cdef Submodel model = make_submodel(design, objective, units, positive)
+    cdef Submodel model = make_submodel(design, objective, units, bounds)
     with nogil:
         model.tabulate()
     cdef Slab slab = Slab(model, dispersion, n, scales)
@@ -47,9 +47,10 @@ def explore_supports(
 
 
 def score_columns(X, y, weights, link, members, others, *, loss, bint fit_intercept):
-    cdef Loss objective = make_loss(loss, y, weights, np.zeros(len(link)), False)
+    cdef Loss objective = make_loss(loss, y, weights, None, False)
     cdef Design design = couple(make_design(X, weights, fit_intercept, True), objective)
-    return score_outsiders(design, objective, link, members, np.ascontiguousarray(others, np.intc))
+    others = np.ascontiguousarray(others, np.intc)
+    return score_outsiders(design, objective, by_output(link), members, others)
 
 
 def trend_values(

@@ -11,17 +11,6 @@ from sparsepath._core.kernels cimport larger
 LARGE_EFFECT = 2.5
 
 
-cdef double link_norm(Loss loss, const double* link) noexcept nogil:
-    """About its mean, and without the offset."""
-    cdef Py_ssize_t i
-    cdef double mean = 0, total = 0
-    for i in range(loss.n):
-        mean += loss.w[i] / loss.total_weight * (link[i] - loss.offset[i])
-    for i in range(loss.n):
-        total += loss.w[i] * (link[i] - loss.offset[i] - mean) ** 2
-    return sqrt(total)
-
-
 cdef Coefficients typical(
     Coefficients c, double* norms, Loss loss, const double* link, double effect
 ) noexcept nogil:
@@ -30,7 +19,7 @@ cdef Coefficients typical(
     Where columns cancel, as powers of x do, theirs are larger by as much as cancels in `c`.
     """
     cdef Py_ssize_t i
-    cdef double apart = 0, together = link_norm(loss, link)
+    cdef double apart = 0, together = loss.spread(loss.without_offset(link), NULL)
     for i in range(c.count):
         apart += (c.theta[i] * norms[i]) ** 2
     effect *= sqrt(loss.total_weight) * (larger(1, sqrt(apart) / together) if together > 0 else 1)

@@ -1,12 +1,13 @@
 """Approximate leave-one-out: without row i, one Newton step moves its link by r h / (1 - v h).
 
 h = z'H^-1 z is the sum of the squares of the row of Z L^-T, for H = L L'. Where H is a quadratic
-loss's alone, a member that comes or goes changes h by one square.
+loss's alone, a member that comes or goes changes h by one square. Where the loss couples a row's
+outputs, h and v are small matrices.
 """
 
 cimport cython
-from libc.math cimport INFINITY, sqrt
-from libc.string cimport memset
+from libc.math cimport INFINITY, NAN, fabs, sqrt
+from libc.string cimport memcpy, memset
 
 from sparsepath._core.design cimport Column
 from sparsepath._core.kernels cimport clip, larger, simd, smaller, sp_vectors
@@ -27,27 +28,33 @@ cdef class Leverage:
         self.hessian, self.model, self.factor = hessian, model, Subfactor(model)
         self.loss = model.loss
         self.height = min(<Py_ssize_t>PANEL, model.pool + 1, 1 + MOST_ENTRIES // n)
-        self.h, self.links = model.arena.doubles(n), model.arena.doubles(self.height * n)
+        self.order = self.loss.outputs if self.loss.within_rows else 1
+        self.h = model.arena.doubles(self.order * n)
+        self.links = model.arena.doubles(self.height * n)
+        self.hv = model.arena.doubles(self.order * n)
+        self.system = model.arena.doubles(self.order * (self.order + 1))
+        self.pulls, self.steps = model.arena.doubles(n), model.arena.doubles(n)
+        self.means = model.arena.doubles(self.loss.outputs)
 
     cdef int accumulate(self, Py_ssize_t k, Py_ssize_t count, double sign) except -1 nogil:
         """h += sign (Z x)^2, for each x of the panel, over the factor's first k members."""
-        cdef Py_ssize_t i, j, n = self.loss.n
+        cdef Py_ssize_t i, j, a, b, n = self.loss.n, rows = n // self.order
         cdef Column* columns = <Column*>self.factor.work
         cdef sp_vectors coef = strided(self.factor.panel, self.factor.cholesky.ld, count)
-        cdef const double* link
-        cdef double mean = 0, total = 0
+        cdef double* link
         for i in range(k):
             columns[i] = self.model.held[self.factor.members[i]]
         memset(self.links, 0, count * n * sizeof(double))
         self.model.design.combine_many(listed(columns, k), coef, strided(self.links, n, count))
-        for i in range(n if self.loss.coupled else 0):
-            total += self.model.v[i]
         for j in range(count):
             link = self.links + j * n
-            if total > 0:  # such a loss sees no constant
-                mean = simd.dot(n, self.model.v, link) / total
-            for i in range(n):
-                self.h[i] += sign * (link[i] - mean) * (link[i] - mean)
+            self.loss.centre(self.model.v, link)
+            for b in range(self.order):
+                for a in range(self.order):
+                    for i in range(rows):
+                        self.h[b * n + a * rows + i] += (
+                            sign * link[a * rows + i] * link[b * rows + i]
+                        )
         return self.model.spend(<double>count * k * (n + k))
 
     cdef int add_rows(self, Py_ssize_t first) except -1 nogil:
@@ -93,7 +100,8 @@ cdef class Leverage:
         cdef Spectrum spectrum
         cdef bint definite
         self.hessian.penalize()
-        if self.hessian.is_wide():
+        self.hessian.pin()
+        if self.hessian.is_wide() and self.order == 1:
             self.factor.constant = False
             with gil:
                 wide_spectrum(self.model, self.hessian.curvature, self.h, &spectrum)
@@ -107,13 +115,46 @@ cdef class Leverage:
                 else:
                     self.remove_row(first)
         else:
-            memset(self.h, 0, self.loss.n * sizeof(double))
+            memset(self.h, 0, self.order * self.loss.n * sizeof(double))
             self.factor.constant = False
         definite = self.factor.update(self.hessian.curvature)
         self.factor.constant = self.factor.constant and definite
         if definite:
             self.add_rows(first)
         return definite
+
+    cdef void set_steps(self, const double* copies) noexcept nogil:
+        """Solve (I - c h v) step = c h r for each row, of c copies, and add up `freedom`."""
+        cdef Py_ssize_t i, a, b, pivot, m = self.order, n = self.loss.n, rows = n // m
+        cdef double* row
+        cdef double* A = self.system
+        cdef double count, trace = 0
+        cdef double* hv = self.hv
+        for b in range(m):  # row b of h v is V times row b of h
+            memcpy(hv + b * n, self.h + b * n, n * sizeof(double))
+            if m > 1:
+                self.loss.weigh(self.model.v, hv + b * n)
+            else:
+                Loss.weigh(self.loss, self.model.v, hv)
+        for i in range(rows):
+            count = copies[i % self.loss.rows]
+            for b in range(m):
+                row = A + b * (m + 1)
+                row[m], trace = 0, trace + hv[b * n + b * rows + i]
+                for a in range(m):
+                    row[a] = (a == b) - count * hv[b * n + a * rows + i]
+                    row[m] += count * self.h[b * n + a * rows + i] * self.model.r[a * rows + i]
+                self.pulls[b * rows + i] = row[m]
+            for pivot in range(m):  # Gauss-Jordan; the eigenvalues lie in [0, 1]
+                row = A + pivot * (m + 1)
+                if not fabs(row[pivot]) > INTERPOLATED or (m == 1 and row[0] < 0):
+                    row[pivot] = NAN
+                for b in range(m):
+                    if b != pivot:
+                        simd.axpy(m + 1, -A[b * (m + 1) + pivot] / row[pivot], row, A + b * (m + 1))
+            for b in range(m):
+                self.steps[b * rows + i] = A[b * (m + 1) + m] / A[b * (m + 2)]
+        self.freedom = smaller(self.freedom, trace)
 
     cdef double left_out_deviance(self, const double* copies, double reach) except? -1 nogil:
         """Of the loaded model. Each row is left out with its `copies`, itself among them.
@@ -122,28 +163,25 @@ cdef class Leverage:
         change. So it goes no further than `reach` standard deviations beyond the mean link.
         """
         cdef Py_ssize_t i
-        cdef double kept, deviance, own, step, link, mean = 0, spread = 0, unknown = 0
+        cdef double deviance, mean, own, link, unknown = 0
         self.model.evaluate_rows()
         self.freedom = self.model.k
         if not self.update():
             return INFINITY
-        self.freedom = smaller(self.freedom, simd.dot(self.loss.n, self.model.v, self.h))
+        self.set_steps(copies)
+        cdef double* fitted = self.loss.without_offset(self.model.link)
+        self.loss.centre(self.model.v, fitted)
+        cdef double spread = self.loss.spread(fitted, self.means)
+        spread /= sqrt(self.loss.total_weight * self.loss.outputs)
+        spread = reach * spread if reach < INFINITY else reach
         for i in range(self.loss.n):
-            mean += self.loss.w[i] * (self.model.link[i] - self.loss.offset[i])
-        mean /= self.loss.total_weight
-        for i in range(self.loss.n):
-            own = self.model.link[i] - self.loss.offset[i] - mean
-            spread += self.loss.w[i] * own * own
-        spread = reach * sqrt(spread / self.loss.total_weight) if reach < INFINITY else reach
-        for i in range(self.loss.n):
-            own = self.model.link[i] - self.loss.offset[i] - mean
-            kept = 1 - copies[i] * self.model.v[i] * self.h[i]
-            step = copies[i] * self.model.r[i] * self.h[i]
-            if kept > INTERPOLATED:
-                link, own = own + step / kept, own + TRUSTED * step
+            mean = self.means[i // self.loss.rows]
+            own = fitted[i] - mean
+            link, own = own + self.steps[i], own + TRUSTED * self.pulls[i]
+            if link == link:
                 link = clip(link, smaller(own, -spread), larger(own, spread))
             else:  # it has a coefficient to itself, of which the other rows know nothing
-                link, unknown = 0, unknown + self.loss.w[i]
+                link, unknown = 0, unknown + self.loss.w[i] / self.loss.outputs
             self.links[i] = link + mean + self.loss.offset[i]
         deviance = self.loss.deviance(self.links)
         if not (deviance < INFINITY and 2 * unknown < self.loss.total_weight):

@@ -21,7 +21,7 @@ cdef object score_outsiders(Design design, Loss loss, object link, object member
     """
     cdef Arena arena = Arena()
     cdef Cholesky factor = Cholesky()
-    cdef Py_ssize_t i, top = 0, count = len(others), k = len(members) + design.fit_intercept
+    cdef Py_ssize_t i, top = 0, count = len(others), k = len(members) + design.intercepts
     cdef Column* columns = <Column*>arena.take((k + PANEL) * sizeof(Column))
     cdef double* r = arena.doubles(loss.n)
     cdef double* v = loss.first_curvature(arena)
@@ -36,7 +36,7 @@ cdef object score_outsiders(Design design, Loss loss, object link, object member
     with nogil:
         design.survey(r)
     for i in range(k):
-        columns[i] = design.hold(members[i] if i < len(members) else INTERCEPT)
+        columns[i] = design.hold(members[i] if i < len(members) else INTERCEPT + len(members) - i)
     factor.reserve(k + PANEL)
     cdef sp_vectors rows = strided(factor.row(k), factor.ld, 0)
     with nogil:

@@ -6,7 +6,7 @@ cdef class PathPoints:
     cdef Py_ssize_t count
     cdef const double* rho
     cdef const double* eta
-    cdef const double* intercept
+    cdef const double* intercept  # by point, then by output
     # Compressed rows of coefficients, on the user's scale. Zeros may be stored.
     cdef const int64_t* indptr
     cdef const int32_t* indices

@@ -14,7 +14,7 @@ cdef class Refit:
     cdef double* origin
     cdef double* diagonal
     cdef double* effects
-    cdef bint* pinned  # of the unpenalized members: held at its bound of 0
+    cdef bint* pinned  # by column of the pool: held at a bound
 
     cdef double objective(self) noexcept nogil
     cdef double dispersion(self) noexcept nogil
@@ -26,4 +26,5 @@ cdef class Refit:
     cdef bint shed(self) noexcept nogil
     cdef bint has_misled(self, double decrement) noexcept nogil
     cdef double move(self, double decrement) noexcept nogil
+    cdef bint release(self) noexcept nogil
     cdef int run(self, double tolerance, bint tune, Py_ssize_t fewest=*) except -1 nogil

@@ -1,6 +1,7 @@
 """Refit a support, with its signs held, at the rho that the prior itself estimates.
 
-Newton steps in theta alternate with updates of rho. A coefficient that reaches 0 leaves.
+Newton steps in theta alternate with updates of rho. A penalized coefficient that reaches 0 leaves.
+One that reaches a bound is pinned there, until its gradient points away.
 """
 
 cimport cython
@@ -11,13 +12,13 @@ from libc.string cimport memcpy
 from sparsepath._core.hyperprior cimport LARGE_EFFECT, typical
 from sparsepath._core.kernels cimport larger, simd, smaller
 from sparsepath._core.prior cimport Coefficients
+from sparsepath._core.subhessian cimport PIN
 
 cdef int MOST_STEPS = 200  # beside those that drop a coefficient; about five are usual
 cdef int MOST_HALVINGS = 60
 cdef double SUFFICIENT = 1e-4  # Armijo's share of the predicted gain
 cdef double ROUNDING = 1e-9  # of the objective, relative
 cdef double CLEAR = 3  # standard errors: the least size at which the first rho is estimated
-cdef double PIN = 1e100  # times a diagonal entry, holds its coefficient still
 cdef Py_ssize_t FEWEST_TO_LAG = 32
 cdef double STEP_EFFORT = 8  # per entry of the members' columns
 cdef double SLOW = 0.3  # share of the slope; if a step leaves more, a lagging factor is renewed
@@ -38,7 +39,7 @@ cdef class Refit:
         self.step, self.origin = model.arena.doubles(model.pool), model.arena.doubles(model.pool)
         self.diagonal = model.arena.doubles(model.pool)
         self.effects = model.arena.doubles(model.pool)
-        self.pinned = <bint*>model.arena.take(model.free * sizeof(bint))
+        self.pinned = <bint*>model.arena.doubles(model.pool)
 
     cdef double objective(self) noexcept nogil:
         return self.laplace.objective(self.model.deviance, self.model.penalized())
@@ -63,7 +64,7 @@ cdef class Refit:
         cdef Coefficients c = self.model.penalized()
         cdef double error, phi = self.dispersion(), curvature = 0
         for i in range(self.model.loss.n if not self.model.loss.quadratic else 0):
-            curvature += self.model.v[i] / self.model.loss.total_weight
+            curvature += self.model.v[i] / (self.model.loss.total_weight * self.model.loss.outputs)
         error = sqrt(phi / (curvature if curvature > 0 else 1))
         for i in range(c.count):
             self.step[i] = larger(
@@ -75,12 +76,12 @@ cdef class Refit:
             self.laplace.rho = self.laplace.prior.estimate_rho(c, phi / self.step[0], phi)
 
     cdef bint has_free_signs(self) noexcept nogil:
-        """Whether the unpenalized members have."""
+        """Whether the unpenalized members have, and no column has another bound."""
         cdef Py_ssize_t i
         for i in range(self.model.free):
             if self.model.positive[self.model.members[i]]:
                 return False
-        return True
+        return not self.model.bounded
 
     cdef bint may_lag(self) noexcept nogil:
         """Whether a few more steps with the factor of an earlier point cost less than a new one."""
@@ -97,8 +98,7 @@ cdef class Refit:
         for i in range(k):
             self.diagonal[i] = self.hessian.curvature[i]
             self.step[i] = -self.model.g[i] - self.hessian.gradient[i]
-        for i in range(self.model.free):
-            if self.pinned[i]:
+            if self.pinned[self.model.members[i]]:
                 self.diagonal[i] = PIN * self.model.design.norm[self.model.members[i]] ** 2
                 self.step[i] = 0
         lagging = lagging and self.hessian.factor.follow(self.diagonal)
@@ -109,8 +109,8 @@ cdef class Refit:
                 return NAN
         memcpy(self.origin, self.step, k * sizeof(double))
         self.hessian.factor.cholesky.solve(self.step)
-        for i in range(self.model.free):
-            self.step[i] *= not self.pinned[i]
+        for i in range(k):
+            self.step[i] *= not self.pinned[self.model.members[i]]
         return simd.dot(k, self.origin, self.step)
 
     cdef bint shed(self) noexcept nogil:
@@ -146,22 +146,19 @@ cdef class Refit:
         return not fabs(slope + simd.dot(k, self.step, self.hessian.gradient)) < SLOW * decrement
 
     cdef double move(self, double decrement) noexcept nogil:
-        """Go along the step, up to the first zero. Returns the share taken, or NaN."""
+        """Go along the step, up to the first zero or bound. Returns the share taken, or NaN."""
         cdef Py_ssize_t i, blocker = -1, k = self.model.k
         cdef double* theta = self.model.theta
         cdef double length = 1, before = self.objective()
-        cdef bint crosses
+        cdef double room, end = 0
         for i in range(k):
-            self.origin[i] = theta[i]
-            if i < self.model.free:
-                crosses = self.model.positive[self.model.members[i]] and self.step[i] < 0
-            else:
-                crosses = (theta[i] > 0) == (self.step[i] < 0)
-            if crosses and fabs(theta[i]) <= length * fabs(self.step[i]):
-                length, blocker = fabs(theta[i] / self.step[i]), i
+            self.origin[i], room = theta[i], fabs(self.model.bound(i, self.step[i]) - theta[i])
+            if self.step[i] != 0 and room <= length * fabs(self.step[i]):
+                length, blocker = room / fabs(self.step[i]), i
+                end = self.model.bound(i, self.step[i])
         for _ in range(MOST_HALVINGS):
             for i in range(k):
-                theta[i] = self.origin[i] + length * self.step[i] if i != blocker else 0
+                theta[i] = self.origin[i] + length * self.step[i] if i != blocker else end
             self.model.evaluate()
             if self.objective() <= (
                 before + ROUNDING * fabs(before) - SUFFICIENT * length * decrement
@@ -170,11 +167,24 @@ cdef class Refit:
             length, blocker = length / 2, -1
         else:
             return NAN
-        if blocker >= self.model.free:
+        if blocker >= self.model.free and end == 0:
             self.model.remove(blocker)
         elif blocker >= 0:
-            self.pinned[blocker] = True
+            self.pinned[self.model.members[blocker]] = True
         return length if blocker < 0 else smaller(length, 0.5)
+
+    cdef bint release(self) noexcept nogil:
+        """Free the pinned members whose gradient points away from their bound."""
+        cdef Py_ssize_t i, j
+        cdef double slope
+        cdef bint found = False
+        if self.model.bounded:
+            self.hessian.penalize()
+        for i in range(self.model.k):
+            j, slope = self.model.members[i], self.model.g[i] + self.hessian.gradient[i]
+            if self.pinned[j] and (slope < 0) == (self.model.theta[i] <= self.model.lower[j]):
+                self.pinned[j], found = slope == 0, found or slope != 0
+        return found
 
     cdef int run(self, double tolerance, bint tune, Py_ssize_t fewest=0) except -1 nogil:
         """Returns whether theta, in standard errors, and log(rho) if `tune`, have settled.
@@ -185,9 +195,9 @@ cdef class Refit:
         cdef double decrement, length, rho, error, before = INFINITY
         cdef bint lagging, slow = False
         cdef Coefficients c
-        for i in range(self.model.free):
-            self.pinned[i] = self.model.positive[self.model.members[i]] and self.model.theta[i] == 0
-        for _ in range(MOST_STEPS + self.model.k):
+        for i in range(self.model.k):
+            self.pinned[self.model.members[i]] = self.model.is_held(i)
+        for _ in range(MOST_STEPS + self.model.k * (1 + self.model.bounded)):
             if self.model.k < fewest and before < INFINITY:
                 return SHEDDING
             self.model.spend(<double>self.model.k * self.model.loss.n * STEP_EFFORT)
@@ -211,9 +221,8 @@ cdef class Refit:
                 rho = larger(rho, self.rho_of_effect(LARGE_EFFECT))
                 error = larger(error, fabs(log(rho / self.laplace.rho)))
                 self.laplace.rho = rho
-            for i in range(self.model.free):
-                if self.pinned[i] and self.model.g[i] < 0:
-                    self.pinned[i], error = False, INFINITY
+            if self.release():
+                error = INFINITY
             if error <= tolerance or (before <= error <= GOOD_ENOUGH and not lagging):
                 return True
             before = error

@@ -37,12 +37,12 @@ cdef class RegressionScorer(Scorer):
     cdef Py_ssize_t next_point, passed  # and the supports since the last that was proposed
 
     def __cinit__(
-        self, Design design, Loss loss, factors, positive, PathPoints points, family,
+        self, Design design, Loss loss, factors, bounds, PathPoints points, family,
         double strength, dispersion, double n,
     ):
         """The loss's weights are on the sum scale."""
         self.setup(loss, Laplace(loss, 1, strength, dispersion, n), points, family)
-        self.model = make_submodel(design, loss, factors, positive)
+        self.model = make_submodel(design, loss, factors, bounds)
         with nogil:
             self.model.tabulate()
         self.unpenalized, self.room = self.model.free, self.model.pool
@@ -75,9 +75,10 @@ cdef class RegressionScorer(Scorer):
         return self.model.penalized()
 
     cdef Py_ssize_t constrained(self) noexcept nogil:
-        cdef Py_ssize_t i, count = 0
+        cdef Py_ssize_t i, j, count = 0
         for i in range(self.model.free, self.model.k):
-            count += self.model.positive[self.model.members[i]]
+            j = self.model.members[i]
+            count += self.model.lower[j] == 0 or self.model.upper[j] == 0
         return count
 
     cdef double deviance(self) noexcept nogil:

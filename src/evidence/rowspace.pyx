@@ -1,11 +1,11 @@
 """det H, for H = Z'VZ + D with D diagonal and more columns than rows, from an n x n matrix.
 
-Let B be the penalized columns of sqrt(V) Z, less their projection on the unpenalized ones U, and
-M = I + B D^-1 B'. Then det H = det(U'U) det D det M.
+Let B be the penalized columns of a root of V times Z, less their projection on the unpenalized
+ones U, and M = I + B D^-1 B'. Then det H = det(U'U) det D det M.
 """
 
 from libc.math cimport INFINITY, log, sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from sparsepath._core.cholesky cimport Cholesky
 from sparsepath._core.kernels cimport simd
@@ -19,11 +19,12 @@ cdef void residual(
     Submodel model, Py_ssize_t member, const double* root, const double* basis, Py_ssize_t rank,
     double* out,
 ) noexcept nogil:
-    """sqrt(V) z, less its projection on `rank` orthonormal vectors."""
+    """A root of V times z, less its projection on `rank` orthonormal vectors."""
     cdef Py_ssize_t i, n = model.loss.n
     cdef const double* z = model.design.expand(model.columns[member], out)
-    for i in range(n):
-        out[i] = root[i] * z[i]
+    if z != out:
+        memcpy(out, z, n * sizeof(double))
+    model.loss.apply_root(root, out, False)
     for i in range(rank):
         simd.axpy(n, -simd.dot(n, basis + i * n, out), basis + i * n, out)
 
@@ -40,7 +41,7 @@ cdef int wide_spectrum(
     cdef Py_ssize_t i, j, first, count, n = model.loss.n, free = model.free
     cdef double pivot
     cdef double inverse[BLOCK]
-    cdef double* root = arena.doubles(n)
+    cdef double* root = arena.doubles(model.loss.width)
     cdef double* work = arena.doubles(n)
     cdef double* basis = arena.doubles(n * free)
     cdef double* block = arena.doubles(n * (BLOCK + 8))
@@ -49,8 +50,9 @@ cdef int wide_spectrum(
     factor.reserve(n)
     out.log_det, out.freedom = 0, 0
     with nogil:
+        model.loss.take_root(model.v, root)
         for i in range(n):
-            root[i], rows[i] = sqrt(model.v[i]), block + i * (BLOCK + 8)
+            rows[i] = block + i * (BLOCK + 8)
             memset(factor.row(i), 0, i * sizeof(double))
             factor.row(i)[i] = 1
         for j in range(free):

@@ -3,7 +3,7 @@
 cimport cython
 from libc.math cimport INFINITY
 
-from sparsepath._core.kernels cimport larger, simd, sp_vectors
+from sparsepath._core.kernels cimport clip, larger, simd, sp_vectors
 from sparsepath._core.products cimport solve_forward, strided, vector_at
 from sparsepath._core.subfactor cimport PANEL
 
@@ -57,12 +57,12 @@ cdef class Stepwise:
 
     cdef void shift(self, double length, const double* direction) noexcept nogil:
         """theta += length * direction, in the members that keep their sign by it."""
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, j
         cdef double moved
         for i in range(self.model.k):
-            moved = self.model.theta[i] + length * direction[i]
+            j, moved = self.model.members[i], self.model.theta[i] + length * direction[i]
             if moved * self.model.theta[i] > 0:
-                self.model.theta[i] = moved
+                self.model.theta[i] = clip(moved, self.model.lower[j], self.model.upper[j])
 
     cdef int rank(self) except -1 nogil:
         """Each outside column's score statistic, and the coefficient with which it would enter."""
@@ -80,8 +80,9 @@ cdef class Stepwise:
             for j in range(top, top + rows.count):
                 row = vector_at(rows, j - top)
                 g, pivot = gradient[j] - simd.dot(k, row, pull), row[k] - simd.dot(k, row, row)
-                self.merit[j], self.entry[j] = g * g / pivot, -g / pivot
-                if not pivot > NEW_DIRECTION * row[k] or (self.model.positive[j] and g > 0):
+                self.entry[j] = clip(-g / pivot, self.model.lower[j], self.model.upper[j])
+                self.merit[j] = -self.entry[j] * (2 * g + pivot * self.entry[j])
+                if not pivot > NEW_DIRECTION * row[k]:
                     self.merit[j] = 0
             top += rows.count
         for i in range(k):

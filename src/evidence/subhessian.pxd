@@ -13,7 +13,11 @@ cdef class Subhessian:
     cdef double* work
 
     cdef void penalize(self) noexcept nogil
+    cdef void pin(self) noexcept nogil
     cdef bint near_fold(self) noexcept nogil
     cdef bint is_wide(self) noexcept nogil
     cdef double log_det(self) except? -1 nogil
     cdef double freedom(self) except? -1 nogil
+
+
+cdef double PIN  # times a diagonal entry, holds its coefficient still

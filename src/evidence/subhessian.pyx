@@ -9,6 +9,7 @@ from sparsepath._core.penalty cimport Terms
 from sparsepath._core.rowspace cimport Spectrum, wide_spectrum
 
 cdef int FOLD_ITERATIONS = 4  # of the power method; at a fold one eigenvalue dwarfs the rest
+PIN = 1e100
 
 
 @cython.final
@@ -33,6 +34,13 @@ cdef class Subhessian:
             self.gradient[i] = copysign(self.laplace.strength * terms.first, self.model.theta[i])
             self.curvature[i] = self.laplace.strength * terms.second
 
+    cdef void pin(self) noexcept nogil:
+        """After `penalize`: the members that are at a bound cannot follow the data."""
+        cdef Py_ssize_t i
+        for i in range(self.model.k if self.model.bounded else 0):
+            if self.model.is_held(i):
+                self.curvature[i] = PIN * self.model.design.norm[self.model.members[i]] ** 2
+
     cdef bint near_fold(self) noexcept nogil:
         """Whether sqrt(C) H^-1 sqrt(C) has an eigenvalue above 1 / FOLD, for C = max(-P'', 0)."""
         cdef Py_ssize_t i, k = self.model.k
@@ -56,7 +64,7 @@ cdef class Subhessian:
         for i in range(self.model.free, self.model.k):
             if not self.curvature[i] > 0:
                 return False
-        return self.model.k > self.model.loss.n and not self.model.loss.coupled
+        return self.model.k > self.model.loss.n and self.model.loss.has_root()
 
     cdef double log_det(self) except? -1 nogil:
         """At the evaluated model. Infinite if H is singular, or its branch about to end."""
@@ -78,8 +86,8 @@ cdef class Subhessian:
         cdef Spectrum spectrum
         cdef double total = 0
         cdef bint shrinks = False
-        for i in range(self.model.k):  # a free coefficient at its bound does not count
-            total += self.model.theta[i] != 0 or not self.model.positive[self.model.members[i]]
+        for i in range(self.model.k):
+            total += not self.model.is_held(i)
         self.penalize()
         for i in range(self.model.k):
             self.curvature[i] = larger(0, self.curvature[i])
@@ -87,6 +95,9 @@ cdef class Subhessian:
         if not shrinks:
             return total
         self.model.evaluate()
+        if self.model.bounded:
+            self.pin()
+            total = self.model.k
         if self.is_wide():
             with gil:
                 wide_spectrum(self.model, self.curvature, self.model.loss.spare, &spectrum)

@@ -13,17 +13,21 @@ cdef class Submodel:
     cdef Design design
     cdef Loss loss
 
-    # The pool: every column that the path used, then the intercept's.
+    # The pool: every column that the path used, then the intercepts'.
     cdef Py_ssize_t pool
     cdef Column* held
     cdef double* factors
-    cdef uint8_t* positive
+    cdef double* lower  # bounds on theta
+    cdef double* upper
+    cdef uint8_t* positive  # the lower one is 0
+    cdef bint bounded  # otherwise than by `positive`
     cdef double* table  # Z'WZ if the loss is quadratic and the pool not too wide, or NULL
     cdef double* first_gradient  # with it, at theta = 0
     cdef double first_deviance
     cdef Column* table_rows  # of the members
     cdef double* gradient
     cdef double* waiting  # zeros, outside `load`
+    cdef long double* centred  # by output
 
     # The members: [0, free) are unpenalized and always there, [free, k) are penalized.
     cdef Py_ssize_t free, k
@@ -47,6 +51,8 @@ cdef class Submodel:
     cdef void remove(self, Py_ssize_t i) noexcept nogil
     cdef void load(self, PathPoints points, Py_ssize_t point) noexcept nogil
     cdef Py_ssize_t count_penalized(self, PathPoints points, Py_ssize_t point) noexcept nogil
+    cdef double bound(self, Py_ssize_t i, double way) noexcept nogil
+    cdef bint is_held(self, Py_ssize_t i) noexcept nogil
     cdef Coefficients penalized(self) noexcept nogil
     cdef void evaluate(self) noexcept nogil
     cdef void evaluate_rows(self) noexcept nogil
@@ -58,4 +64,4 @@ cdef class Submodel:
     cdef tuple export(self)
 
 
-cdef Submodel make_submodel(Design design, Loss loss, object factors, object positive)
+cdef Submodel make_submodel(Design design, Loss loss, object factors, object bounds)

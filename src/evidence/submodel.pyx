@@ -2,6 +2,7 @@
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
 from sparsepath._core.design cimport INTERCEPT
@@ -64,13 +65,20 @@ cdef class Submodel:
     cdef void load(self, PathPoints points, Py_ssize_t point) noexcept nogil:
         """Become a stored point. Members that stay keep their order, so a factor stays of use."""
         cdef Py_ssize_t i, j, at, before = self.k
-        cdef long double centred = points.intercept[point] - <long double>self.loss.shift
+        cdef Py_ssize_t outputs = self.design.outputs
         cdef double* waiting = self.waiting
+        for i in range(outputs):
+            self.centred[i] = points.intercept[point * outputs + i]
+            self.centred[i] -= self.loss.shift[i]
         for at in range(points.indptr[point], points.indptr[point + 1]):
             j = points.indices[at]
-            centred += <long double>points.values[at] * self.design.center[j]
+            self.centred[self.design.output_of(j)] += (
+                <long double>points.values[at] * self.design.center[j]
+            )
             waiting[j] = points.values[at] / self.design.scale[j]
-        waiting[self.design.p] = <double>centred
+        self.design.to_differences(self.centred)
+        for i in range(self.design.intercepts):
+            waiting[self.design.p + i] = <double>self.centred[i]
         self.k = 0
         for i in range(before):
             j = self.members[i]
@@ -89,6 +97,17 @@ cdef class Submodel:
         for at in range(points.indptr[point], points.indptr[point + 1]):
             count += points.values[at] != 0 and self.factors[points.indices[at]] > 0
         return count
+
+    cdef double bound(self, Py_ssize_t i, double way) noexcept nogil:
+        """Where a member must stop in this direction. A penalized one keeps its sign."""
+        if i >= self.free and (self.theta[i] > 0) == (way < 0):
+            return 0
+        return self.lower[self.members[i]] if way < 0 else self.upper[self.members[i]]
+
+    cdef bint is_held(self, Py_ssize_t i) noexcept nogil:
+        """Whether a member is at one of its bounds."""
+        cdef Py_ssize_t j = self.members[i]
+        return self.theta[i] <= self.lower[j] or self.theta[i] >= self.upper[j]
 
     cdef Coefficients penalized(self) noexcept nogil:
         return Coefficients(self.k - self.free, self.theta + self.free, self.factor + self.free)
@@ -174,29 +193,36 @@ cdef class Submodel:
         return 0
 
     cdef tuple export(self):
-        """The coefficients of the raw columns, and the intercept."""
-        cdef Py_ssize_t i, j
-        cdef long double intercept = self.loss.shift
+        """The coefficients of the raw columns, and the intercept, or an array of several."""
+        cdef Py_ssize_t i, j, outputs = self.design.outputs
         coef = np.zeros(self.design.p)
         cdef double* out = <double*>address(coef)
+        for i in range(outputs):
+            self.centred[i] = self.loss.shift[i]
         for i in range(self.k):
             j = self.members[i]
-            if j == self.design.p:
-                intercept += self.theta[i]
+            if j >= self.design.p:
+                self.centred[j - self.design.p] += self.theta[i]
             else:
                 out[j] = self.theta[i] * self.design.scale[j]
-                intercept -= <long double>out[j] * self.design.center[j]
-        return coef, <double>intercept
+                output = self.design.output_of(j)
+                self.centred[output] -= <long double>out[j] * self.design.center[j]
+        intercepts = [<double>self.centred[i] for i in range(outputs)]
+        return coef, np.array(intercepts) if outputs > 1 else intercepts[0]
 
 
-cdef Submodel make_submodel(Design design, Loss loss, object factors, object positive):
+cdef Submodel make_submodel(Design design, Loss loss, object factors, object bounds):
+    """`bounds` has two rows, on the scale of X."""
     cdef Submodel model = Submodel()
     cdef Arena arena = Arena()
-    cdef Py_ssize_t j, n = loss.n, p = design.p, room = p + 2
+    cdef Py_ssize_t j, n = loss.n, p = design.p, room = p + design.outputs + 1
+    cdef const double* given = <const double*>address(bounds)
     model.arena, model.design, model.loss = arena, design, loss
-    model.pool = p + design.fit_intercept
+    model.pool = p + design.intercepts
     model.factors = <double*>memcpy(arena.doubles(room), address(factors), p * sizeof(double))
-    model.positive = <uint8_t*>memcpy(arena.doubles(room), address(positive), p)
+    model.lower, model.upper = arena.doubles(room), arena.doubles(room)
+    model.positive = <uint8_t*>arena.doubles(room)
+    model.centred = <long double*>arena.take(design.outputs * sizeof(long double))
     model.held = <Column*>arena.take(room * sizeof(Column))
     model.columns = <Column*>arena.take(room * sizeof(Column))
     model.members = <Py_ssize_t*>arena.take(room * sizeof(Py_ssize_t))
@@ -207,7 +233,13 @@ cdef Submodel make_submodel(Design design, Loss loss, object factors, object pos
     with nogil:
         design.survey(model.r)
         for j in range(model.pool):
-            model.held[j] = design.hold(j if j < p else INTERCEPT)
+            model.held[j] = design.hold(j if j < p else INTERCEPT - (j - p))
+            model.lower[j], model.upper[j] = -INFINITY, INFINITY
+            if j < p and design.scale[j] > 0:
+                model.lower[j] = given[j] / design.scale[j]
+                model.upper[j] = given[p + j] / design.scale[j]
+            model.positive[j] = j < p and given[j] == 0
+            model.bounded |= -INFINITY < model.lower[j] < 0 or model.upper[j] < INFINITY
             if model.factors[j] == 0:
                 model.add(j, 0)
     model.free = model.k

@@ -73,7 +73,7 @@ cdef tuple describe(SupportWalk walk):
     cdef Py_ssize_t i, j, count = 0, p = model.design.p
     cdef double phi = walk.slab.dispersion(walk.slab.objective)
     cdef double* x = walk.slab.step
-    cdef long double intercept = model.loss.shift
+    cdef long double intercept = model.loss.shift[0]
     columns, moments = np.empty(model.k + 1, np.intp), np.empty((model.k + 1, 2))
     cdef Py_ssize_t* column = <Py_ssize_t*>address(columns)
     cdef double* out = <double*>address(moments)

@@ -7,24 +7,29 @@ from sparsepath._core.loss cimport Loss, weighted_norm
 
 
 cdef class Gaussian(Loss):
+    cdef Py_ssize_t count_outputs(self, object y) except -1:
+        return y.shape[1] if y.ndim == 2 else 1
+
     cdef int prepare(self, bint fit_intercept) except -1:
         """Fold the offset and the mean into y, so that neither costs the residual any digits."""
-        cdef Py_ssize_t i, heaviest = 0
+        cdef Py_ssize_t i, k, heaviest = 0
         cdef double mean
+        cdef double* y
         self.quadratic = self.dispersed = self.blockwise = True
         for i in range(self.n):
             self.y[i] -= self.offset[i]
             self.offset[i] = 0
             if self.w[i] > self.w[heaviest]:
                 heaviest = i
-        if fit_intercept:
-            self.shift = self.y[heaviest]  # first this, so that a constant y becomes exactly 0
-            for i in range(self.n):
-                self.y[i] -= self.shift
-            mean = simd.dot(self.n, self.w, self.y) / self.total_weight
-            self.shift += mean
-            for i in range(self.n):
-                self.y[i] -= mean
+        for k in range(self.outputs if fit_intercept else 0):
+            y = self.y + k * self.rows
+            self.shift[k] = y[heaviest]  # first this, so that a constant y becomes exactly 0
+            for i in range(self.rows):
+                y[i] -= self.shift[k]
+            mean = simd.dot(self.rows, self.w, y) / self.total_weight
+            self.shift[k] += mean
+            for i in range(self.rows):
+                y[i] -= mean
         return 0
 
     cdef void derivatives_of(
@@ -70,16 +75,6 @@ cdef class Logistic(Loss):
         for i in range(self.n):
             out[i] = -fabs(link[i])
         simd.exp(self.n, out, out)
-
-    cdef double log1p_sum(self, double* x) noexcept nogil:
-        """sum w log(1 + x), adding back what rounding 1 + x loses. Destroys x."""
-        cdef Py_ssize_t i
-        cdef double* rounded = self.spare
-        for i in range(self.n):
-            rounded[i] = 1 + x[i]
-            x[i] = (x[i] - (rounded[i] - 1)) / rounded[i]
-        simd.log(self.n, rounded, rounded)
-        return simd.dot(self.n, self.w, rounded) + simd.dot(self.n, self.w, x)
 
     cdef void derivatives_of(
         self, Py_ssize_t first, Py_ssize_t last, const double* link, double* r, double* v

@@ -1,4 +1,4 @@
-"""The gamma, probit and negative binomial losses."""
+"""The gamma, Tweedie, probit and negative binomial losses."""
 
 from libc.math cimport INFINITY, M_PI, M_SQRT1_2, erfc, exp, expm1, fabs, log, log1p, sqrt
 
@@ -62,6 +62,97 @@ cdef class Gamma(Loss):
             self.work[i] = self.log_y[i] - link[i]
         simd.exp_remainder(self.n, 1, self.work, self.work)
         return 2 * simd.dot(self.n, self.w, self.work)
+
+
+cdef class Tweedie(Loss):
+    """exp(a link) / a + y exp(-b link) / b, with a = 2 - power and b = power - 1.
+
+    With d = link - log y and R(x) = e^x - 1 - x, half the deviance is
+    y^a (R(a d) / a + R(-b d) / b).
+    """
+
+    cdef double a, b
+    cdef double* log_y  # 0 where y is 0
+    cdef double* falling  # the second term's exponential
+
+    def __cinit__(self, double power):
+        self.a, self.b = 2 - power, power - 1
+
+    cdef int prepare(self, bint fit_intercept) except -1:
+        cdef Py_ssize_t i
+        self.dispersed = self.blockwise = True
+        self.log_y, self.falling = self.arena.doubles(self.n), self.arena.doubles(self.n)
+        for i in range(self.n):
+            if self.y[i] > 0:
+                self.log_y[i] = log(self.y[i])
+                self.y[i] = exp(self.a * self.log_y[i])
+        return 0
+
+    cdef double first_intercept(self) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.work[i] = self.log_y[i] if self.y[i] > 0 else -INFINITY
+        return log_mean_ratio(self, self.work)
+
+    cdef void set_terms(
+        self, Py_ssize_t first, Py_ssize_t last, const double* link, double* rising
+    ) noexcept nogil:
+        """exp(a link), and `falling` = y exp(-b link)."""
+        cdef Py_ssize_t i
+        cdef double* falling = self.falling
+        cdef const double* y = self.y
+        cdef const double* log_y = self.log_y
+        cdef double a = self.a, b = self.b
+        for i in range(first, last):
+            rising[i], falling[i] = a * link[i], b * (log_y[i] - link[i])
+        simd.exp(last - first, rising + first, rising + first)
+        simd.exp(last - first, falling + first, falling + first)
+        for i in range(first, last):
+            falling[i] *= y[i]
+
+    cdef void derivatives_of(
+        self, Py_ssize_t first, Py_ssize_t last, const double* link, double* r, double* v
+    ) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef const double* falling = self.falling
+        cdef const double* w = self.w
+        cdef double a = self.a, b = self.b
+        self.set_terms(first, last, link, v)
+        for i in range(first, last):
+            r[i] = w[i] * (v[i] - falling[i])
+        for i in range(first, last):
+            v[i] = w[i] * (a * v[i] + b * falling[i])
+
+    cdef double growth(self, double rate, const double* move, const double* sizes) noexcept nogil:
+        """The weighted sum of sizes R(rate move)."""
+        cdef Py_ssize_t i
+        simd.exp_remainder(self.n, rate, move, self.work)
+        for i in range(self.n):
+            self.work[i] *= sizes[i]
+        return simd.dot(self.n, self.w, self.work)
+
+    cdef double remainder(
+        self, const double* link, const double* v, const double* direction, double step
+    ) noexcept nogil:
+        self.set_terms(0, self.n, link, self.spare)
+        cdef double total = self.growth(self.a * step, direction, self.spare) / self.a
+        return total + self.growth(-self.b * step, direction, self.falling) / self.b
+
+    cdef double deviance(self, const double* link) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.spare[i] = link[i] - self.log_y[i]
+        cdef double total = self.growth(self.a, self.spare, self.y) / self.a
+        total += self.growth(-self.b, self.spare, self.y) / self.b
+        for i in range(self.n):
+            self.spare[i] *= self.a
+        simd.exp(self.n, self.spare, self.spare)
+        for i in range(self.n):
+            self.spare[i] = self.spare[i] if self.y[i] == 0 else 0
+        return 2 * (total + simd.dot(self.n, self.w, self.spare) / self.a)
+
+    cdef int downhill(self, Py_ssize_t i) noexcept nogil:
+        return -(self.y[i] == 0)
 
 
 # -log Phi(z), minus its derivative, and its second derivative.

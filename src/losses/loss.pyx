@@ -16,8 +16,12 @@ TAIL_SPEED = 0.02
 
 
 cdef class Loss:
+    cdef Py_ssize_t count_outputs(self, object y) except -1:
+        return 1
+
     cdef int read(self, object y) except -1:
-        memcpy(self.y, address(y), self.n * sizeof(double))
+        values = by_output(y)
+        memcpy(self.y, address(values), self.n * sizeof(double))
         return 0
 
     cdef int prepare(self, bint fit_intercept) except -1:
@@ -53,6 +57,23 @@ cdef class Loss:
         simd.squares(self.n, 1, &x, v, &square)
         return square
 
+    cdef bint has_root(self) noexcept nogil:
+        """Whether the next two serve, and V's diagonal gives the curvature of a column."""
+        return self.within_rows or not self.coupled
+
+    cdef void take_root(self, const double* v, double* root) noexcept nogil:
+        """`width` entries that stand for a B with B'B = V."""
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            root[i] = sqrt(v[i])
+
+    cdef void apply_root(self, const double* root, double* x, bint transposed) noexcept nogil:
+        """x <- B x, or B'x"""
+        Loss.weigh(self, root, x)
+
+    cdef void centre(self, const double* v, double* x) noexcept nogil:
+        """Take out of a link what the loss cannot see."""
+
     cdef double retained(self, const double* before, const double* v) noexcept nogil:
         """A share of every column's curvature that V has kept; NaN if the diagonals tell."""
         return NAN
@@ -73,6 +94,10 @@ cdef class Loss:
     cdef int downhill(self, Py_ssize_t i) noexcept nogil:
         """The direction in which one row's loss falls for ever, or 0."""
         return 0
+
+    cdef double level(self, const double* link, Py_ssize_t i) noexcept nogil:
+        """An entry of the link, from the origin that `downhill` refers to."""
+        return link[i]
 
     cdef bint classifies(self, const double* link) noexcept nogil:
         """Whether scaling the coefficients up lowers every row's loss for ever."""
@@ -108,6 +133,35 @@ cdef class Loss:
         simd.squares(self.n, 1, &weighted, self.inverse_w, &square)
         return sqrt(square)
 
+    cdef double log1p_sum(self, double* x) noexcept nogil:
+        """sum w log(1 + x) over the rows, adding back what rounding 1 + x loses. Destroys x."""
+        cdef Py_ssize_t i
+        cdef double* rounded = self.spare
+        for i in range(self.rows):
+            rounded[i] = 1 + x[i]
+            x[i] = (x[i] - (rounded[i] - 1)) / rounded[i]
+        simd.log(self.rows, rounded, rounded)
+        return simd.dot(self.rows, self.w, rounded) + simd.dot(self.rows, self.w, x)
+
+    cdef double* without_offset(self, const double* link) noexcept nogil:
+        """In `spare`."""
+        cdef Py_ssize_t i
+        for i in range(self.n):
+            self.spare[i] = link[i] - self.offset[i]
+        return self.spare
+
+    cdef double spread(self, const double* link, double* means) noexcept nogil:
+        """The weighted norm about each output's mean. Those go to `means`, unless it is NULL."""
+        cdef Py_ssize_t i, k
+        cdef double mean, total = 0
+        for k in range(self.outputs):
+            mean = simd.dot(self.rows, self.w, link + k * self.rows) / self.total_weight
+            for i in range(self.rows):
+                total += self.w[i] * (link[k * self.rows + i] - mean) ** 2
+            if means != NULL:
+                means[k] = mean
+        return sqrt(total)
+
     cdef double* first_curvature(self, Arena arena) except NULL:
         """A new v that is fit for use before the first call of `derivatives`."""
         cdef double* v = <double*>memcpy(arena.doubles(self.width), self.w, self.n * sizeof(double))
@@ -115,6 +169,11 @@ cdef class Loss:
             self.derivatives(self.offset, arena.doubles(self.n), v)
             self.check()
         return v
+
+
+cdef object by_output(object values):
+    """An array of shape (rows,) or (rows, outputs), in the order of the link."""
+    return np.asfortranarray(values, np.float64)
 
 
 cdef double log_remainder(double u) noexcept nogil:
@@ -131,18 +190,23 @@ cdef double weighted_norm(Loss loss, const double* x) noexcept nogil:
 
 
 cdef Loss make_loss(object kind, object y, object weights, object offset, bint fit_intercept):
-    """`kind` makes a blank Loss when called. The caller keeps `weights` alive."""
+    """`kind` makes a blank Loss when called. `offset` may be None."""
     cdef Loss loss = kind()
-    cdef Py_ssize_t i, n = len(y)
-    loss.arena, loss.n, loss.w = Arena(), n, <const double*>address(weights)
+    loss.rows, loss.outputs = len(y), loss.count_outputs(y)
+    cdef Py_ssize_t i, n = loss.rows * loss.outputs
+    loss.weights = weights if loss.outputs == 1 else np.tile(weights, loss.outputs)
+    loss.arena, loss.n, loss.w = Arena(), n, <const double*>address(loss.weights)
     loss.width, loss.unit, loss.floored, loss.y = n, 1, True, loss.arena.doubles(n)
     loss.read(y)
-    loss.offset = <double*>memcpy(loss.arena.doubles(n), address(offset), n * sizeof(double))
+    loss.offset, loss.shift = loss.arena.doubles(n), loss.arena.doubles(loss.outputs)
+    if offset is not None:
+        offset = by_output(offset)
+        memcpy(loss.offset, address(offset), n * sizeof(double))
     loss.inverse_w, loss.counted = loss.arena.doubles(n), loss.arena.doubles(n)
     loss.work = loss.arena.doubles(n)
     loss.spare = loss.arena.doubles(n)
     for i in range(n):
-        loss.total_weight += loss.w[i]
+        loss.total_weight += loss.w[i] if i < loss.rows else 0
         if loss.w[i] > 0:
             loss.inverse_w[i], loss.counted[i] = 1 / loss.w[i], 1
         else:
@@ -157,10 +221,10 @@ cdef Loss make_loss(object kind, object y, object weights, object offset, bint f
 
 
 def deviances(kind, y, weights, links):
-    cdef Loss loss = make_loss(kind, y, weights, np.zeros(len(y)), False)
+    cdef Loss loss = make_loss(kind, y, weights, None, False)
     results = []
     for link in links:
-        values = np.ascontiguousarray(link, np.float64)
+        values = by_output(link)
         results.append(loss.deviance(<const double*>address(values)))
         loss.check()
     return results
@@ -168,13 +232,13 @@ def deviances(kind, y, weights, links):
 
 def row_derivatives(kind, y, weights, link):
     """w loss' and w loss'' by row; of a coupled loss, the diagonal that stands for its Hessian."""
-    cdef Loss loss = make_loss(kind, y, weights, np.zeros(len(y)), False)
-    values, r, v = np.ascontiguousarray(link, np.float64), np.zeros(loss.n), np.zeros(loss.width)
-    v[: loss.n] = weights
+    cdef Loss loss = make_loss(kind, y, weights, None, False)
+    values, v = by_output(link), np.zeros(loss.width)
+    r, v[: loss.n] = np.zeros_like(values), loss.weights
     loss.derivatives(<const double*>address(values), <double*>address(r), <double*>address(v))
     loss.check()
-    return r, v[: loss.n]
+    return r, v[: loss.n].reshape(r.shape, order="F")
 
 
 def least_loss(kind, y, weights):
-    return make_loss(kind, y, weights, np.zeros(len(y)), False).least()
+    return make_loss(kind, y, weights, None, False).least()

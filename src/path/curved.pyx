@@ -191,8 +191,9 @@ cdef class Curved(Stepper):
         for i in range(self.state.n):
             self.rows[i] = self.point.r[i] - self.tangent.r[i] - along * self.tangent.r_rate[i]
         cdef double doubt = CHORD_SAFETY * self.state.loss.norm(self.rows) - self.tols.margin / 2
-        # Barriers are concave in rho. In eta, and in the curvature, allow for their second order.
-        if self.point.direction:
+        # Barriers are concave in rho. In eta, in the curvature, and with a ridge part, which adds
+        # to that, allow for their second order.
+        if self.point.direction or self.state.penalty.ridged:
             share = exp(-2 * time * time)
         if self.screening.curved:
             for i in range(self.state.n):

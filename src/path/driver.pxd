@@ -61,5 +61,5 @@ cdef class Driver(Component):
     cdef void aim(self) noexcept nogil
     cdef int take_block(self, Py_ssize_t count) except -1 nogil
     cdef int proceed(self) except -1 nogil
-    cdef int begin(self, const double* coef, double intercept, double rho) except -1 nogil
-    cdef int run(self, const double* coef, double intercept, double rho) except -1 nogil
+    cdef int begin(self, const double* coef, const double* intercept, double rho) except -1 nogil
+    cdef int run(self, const double* coef, const double* intercept, double rho) except -1 nogil

@@ -83,10 +83,7 @@ cdef class Driver(Component):
     cdef int descend(self) except -1 nogil:
         """Descend from a state that may be invalid. The last valid point must be stored."""
         cdef int outcome = self.descent.run(True)
-        if outcome == DIVERGED or (
-            outcome != SETTLED and not self.state.penalty.convex
-            and self.state.loss.classifies(self.point.link)
-        ):
+        if outcome == DIVERGED or (outcome != SETTLED and self.stopping.may_run_off()):
             self.runaway = self.descent.search.direction if outcome == DIVERGED else NULL
             return self.stop(SEPARATION, "the objective falls for ever as coefficients grow")
         if outcome != SETTLED:
@@ -150,7 +147,7 @@ cdef class Driver(Component):
     cdef int fire(self, Py_ssize_t index) except -1 nogil:
         """Carry out the event of a margin."""
         cdef Py_ssize_t slot = index // self.margins.per_slot
-        cdef int sign = self.margins.sign_of(index), piece
+        cdef int sign = self.margins.sign_of(index), bound = self.margins.bound_of(index), piece
         cdef WorkingColumn member = self.working.members[slot]
         cdef double theta = self.point.theta[slot], knot
         cdef bint floor = index % self.margins.per_slot == FLOOR
@@ -161,8 +158,14 @@ cdef class Driver(Component):
             self.trigger = member.feature
             self.descent.jump(index)
             return self.descend()
+        if member.rest and self.margins.is_knot(index):
+            self.working.set_piece(slot, member.piece + (-1 if floor else 1))
+            return self.settle(0)
+        if bound:
+            self.descent.search.rest(slot, bound)
+            return self.settle(fabs(theta - self.point.theta[self.working.k]) * member.norm)
         if slot >= self.working.k:
-            if (member.up if sign > 0 else member.down) > 0:
+            if (member.up if sign > 0 else member.down) > 0 and not member.rest:
                 if self.working.penalized() == self.max_active:
                     self.record()
                     return MAX_ACTIVE
@@ -191,9 +194,12 @@ cdef class Driver(Component):
         cdef Py_ssize_t i
         cdef uint64_t code, digest = 1
         cdef const WorkingColumn* member
-        for i in range(self.working.k):
+        for i in range(self.working.size):
+            if self.margins.is_at_zero(i):
+                continue
             member = &self.working.members[i]
-            code = (16 * <uint64_t>(member.feature + 1) + 4 * member.piece + member.sign + 2)
+            code = 32 * <uint64_t>(member.feature + 1) + 8 * member.piece
+            code += member.sign + 2 * member.rest + 3
             code *= 0x9E3779B97F4A7C15ULL
             digest += (code ^ (code >> 29)) * 0xBF58476D1CE4E5B9ULL
         if self.pivots and digest == self.seen:
@@ -297,7 +303,7 @@ cdef class Driver(Component):
             return self.leap()
         return self.fire(index) if index >= 0 else RUNNING
 
-    cdef int begin(self, const double* coef, double intercept, double rho) except -1 nogil:
+    cdef int begin(self, const double* coef, const double* intercept, double rho) except -1 nogil:
         """Reach the first point: the top of the path, or at `rho` by descent from `coef`."""
         cdef double top
         self.point.set_rho(1)
@@ -327,7 +333,7 @@ cdef class Driver(Component):
         self.state.gradients(self.working.k, self.working.size)
         return RUNNING
 
-    cdef int run(self, const double* coef, double intercept, double rho) except -1 nogil:
+    cdef int run(self, const double* coef, const double* intercept, double rho) except -1 nogil:
         cdef int status = self.begin(coef, intercept, rho)
         cdef long long rounds = self.state.n + self.stopping.usable
         rounds *= ROUNDS_PER_ROW_OR_COLUMN

@@ -17,7 +17,7 @@ cdef int set_link(
     Design design, Loss loss, dict solution, Py_ssize_t point, double* link
 ) except -1:
     cdef Py_ssize_t i, at, j
-    cdef double theta, constant = solution["intercept"][point] - loss.shift
+    cdef double theta, constant = solution["intercept"][point] - loss.shift[0]
     cdef Column column
     for i in range(design.n):
         link[i] = loss.offset[i]

@@ -27,6 +27,8 @@ cdef class Pace(Component):
         self.attach(tangent.state)
         self.hessian, self.screening, self.tangent = tangent.newton.hessian, screening, tangent
         self.forced = forced if self.state.penalty.elastic and self.state.design.entries else 0
+        if self.working.lower != NULL:  # a block knows of no events at bounds
+            self.forced = 0
 
     cdef void note_event(self) noexcept nogil:
         """After a single one."""

@@ -10,13 +10,13 @@ cdef enum:
 
 cdef struct Entry:
     int feature
-    short sign, piece
+    signed char sign, rest, piece
     double value  # on the user's scale
 
 
 cdef struct StoredPoint:
-    double rho, eta, intercept, deviance
-    int64_t first, last  # its entries: the active set with which the path leaves it
+    double rho, eta, deviance
+    int64_t first, last  # its entries: the active and resting ones, as the path leaves it
     bint leap  # reached by descent, not along a segment
     bint may_jump  # the penalty was not convex
     int trigger  # the feature whose jump caused that
@@ -26,6 +26,8 @@ cdef class Recorder:
     cdef Arena arena
     cdef StoredPoint* points
     cdef Entry* entries
+    cdef Py_ssize_t outputs
+    cdef double* intercepts  # by point, then by output
     cdef double* theta
     cdef Py_ssize_t count, point_room, entry_room
 

@@ -1,19 +1,19 @@
 """The stored points of a path, and the events that their differences show."""
 
 cimport cython
-from libc.math cimport fabs, isnan
+from libc.float cimport DBL_EPSILON
+from libc.math cimport NAN, fabs, isnan
 from libc.stdint cimport int32_t, uint8_t
 from libc.stdlib cimport qsort
 from libc.string cimport memcpy, memset
 
-from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.kernels cimport larger
 from sparsepath._core.memory cimport address
 
 import numpy as np
 
 cdef enum:
-    ENTER, LEAVE, KNOT, JUMP
+    ENTER, LEAVE, KNOT, JUMP, BOUND
 
 cdef Py_ssize_t MAPPED = 2_000_000  # entries; fewer are copied as they grow, so they grow faster
 cdef double RESIDUE = 0.01  # a coefficient with an effect below this share of a tolerance is zero
@@ -52,6 +52,16 @@ cdef void sort_like(
             entries[old + new - 1], new = fresh[new - 1], new - 1
 
 
+cdef void keep_within_bounds(Entry* entry, State state) noexcept nogil:
+    """A coefficient that is at a bound, but for rounding, gets the user's own number."""
+    cdef int j = entry.feature
+    cdef double bound = state.working.upper[j] if entry.value > 0 else state.working.lower[j]
+    if entry.rest or fabs(entry.value) >= (1 - 4 * DBL_EPSILON) * fabs(bound):
+        entry.value = bound if entry.value != 0 else 0
+    if entry.rest and not state.is_free(j):
+        entry.sign = entry.rest
+
+
 cdef inline Py_ssize_t emit(
     int64_t* out, Py_ssize_t count, Py_ssize_t point, int kind, int feature
 ) noexcept nogil:
@@ -87,16 +97,17 @@ cdef int jumper(
 
 @cython.final
 cdef class Recorder:
-    def __cinit__(self):
-        self.arena = Arena()
+    def __cinit__(self, Py_ssize_t outputs=1):
+        self.arena, self.outputs = Arena(), outputs
 
     cdef StoredPoint* open(self) except NULL nogil:
         """Begin a new point, for `write` to fill."""
         if self.count == self.point_room:
             self.point_room = 2 * self.count + 128
             self.arena.resize(&self.points, self.point_room * sizeof(StoredPoint))
+            self.arena.resize(&self.intercepts, self.point_room * self.outputs * sizeof(double))
         cdef int64_t first = self.points[self.count - 1].last if self.count else 0
-        self.points[self.count] = StoredPoint(0, 0, 0, 0, first, first, False, False, NO_TRIGGER)
+        self.points[self.count] = StoredPoint(0, 0, 0, first, first, False, False, NO_TRIGGER)
         self.count += 1
         return &self.points[self.count - 1]
 
@@ -105,41 +116,51 @@ cdef class Recorder:
         const double* theta,
     ) except -1 nogil:
         """Fill the last point, over what was there, but for its deviance. NaN marks an absence."""
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, k
         cdef StoredPoint* point = &self.points[self.count - 1]
         cdef const WorkingColumn* member
         cdef const double* scale = state.design.scale
         cdef const double* center = state.design.center
         cdef double value
-        cdef long double intercept = state.loss.shift
+        cdef long double intercept
         if point.first + count >= self.entry_room:
             self.entry_room = (4 if point.first < MAPPED else 2) * (point.first + count) + 4096
             self.arena.resize(&self.entries, self.entry_room * sizeof(Entry))
         cdef Entry* entry = self.entries + point.first
-        for i in range(count):
-            member = &members[i]
-            if member.feature == INTERCEPT:
-                intercept += theta[i]
-            elif not isnan(theta[i]):
-                value = 0 if member.sign * theta[i] < 0 else theta[i] * scale[member.feature]
-                intercept -= <long double>value * center[member.feature]
-                entry[0] = Entry(member.feature, member.sign, member.piece, value)
-                entry += 1
-        point.rho, point.eta, point.intercept = rho, state.point.eta, <double>intercept
+        for k in range(self.outputs):
+            intercept = state.loss.shift[k]
+            for i in range(count):
+                member = &members[i]
+                if self.outputs > 1 and state.design.output_of(member.feature) != k:
+                    continue
+                if member.feature < 0:
+                    intercept += theta[i]
+                elif not isnan(theta[i]):
+                    value = 0 if member.sign * theta[i] < 0 else theta[i] * scale[member.feature]
+                    entry[0] = Entry(member.feature, member.sign, member.rest, member.piece, value)
+                    if state.working.lower != NULL:
+                        keep_within_bounds(entry, state)
+                    intercept -= <long double>entry.value * center[member.feature]
+                    entry += 1
+            self.intercepts[(self.count - 1) * self.outputs + k] = <double>intercept
+        point.rho, point.eta = rho, state.point.eta
         point.last = entry - self.entries
         return 0
 
     cdef int write(self, State state) except -1 nogil:
         """Store the state's point."""
         cdef Py_ssize_t i, k = state.working.k
-        self.arena.reserve(&self.theta, k * sizeof(double))
+        cdef Py_ssize_t count = k if state.working.lower == NULL else state.working.size
+        self.arena.reserve(&self.theta, count * sizeof(double))
+        for i in range(k, count):
+            self.theta[i] = state.point.theta[i] if state.working.members[i].rest else NAN
         for i in range(k):
             self.theta[i] = state.point.theta[i]
             if state.working.members[i].sign and not state.penalty.smooth and (
                 fabs(self.theta[i]) * state.tols.kkt_sensitivity(i) <= RESIDUE * state.tols.margin
             ):
                 self.theta[i] = 0
-        return self.store(state, state.point.rho, k, state.working.members, self.theta)
+        return self.store(state, state.point.rho, count, state.working.members, self.theta)
 
     cdef int close(self, Py_ssize_t p) except -1 nogil:
         """Sort the entries. Nothing enters at the last point, since the path goes no further."""
@@ -182,12 +203,16 @@ cdef class Recorder:
                 if new == point.last or (
                     old < old_end and entries[old].feature < entries[new].feature
                 ):
+                    if entries[old].rest:
+                        count = emit(out, count, i, BOUND, entries[old].feature)
                     if entries[old].sign:
                         count = emit(out, count, i, LEAVE, entries[old].feature)
                     old += 1
                 elif old == old_end or entries[new].feature < entries[old].feature:
                     if entries[new].sign and (i or entries[new].value == 0):
                         count = emit(out, count, i, ENTER, entries[new].feature)
+                    if entries[new].rest and i:
+                        count = emit(out, count, i, BOUND, entries[new].feature)
                     new += 1
                 else:
                     if entries[old].sign * entries[new].sign < 0:
@@ -195,6 +220,8 @@ cdef class Recorder:
                         count = emit(out, count, i, ENTER, entries[new].feature)
                     elif entries[old].piece != entries[new].piece and not point.leap:
                         count = emit(out, count, i, KNOT, entries[new].feature)
+                    if entries[old].rest != entries[new].rest:
+                        count = emit(out, count, i, BOUND, entries[new].feature)
                     old, new = old + 1, new + 1
             old, old_end = point.first, point.last
         return count
@@ -212,7 +239,10 @@ cdef class Recorder:
     cdef dict export(self, State state):
         self.close(state.design.p)
         cdef Py_ssize_t i, m = self.count, total = self.points[m - 1].last if m else 0
-        scalars, leap = np.empty((4, m)), np.empty(m, np.uint8)
+        scalars, leap = np.empty((3, m)), np.empty(m, np.uint8)
+        intercepts = np.empty((m, self.outputs)) if self.outputs > 1 else np.empty(m)
+        if m:
+            memcpy(address(intercepts), self.intercepts, m * self.outputs * sizeof(double))
         indptr, indices = np.zeros(m + 1, np.int64), np.empty(total, np.int32)
         values, used = np.empty(total), np.zeros(state.design.p, np.bool_)
         events = np.empty((self.list_events(state.design.scale, NULL), 3), np.int64)
@@ -223,7 +253,7 @@ cdef class Recorder:
         cdef int64_t* indptr_at = <int64_t*>address(indptr)
         for i in range(m):
             scalar[i], scalar[m + i] = self.points[i].rho, self.points[i].eta
-            scalar[2 * m + i], scalar[3 * m + i] = self.points[i].intercept, self.points[i].deviance
+            scalar[2 * m + i] = self.points[i].deviance
             leap_at[i], indptr_at[i + 1] = self.points[i].leap, self.points[i].last
         cdef int32_t* index_at = <int32_t*>address(indices)
         cdef double* value_at = <double*>address(values)
@@ -241,7 +271,7 @@ cdef class Recorder:
             value_at[i] = state.design.center[index_at[i]]
             value_at[total + i] = 1 / state.design.scale[index_at[i]]
         return {
-            "rho": scalars[0], "eta": scalars[1], "intercept": scalars[2], "deviance": scalars[3],
+            "rho": scalars[0], "eta": scalars[1], "intercept": intercepts, "deviance": scalars[2],
             "indptr": indptr, "indices": indices, "values": values, "leap": leap, "events": events,
             "features": features, "center": moments[0], "scale": moments[1],
         }

@@ -45,9 +45,9 @@ cdef int fit_null(Descent descent) except -1 nogil:
     """Fit the coefficients that are unpenalized, for one sign or both. Returns an Outcome."""
     cdef Py_ssize_t j, own
     cdef const WorkingColumn* member
-    if descent.state.design.fit_intercept:
-        descent.state.activate(descent.state.watch(INTERCEPT), 1)
-        descent.point.set_coefficient(0, descent.state.loss.first_intercept())
+    for j in range(descent.state.design.intercepts):
+        descent.state.activate(descent.state.watch(INTERCEPT - j), 1)
+        descent.point.set_coefficient(j, descent.state.loss.first_intercept())
     for j in range(descent.state.design.p):
         if descent.working.up[j] == 0 and descent.working.down[j] == 0:
             admit_unpenalized(descent.state, j)
@@ -62,7 +62,7 @@ cdef int fit_null(Descent descent) except -1 nogil:
     cdef int outcome = descent.run(False)
     for j in range(descent.working.size):
         own = descent.working.members[j].feature
-        if own != INTERCEPT:
+        if own >= 0:
             descent.working.set_factors(j, descent.working.up[own], descent.working.down[own])
     return outcome
 
@@ -143,16 +143,20 @@ cdef double find_top(Descent descent) except -1 nogil:
 
 cdef int activate_free(Descent descent) except -1 nogil:
     cdef Py_ssize_t slot
+    cdef const WorkingColumn* member
     for slot in range(descent.working.k, descent.working.size):
-        if descent.state.is_free(descent.working.members[slot].feature):
+        member = &descent.working.members[slot]
+        if descent.state.is_free(member.feature) and not member.rest:
             descent.state.activate(slot, 1)
     return 0
 
 
-cdef int load_start(Descent descent, const double* coef, double intercept) except -1 nogil:
-    """Take the user's coefficients, less those of a forbidden sign. The intercept may be NaN."""
-    cdef Py_ssize_t j, slot
-    cdef long double centred = intercept - <long double>descent.state.loss.shift
+cdef int load_start(Descent descent, const double* coef, const double* intercept) except -1 nogil:
+    """Take the user's coefficients, less those of a forbidden sign. The intercepts may be NULL."""
+    cdef Py_ssize_t j, slot, outputs = descent.state.design.outputs
+    cdef long double* centred = <long double*>descent.state.arena.doubles(2 * outputs)
+    for j in range(outputs if intercept != NULL else 0):
+        centred[j] = intercept[j] - <long double>descent.state.loss.shift[j]
     for j in range(descent.state.design.p):
         if coef[j] != 0 and descent.screening.barriers.usable(j):
             descent.state.watch(j)
@@ -161,14 +165,23 @@ cdef int load_start(Descent descent, const double* coef, double intercept) excep
             descent.hessian.drop(slot)
     for slot in range(descent.working.size):
         j = descent.working.members[slot].feature
-        if j == INTERCEPT or (
-            descent.working.up[j] if coef[j] > 0 else descent.working.down[j]
-        ) == INFINITY:
+        if j < 0:
+            continue
+        descent.state.wake(slot)
+        descent.point.set_coefficient(slot, 0)
+        if (descent.working.up[j] if coef[j] > 0 else descent.working.down[j]) == INFINITY:
             continue
         descent.point.set_coefficient(slot, coef[j] / descent.state.design.scale[j])
-        centred += <long double>coef[j] * descent.state.design.center[j]
+        centred[descent.state.design.output_of(j)] += (
+            <long double>coef[j] * descent.state.design.center[j]
+        )
         if slot >= descent.working.k and coef[j] != 0:
             descent.state.activate(slot, 1 if coef[j] > 0 else -1)
-    if descent.state.design.fit_intercept and intercept == intercept:
-        descent.point.set_coefficient(0, <double>centred)
+    for slot in range(descent.working.k - 1, -1, -1):
+        value = descent.point.theta[slot]
+        if fabs(value) >= descent.working.limit(slot, value):
+            descent.search.rest(slot, value)
+    descent.state.design.to_differences(centred)
+    for j in range(descent.state.design.intercepts if intercept != NULL else 0):
+        descent.point.set_coefficient(j, <double>centred[j])
     return 0

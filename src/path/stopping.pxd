@@ -14,4 +14,5 @@ cdef class Stopping(Component):
     cdef bint cancels(self) noexcept nogil
     cdef bint has_exact_rows(self) noexcept nogil
     cdef bint is_separated(self) noexcept nogil
+    cdef bint may_run_off(self) noexcept nogil
     cdef bint is_separating(self, Tangent tangent) noexcept nogil

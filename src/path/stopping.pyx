@@ -9,6 +9,7 @@ from sparsepath._core.state cimport State
 
 # Deviance, over the null's, at which the fit counts as interpolating.
 cdef double GAUSSIAN_SATURATION = 1e-6, GLM_SATURATION = 1e-3
+cdef double TAILS_SATURATION = 1e-4  # Tweedie's zeros are fitted only by very large coefficients
 cdef double MOST_ROUNDING_OVER_TOL = 300  # of the link at its worst, over the acceptable residual
 # A row's curvature over its weight. Under a logistic loss its link is then beyond 115, or 23.
 cdef double EXACT_ROW_CURVATURE = 1e-50, NEARLY_EXACT_ROW_CURVATURE = 1e-10
@@ -24,7 +25,7 @@ cdef bint has_flat_rows(State state, double curvature) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(state.n):
         if state.point.v[i] < curvature * state.loss.w[i]:
-            if state.loss.downhill(i) * state.point.link[i] > 0:
+            if state.loss.downhill(i) * state.loss.level(state.point.link, i) > 0:
                 return True
     return False
 
@@ -39,6 +40,7 @@ cdef class Stopping(Component):
         """At the null model, once the design is surveyed."""
         cdef Py_ssize_t i, rows = 0
         cdef double up, down
+        cdef bint has_tails = False  # so that few columns can fit every row
         for i in range(self.state.design.p):
             up, down = self.working.up[i], self.working.down[i]
             if self.state.design.norm[i] > 0 and smaller(up, down) < INFINITY:
@@ -46,11 +48,15 @@ cdef class Stopping(Component):
                 self.penalized += 0 < up < INFINITY or 0 < down < INFINITY
         for i in range(self.state.n):
             rows += self.state.loss.w[i] > 0
+            has_tails |= self.state.loss.w[i] > 0 and self.state.loss.downhill(i) != 0
         self.null_deviance = self.state.loss.deviance(self.point.link)
         if self.end > 0 or not self.state.loss.floored:
             self.least_deviance = -INFINITY
         elif self.state.loss.dispersed:
-            self.least_deviance = GAUSSIAN_SATURATION * self.null_deviance * (self.usable >= rows)
+            self.least_deviance = GAUSSIAN_SATURATION * self.null_deviance
+            if has_tails and self.usable >= rows:
+                self.least_deviance = TAILS_SATURATION * self.null_deviance
+            self.least_deviance *= self.usable >= rows or has_tails
         else:
             self.least_deviance = GLM_SATURATION * smaller(
                 self.null_deviance, self.state.loss.total_weight
@@ -79,9 +85,18 @@ cdef class Stopping(Component):
         return has_flat_rows(self.state, EXACT_ROW_CURVATURE)
 
     cdef bint is_separated(self) noexcept nogil:
-        """Whether a non-convex fit classifies every case."""
-        if self.state.penalty.convex or not self.saturate:
+        return self.saturate and self.may_run_off()
+
+    cdef bint may_run_off(self) noexcept nogil:
+        """Whether a non-convex fit classifies every case, and nothing holds its coefficients."""
+        cdef Py_ssize_t i
+        cdef double theta
+        if self.state.penalty.convex or self.state.penalty.ridged:
             return False
+        for i in range(self.working.size if self.working.lower != NULL else 0):
+            theta = self.point.theta[i]
+            if theta != 0 and self.working.limit(i, theta) < INFINITY:
+                return False
         return self.state.loss.classifies(self.point.link)
 
     cdef bint is_separating(self, Tangent tangent) noexcept nogil:

@@ -27,6 +27,8 @@ cdef class Tangent(Component):
         self.attach(state)
         self.newton, self.margins, self.trail = newton, margins, Trail(state)
         self.linear = state.loss.quadratic and state.penalty.linear
+        if self.working.lower != NULL and margins.jumps:  # a jump to a bound has a curved margin
+            self.linear = False
         self.r = state.arena.doubles(state.n)
         self.r_rate = state.arena.doubles(state.n)
         self.v = state.arena.doubles(state.n)

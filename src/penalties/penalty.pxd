@@ -16,6 +16,7 @@ cdef class Penalty:
     cdef bint infinite_curvature_at_zero  # smooth, but P''(0) may be infinite
     cdef bint linear  # P' is piecewise linear in (t, rho)
     cdef bint elastic  # P' = rho (a + b t), with a > 0 and b >= 0
+    cdef bint ridged  # not convex, but with a ridge part, so that a finite minimum always exists
     cdef bint eta_moves  # otherwise `by_eta` may be left out
     cdef int knots
 
@@ -24,6 +25,7 @@ cdef class Penalty:
     cdef Terms terms(self, double t, int piece, double rho, double eta) noexcept nogil
     cdef double shrink(self, double a, double pull, double rho, double eta) noexcept nogil
     cdef bint gap(self, double a, double rho, double eta, Gap* gap) noexcept nogil
+    cdef bint narrow(self, double a, double rho, double eta, double limit, Gap* gap) noexcept nogil
     cdef double knot(self, int index, double rho, double eta) noexcept nogil
     cdef double elasticity(self, double eta) noexcept nogil
     cdef double plateau(self, double rho, double eta) noexcept nogil

@@ -30,6 +30,11 @@ cdef class Penalty:
         """Whether `shrink` is discontinuous in the pull, and where."""
         return False
 
+    cdef bint narrow(self, double a, double rho, double eta, double limit, Gap* gap) noexcept nogil:
+        """The same if t may not exceed a `limit`, which is below the far end of the gap."""
+        gap[0] = Gap(0, limit, a * limit / 2 + self.value(limit, rho, eta) / limit)
+        return True
+
     cdef double knot(self, int index, double rho, double eta) noexcept nogil:
         """Where piece `index` ends."""
         return INFINITY
@@ -286,6 +291,15 @@ cdef class SCAD(Penalty):
         gap.low, gap.high = larger(0, gap.pull - rho) / a, gap.pull / a
         return True
 
+    cdef bint narrow(self, double a, double rho, double eta, double limit, Gap* gap) noexcept nogil:
+        # The limit ties with the lasso piece's minimum, or else with 0.
+        cdef double saved = larger(0, rho * limit - self.value(limit, rho, eta))
+        cdef double low = limit - sqrt(2 * saved / a)
+        if low <= 0:
+            return Penalty.narrow(self, a, rho, eta, limit, gap)
+        gap[0] = Gap(low, limit, rho + a * low)
+        return low < limit and rho < limit
+
     cdef double knot(self, int index, double rho, double eta) noexcept nogil:
         return rho if index == 0 else eta * rho
 
@@ -293,13 +307,58 @@ cdef class SCAD(Penalty):
         return 1 / (eta + 1)
 
 
+cdef class Ridged(Penalty):
+    """Another penalty at share * rho, plus (1 - share) rho t^2 / 2, which adds to the curvature."""
+
+    cdef Penalty inner
+    cdef double share
+
+    def __cinit__(self, Penalty inner, double share):
+        self.inner, self.share, self.knots, self.ridged = inner, share, inner.knots, True
+
+    cdef double value(self, double t, double rho, double eta) noexcept nogil:
+        return self.inner.value(t, self.share * rho, eta) + (1 - self.share) * rho * t * t / 2
+
+    cdef Terms terms(self, double t, int piece, double rho, double eta) noexcept nogil:
+        cdef Terms terms = self.inner.terms(t, piece, self.share * rho, eta)
+        cdef double rest = 1 - self.share
+        return Terms(
+            terms.first + rest * rho * t, terms.second + rest * rho,
+            self.share * terms.by_rho + rest * t, terms.by_eta,
+        )
+
+    cdef double shrink(self, double a, double pull, double rho, double eta) noexcept nogil:
+        return self.inner.shrink(a + (1 - self.share) * rho, pull, self.share * rho, eta)
+
+    cdef bint gap(self, double a, double rho, double eta, Gap* gap) noexcept nogil:
+        return self.inner.gap(a + (1 - self.share) * rho, self.share * rho, eta, gap)
+
+    cdef bint narrow(self, double a, double rho, double eta, double limit, Gap* gap) noexcept nogil:
+        return self.inner.narrow(a + (1 - self.share) * rho, self.share * rho, eta, limit, gap)
+
+    cdef double knot(self, int index, double rho, double eta) noexcept nogil:
+        return self.inner.knot(index, self.share * rho, eta)
+
+    cdef double elasticity(self, double eta) noexcept nogil:
+        return self.inner.elasticity(eta) + 0.5  # a barrier grows as the root of a, at most
+
+    cdef double plateau(self, double rho, double eta) noexcept nogil:
+        return self.inner.plateau(self.share * rho, eta)
+
+    cdef double kink(self, double rho, double eta) noexcept nogil:
+        return self.inner.kink(self.share * rho, eta)
+
+
 cdef Penalty make_penalty(object name, double eta, bint eta_moves):
     """The lasso's eta must be 1. The power penalty's eta must stay on its side of 1.
 
-    A user's penalty has no name, but an object that compiles it.
+    A user's penalty has no name, but an object that compiles it. One with a ridge part has a pair:
+    the name, and the share of rho that goes to it.
     """
     cdef Penalty penalty
-    if not isinstance(name, str):
+    if type(name) is tuple:
+        penalty = Ridged(make_penalty(name[0], eta, eta_moves), name[1])
+    elif not isinstance(name, str):
         penalty = name.compile()
     elif name in ("lasso", "elastic_net"):
         penalty = ElasticNet()

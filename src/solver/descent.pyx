@@ -33,7 +33,9 @@ cdef class Descent(Component):
         cdef const WorkingColumn* member
         cdef int piece
         cdef double t, give, rho, eta = self.point.eta
-        for i in range(self.working.k if self.state.penalty.knots else 0):
+        for i in range(self.working.size if self.state.penalty.knots else 0):
+            if self.margins.is_at_zero(i):
+                continue
             member = &self.working.members[i]
             t, rho = fabs(self.point.theta[i]), member.factor * self.point.rho
             give = VIOLATED * self.margins.knot_tol(i) / self.margins.knot_unit(i)
@@ -50,6 +52,7 @@ cdef class Descent(Component):
         cdef bint definite
         for _ in range(MOST_STEPS + 2 * self.working.k):
             self.state.poll()
+            self.search.rest_overshot()
             self.follow_knots()
             worst = self.state.refresh()
             if worst == INFINITY:
@@ -80,14 +83,14 @@ cdef class Descent(Component):
         return STUCK
 
     cdef Py_ssize_t most_violated(self) noexcept nogil:
-        """Among entries and jumps; -1 if there is none."""
+        """Among entries, departures from a bound, and jumps; -1 if there is none."""
         cdef Py_ssize_t i, best = -1, per_slot = self.margins.per_slot
         cdef double value
         for i in range(self.working.size * per_slot):
             value = self.values[i]
             if not value < -VIOLATED * self.margin_tols[i]:
                 continue
-            if i < self.working.k * per_slot and i % per_slot != JUMP:
+            if (i < self.working.k * per_slot and i % per_slot != JUMP) or self.margins.is_knot(i):
                 continue
             if best < 0 or value < self.values[best] * (1 + EQUAL):
                 best = i
@@ -103,9 +106,11 @@ cdef class Descent(Component):
         self.point.set_coefficient(slot, sign * self.margins.shortened(slot, sign))
         self.search.moved = True
         if slot >= self.working.k:
-            self.state.activate(slot, sign)
-        elif self.point.theta[slot] == 0:
+            slot = self.state.activate(slot, sign)
+        if self.point.theta[slot] == 0:
             self.hessian.drop(slot)
+        elif sign * self.point.theta[slot] >= self.working.limit(slot, sign):
+            self.search.rest(slot, sign)
 
     cdef int run(self, bint screen) except -1 nogil:
         """Returns an Outcome. If SETTLED, the state has its tolerances and all its gradients."""
@@ -139,5 +144,5 @@ cdef class Descent(Component):
             else:  # without a kink half of the columns may want in, so all go at once
                 for index in range(self.working.k * per_slot, self.working.size * per_slot):
                     if self.values[index] < -VIOLATED * self.margin_tols[index]:
-                        self.state.activate(index // per_slot, -1 if index % 2 else 1)
+                        self.state.activate(index // per_slot, self.margins.sign_of(index))
         return STUCK

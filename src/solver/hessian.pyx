@@ -173,7 +173,7 @@ cdef class Hessian(Component):
 
     cdef bint wants_woodbury(self) noexcept nogil:
         cdef bint strictly_convex = self.state.penalty.convex and self.point.eta > 1
-        if self.state.loss.coupled:  # the n x n form needs the root of V
+        if not self.state.loss.has_root():
             return False
         return strictly_convex and self.working.k > self.widest * self.state.n + 8
 

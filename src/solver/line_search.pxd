@@ -30,9 +30,12 @@ cdef class LineSearch(Component):
     cdef bint is_endless(self) noexcept nogil
     cdef int has_run_off(self) except -1 nogil
     cdef void take(self, double step, Py_ssize_t blocker) noexcept nogil
-    cdef bint drop_blocked(self, const double* direction) noexcept nogil
+    cdef void rest(self, Py_ssize_t slot, double way) noexcept nogil
+    cdef void rest_overshot(self) noexcept nogil
+    cdef bint drop_blocked(self, const double* direction, bint is_target) noexcept nogil
     cdef Outcome straight(self) noexcept nogil
     cdef Outcome along_prox(self) noexcept nogil
+    cdef bint cross_knot(self, int sign) noexcept nogil
     cdef Outcome escape(
         self, const double* direction, Py_ssize_t length, bint both_ways
     ) noexcept nogil

@@ -1,8 +1,8 @@
-"""Moves that lower the objective on the active set. A coefficient that reaches zero leaves."""
+"""Moves that lower the objective on the active set. A coefficient stops at zero or at a bound."""
 
 cimport cython
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs
+from libc.math cimport INFINITY, copysign, fabs
 
 from sparsepath._core.kernels cimport larger, simd, smaller
 from sparsepath._core.loss cimport BOUNDED, TAIL_SPEED
@@ -57,15 +57,18 @@ cdef class LineSearch(Component):
         return total if total == total else INFINITY
 
     cdef double reach(self, int sign) noexcept nogil:
-        """The longest step that changes no sign. Sets `blocker`."""
+        """The longest step that changes no sign, and passes no bound. Sets `blocker`."""
         cdef Py_ssize_t i
-        cdef double rate, longest = INFINITY, t
+        cdef double rate, way, longest = INFINITY, t
         self.blocker = -1
         for i in range(self.length):
             rate = -sign * self.working.members[i].sign * self.direction[i]
             t = larger(0, self.working.members[i].sign * self.point.theta[i])
+            if not rate > 0:
+                rate, way = fabs(self.direction[i]), copysign(1, sign * self.direction[i])
+                t = larger(0, self.working.limit(i, way) - way * self.point.theta[i])
             if rate > 0 and t < longest * rate:
-                longest, self.blocker = t / rate, i
+                longest, self.blocker = fabs(t) / rate, i  # not -0: `take` reads the sign
         return longest
 
     cdef bint diverges(self, int sign) noexcept nogil:
@@ -81,6 +84,8 @@ cdef class LineSearch(Component):
             member = &self.working.members[i]
             if fabs(self.direction[i]) * member.norm > NEGLIGIBLE * largest:
                 if self.point.penalty_gradient[i] or sign * member.sign * self.direction[i] < 0:
+                    return False
+                if self.working.limit(i, sign * self.direction[i]) < INFINITY:
                     return False
                 if self.state.penalty.smooth and member.factor * self.point.rho > 0:
                     return False
@@ -106,12 +111,14 @@ cdef class LineSearch(Component):
         if self.state.loss.quadratic or self.tols.max_penalty_gradient > 0:
             return False
         for i in range(self.state.n):
-            far, pull[i] = self.point.link[i] - self.state.loss.offset[i], 0
+            pull[i] = 0
             if self.point.r[i] ** 2 < unseen**2 * self.state.loss.w[i]:
+                far = self.state.loss.level(self.point.link, i) - self.state.loss.offset[i]
                 if self.state.loss.downhill(i) * far > 0:
-                    pull[i], found = -self.point.v[i] * far, True
+                    pull[i], found = -far, True
         if not found:
             return False
+        self.state.loss.weigh(self.point.v, pull)
         self.state.design.products(self.working.k, self.working.columns, pull, self.prox_start)
         if not self.newton.solve(self.prox_start, self.displacement, NEGLIGIBLE**2, False):
             return False
@@ -121,21 +128,48 @@ cdef class LineSearch(Component):
     cdef void take(self, double step, Py_ssize_t blocker) noexcept nogil:
         self.moved = self.moved or step != 0
         self.point.step(step, self.direction, self.length)
-        if blocker >= 0:
+        if blocker < 0:
+            return
+        cdef double way = copysign(1, step) * self.direction[blocker]
+        if self.working.members[blocker].sign * way < 0:
             self.newton.hessian.drop(blocker)
+        else:
+            self.rest(blocker, way)
 
-    cdef bint drop_blocked(self, const double* direction) noexcept nogil:
-        """Deactivate the zeros that `direction` would give the wrong sign."""
+    cdef void rest(self, Py_ssize_t slot, double way) noexcept nogil:
+        """Put an active coefficient at its bound in that direction."""
+        self.newton.hessian.drop(slot)
+        self.state.rest(1 if way > 0 else -1)
+
+    cdef void rest_overshot(self) noexcept nogil:
+        cdef Py_ssize_t i
+        if self.working.lower == NULL:
+            return
+        for i in range(self.working.k - 1, -1, -1):
+            if fabs(self.point.theta[i]) > self.working.limit(i, self.point.theta[i]):
+                self.rest(i, self.point.theta[i])
+
+    cdef bint drop_blocked(self, const double* direction, bint is_target) noexcept nogil:
+        """Deactivate what `direction` would take from zero to the wrong sign, or past its bound.
+
+        If it `is_target`, it is an argument of `Point.prox` and no move.
+        """
         cdef Py_ssize_t i, k = self.working.k
+        cdef double theta, move
         for i in range(k - 1, -1, -1):
-            if self.point.theta[i] == 0 and self.working.members[i].sign * direction[i] < 0:
+            theta = self.point.theta[i]
+            if theta == 0 and self.working.members[i].sign * direction[i] < 0:
                 self.newton.hessian.drop(i)
+            elif fabs(theta) >= self.working.limit(i, theta):
+                move = self.point.prox(i, direction[i]) - theta if is_target else direction[i]
+                if theta * move > 0:
+                    self.rest(i, theta)
         return self.working.k < k
 
     cdef Outcome straight(self) noexcept nogil:
         """Backtrack along Newton's step."""
         self.whole = False
-        if self.drop_blocked(self.newton.step):
+        if self.drop_blocked(self.newton.step, False):
             return MOVED
         if self.is_endless():
             return DIVERGED
@@ -163,13 +197,14 @@ cdef class LineSearch(Component):
         for i in range(k):
             self.prox_start[i] = theta[i] + self.point.penalty_gradient[i] / self.point.a[i]
             self.prox_end[i] += theta[i] - self.point.g[i] / self.point.a[i]
-        if self.drop_blocked(self.prox_end):
+        if self.drop_blocked(self.prox_end, True):
             return MOVED
         for _ in range(MOST_HALVINGS):
             for i in range(k):
                 y = self.prox_start[i] + step * (self.prox_end[i] - self.prox_start[i])
                 y = 0 if self.working.members[i].sign * y < 0 else y
-                self.newton.image[i] = self.point.prox(i, y)
+                y = self.point.prox(i, y)
+                self.newton.image[i] = copysign(smaller(self.working.limit(i, y), fabs(y)), y)
                 self.displacement[i] = self.newton.image[i] - theta[i]
             self.aim(self.displacement, k)
             if self.change(1) - SUFFICIENT * step * slope <= self.rounding:
@@ -179,6 +214,31 @@ cdef class LineSearch(Component):
                 return MOVED
             step /= 2
         return STUCK
+
+    cdef bint cross_knot(self, int sign) noexcept nogil:
+        """Go to the first end of a concave piece, and on to the next piece, if that costs nothing.
+
+        Where a ridge part has just ceased to outweigh the concavity, the valley between two copies
+        of a column is too flat for any gain to show.
+        """
+        cdef Py_ssize_t i, first = -1
+        cdef const WorkingColumn* member
+        cdef double rate, step, shortest = self.reach(sign)
+        cdef int knot, piece = 0
+        for i in range(self.length if self.state.penalty.ridged else 0):
+            member = &self.working.members[i]
+            rate = sign * member.sign * self.direction[i]
+            knot = member.piece - (rate < 0)
+            if self.point.penalty_curvature[i] < 0 and rate != 0 and knot >= 0:
+                step = self.state.penalty.knot(knot, member.factor * self.point.rho, self.point.eta)
+                step = larger(0, (step - fabs(self.point.theta[i])) / rate)
+                if step < shortest:
+                    shortest, first, piece = step, i, knot + (rate > 0)
+        if first < 0 or not self.change(sign * shortest) <= self.rounding:
+            return False
+        self.take(sign * shortest, -1)
+        self.state.set_piece(first, piece)
+        return True
 
     cdef Outcome escape(
         self, const double* direction, Py_ssize_t length, bint both_ways
@@ -215,6 +275,8 @@ cdef class LineSearch(Component):
                 step, blocker, before = step / 2, -1, value + self.rounding
             sign = -sign
         if best == INFINITY:
+            if self.cross_knot(sign) or (both_ways and self.cross_knot(-sign)):
+                return MOVED
             return DIVERGED if self.diverges(1) or self.diverges(-1) else STUCK
         self.take(best_step, best_blocker)
         return MOVED

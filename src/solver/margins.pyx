@@ -28,46 +28,59 @@ cdef class Margins(Component):
     def __cinit__(self, State state, bint jumps):
         self.attach(state)
         self.jumps = jumps and not state.penalty.convex
-        self.per_slot = MOST_MARGINS if self.jumps else 2
+        self.per_slot = MOST_MARGINS if self.jumps or self.working.lower != NULL else 2
         self.space = state.arena.doubles(state.n)
         self.gap_a = -1
 
-    cdef bint find_gap(self, double a, double rho) noexcept nogil:
-        if a != self.gap_a or rho != self.gap_rho or self.point.eta != self.gap_eta:
-            self.gap_a, self.gap_rho, self.gap_eta = a, rho, self.point.eta
-            self.has_gap = rho < INFINITY and self.state.penalty.gap(
-                a, rho, self.point.eta, &self.gap
-            )
+    cdef bint find_gap(self, Py_ssize_t slot, int sign) noexcept nogil:
+        cdef const WorkingColumn* member = &self.working.members[slot]
+        cdef double a = self.point.a[slot], eta = self.point.eta
+        cdef double rho = (member.up if sign > 0 else member.down) * self.point.rho
+        cdef double limit = self.working.limit(slot, sign)
+        if a != self.gap_a or rho != self.gap_rho or eta != self.gap_eta or limit != self.gap_limit:
+            self.gap_a, self.gap_rho, self.gap_eta, self.gap_limit = a, rho, eta, limit
+            self.has_gap = rho < INFINITY and self.state.penalty.gap(a, rho, eta, &self.gap)
+            if self.has_gap and limit < self.gap.high:
+                self.has_gap = self.state.penalty.narrow(a, rho, eta, limit, &self.gap)
         return self.has_gap
+
+    cdef bint is_at_zero(self, Py_ssize_t slot) noexcept nogil:
+        return slot >= self.working.k and not self.working.members[slot].rest
 
     cdef bint is_upward(self, Py_ssize_t slot) noexcept nogil:
         """Whether the coefficient is below its gap."""
-        return slot >= self.working.k or (
-            self.state.penalty.knots and not self.working.members[slot].piece
-        )
+        if slot >= self.working.k:
+            return not self.working.members[slot].rest
+        return self.state.penalty.knots and not self.working.members[slot].piece
 
     cdef double destination(self, Py_ssize_t slot, int sign) noexcept nogil:
         """The size that a coefficient would jump to: the gap's far end until the model jumps."""
-        cdef const WorkingColumn* member = &self.working.members[slot]
         cdef double t = sign * self.point.theta[slot], a = self.point.a[slot]
-        cdef double rho = (member.up if sign > 0 else member.down) * self.point.rho
-        if not self.find_gap(a, rho):
+        if not self.find_gap(slot, sign):
             return t
         cdef bint upward = self.is_upward(slot)
         cdef double pull = a * t - sign * self.point.g[slot]
         if upward != (pull > self.gap.pull):
             return self.gap.high if upward else self.gap.low
-        return self.state.penalty.shrink(a, pull, rho, self.point.eta)
+        if upward or self.gap.high < self.gap_limit:
+            t = self.state.penalty.shrink(a, pull, self.gap_rho, self.point.eta)
+            return smaller(self.gap_limit, t)
+        if self.gap.low == 0:
+            return 0
+        # On the first piece, which is straight, though without the bound another would be lower.
+        t = self.state.penalty.kink(self.gap_rho, self.point.eta)
+        return self.gap.low * larger(0, pull - t) / (self.gap.pull - t)
 
     cdef double jump(self, Py_ssize_t slot, int sign) noexcept nogil:
         """Negative if a jump lowers the objective and its quadratic model. Sets `gap`."""
         cdef const WorkingColumn* member = &self.working.members[slot]
         cdef double t = sign * self.point.theta[slot], a = self.point.a[slot]
-        cdef double rho = (member.up if sign > 0 else member.down) * self.point.rho
-        if not self.find_gap(a, rho):
+        if not self.find_gap(slot, sign):
             return INFINITY
         cdef double g = sign * self.point.g[slot], margin
-        if slot >= self.working.k:
+        if member.rest:
+            margin = a * t - g - self.gap.pull
+        elif slot >= self.working.k:
             margin = self.gap.pull + g
         else:
             margin = a * t + sign * self.point.penalty_gradient[slot] - self.gap.pull
@@ -80,9 +93,9 @@ cdef class Margins(Component):
         # The objective may refuse the model's proposal at every rho > 0. Once the whole barrier
         # is within the tolerance it loses its say, and the jump is `shortened` instead.
         cdef double to, cap = self.gap.pull - self.tols.margin * member.norm
-        if slot >= self.working.k and margin < -LONG_REFUSED * self.gap.pull:
+        if self.is_at_zero(slot) and margin < -LONG_REFUSED * self.gap.pull:
             # The loss's remainder per unit of move grows with the move, which is at least this.
-            to = self.gap.high - margin / a
+            to = smaller(self.gap_limit, self.gap.high - margin / a)
             if g + self.remainder(slot, sign * to) / to >= cap:
                 return larger(cap, margin)
         to = self.destination(slot, sign)
@@ -146,7 +159,9 @@ cdef class Margins(Component):
             unit = 1 / member.norm
             for which in range(per_slot):
                 out[which] = INFINITY
-            if slot >= k:
+            if member.rest:
+                self.set_knots(slot, values, margin_tols)
+            elif slot >= k:
                 for which in range(2):
                     level = member.down if which else member.up
                     if level != kink_factor:
@@ -157,28 +172,56 @@ cdef class Margins(Component):
             elif member.sign and touches_zero and member.factor > 0:
                 out[FLOOR] = -member.sign * self.point.g[slot] * unit  # theta only touches zero
             elif member.sign:
-                t, level = member.sign * self.point.theta[slot], member.factor * rho
+                t = member.sign * self.point.theta[slot]
                 out[FLOOR] = LEAVE_WEIGHT * self.tols.kkt_sensitivity(slot) * t
-                if self.state.penalty.knots and member.factor > 0:
-                    if member.piece > 0:
-                        out[FLOOR] = self.knot_unit(slot) * (
-                            t - self.state.penalty.knot(member.piece - 1, level, eta)
-                        )
-                    if member.piece < self.state.penalty.knots:
-                        out[CEILING] = self.knot_unit(slot) * (
-                            self.state.penalty.knot(member.piece, level, eta) - t
-                        )
-                    if margin_tols != NULL and t > 0:
-                        for which in range(member.piece == 0, 2):
-                            margin_tols[slot * per_slot + which] = self.knot_tol(slot)
-            end = per_slot if slot >= k else min(per_slot, JUMP + abs(member.sign))
-            for which in range(JUMP, end):
-                sign = member.sign if slot < k else 1 if which == JUMP_UP else -1
+                if self.state.penalty.knots:
+                    self.set_knots(slot, values, margin_tols)
+            if self.working.lower != NULL and (slot < k or member.rest):
+                self.set_bounds(slot, out)
+            sign = member.sign + member.rest
+            end = per_slot if slot >= k and not sign else JUMP + abs(sign)
+            for which in range(JUMP, end if self.jumps else 0):
+                if end == per_slot:
+                    sign = 1 if which == JUMP_UP else -1
                 out[which] = self.jump(slot, sign) * unit
                 if self.has_gap:
                     t = self.jump_tol(slot, &out[which])
                     if margin_tols != NULL:
                         margin_tols[slot * per_slot + which] = t
+
+    cdef void set_knots(self, Py_ssize_t slot, double* values, double* margin_tols) noexcept nogil:
+        cdef const WorkingColumn* member = &self.working.members[slot]
+        cdef Py_ssize_t which, first = slot * self.per_slot
+        cdef double t = (member.sign + member.rest) * self.point.theta[slot]
+        cdef double rho = member.factor * self.point.rho, eta = self.point.eta
+        if not (self.state.penalty.knots and member.factor > 0):
+            return
+        if member.piece > 0:
+            values[first + FLOOR] = self.knot_unit(slot) * (
+                t - self.state.penalty.knot(member.piece - 1, rho, eta)
+            )
+        if member.piece < self.state.penalty.knots:
+            values[first + CEILING] = self.knot_unit(slot) * (
+                self.state.penalty.knot(member.piece, rho, eta) - t
+            )
+        for which in range(member.piece == 0, 2 if margin_tols != NULL and t > 0 else 0):
+            margin_tols[first + which] = self.knot_tol(slot)
+
+    cdef void set_bounds(self, Py_ssize_t slot, double* out) noexcept nogil:
+        cdef const WorkingColumn* member = &self.working.members[slot]
+        cdef double weight, slope = 0, theta = self.point.theta[slot]
+        cdef int sign = member.sign or 1
+        if member.rest:
+            if member.factor > 0:
+                slope = self.state.penalty.terms(
+                    fabs(theta), member.piece, member.factor * self.point.rho, self.point.eta
+                ).first
+            out[BOUND] = (-member.rest * self.point.g[slot] - slope) / member.norm
+            return
+        weight = LEAVE_WEIGHT * self.tols.kkt_sensitivity(slot)
+        out[BOUND] = weight * (self.working.limit(slot, sign) - sign * theta)
+        if not member.sign:
+            out[FLOOR] = weight * (self.working.limit(slot, -1) + theta)
 
     cdef double jump_tol(self, Py_ssize_t slot, double* margin) noexcept nogil:
         """The tolerance of the jump margin that was just computed, which this may lower.
@@ -209,6 +252,8 @@ cdef class Margins(Component):
         cdef const WorkingColumn* member = &self.working.members[slot]
         cdef double unit = self.sign_of(index) / member.norm
         if slot >= k:
+            if member.rest:
+                unit = 0 if self.is_knot(index) else -unit
             for i in range(k):
                 out[i] *= unit
             return
@@ -216,6 +261,8 @@ cdef class Margins(Component):
         if self.is_jump(index):
             unit *= self.point.a[slot] + self.point.penalty_curvature[slot]
             out[slot] = -unit if self.is_upward(slot) else unit
+        elif self.bound_of(index):
+            out[slot] = -self.bound_of(index) * LEAVE_WEIGHT * self.tols.kkt_sensitivity(slot)
         elif self.is_leaving(index):
             out[slot] = member.sign * LEAVE_WEIGHT * self.tols.kkt_sensitivity(slot)
         else:
@@ -223,20 +270,35 @@ cdef class Margins(Component):
             out[slot] = unit if index % self.per_slot == FLOOR else -unit
 
     cdef bint is_jump(self, Py_ssize_t index) noexcept nogil:
-        return index & (self.per_slot - 1) >= JUMP  # the per_slot is a power of two
+        cdef Py_ssize_t which = index & (self.per_slot - 1)  # which is a power of two
+        return which == JUMP or (which == JUMP_DOWN and self.is_at_zero(index // MOST_MARGINS))
 
     cdef bint is_leaving(self, Py_ssize_t index) noexcept nogil:
         """Whether it is an active coefficient's distance from zero."""
         cdef const WorkingColumn* member = &self.working.members[index // self.per_slot]
         if index >= self.working.k * self.per_slot or index % self.per_slot != FLOOR:
             return False
-        return member.piece == 0 or member.factor == 0
+        return member.sign != 0 and (member.piece == 0 or member.factor == 0)
+
+    cdef int bound_of(self, Py_ssize_t index) noexcept nogil:
+        """If it is an active coefficient's distance from a bound, the sign of that; or else 0."""
+        cdef Py_ssize_t slot = index // self.per_slot, which = index % self.per_slot
+        cdef int sign = self.working.members[slot].sign
+        if slot >= self.working.k:
+            return 0
+        return (sign or 1) if which == BOUND else -(which == FLOOR and not sign)
+
+    cdef bint is_knot(self, Py_ssize_t index) noexcept nogil:
+        if index % self.per_slot >= JUMP or self.is_at_zero(index // self.per_slot):
+            return False
+        return not (self.is_leaving(index) or self.bound_of(index))
 
     cdef int sign_of(self, Py_ssize_t index) noexcept nogil:
         """The sign that the coefficient has, or would get."""
-        if index // self.per_slot < self.working.k:
-            return self.working.members[index // self.per_slot].sign
-        return -1 if index % 2 else 1
+        cdef const WorkingColumn* member = &self.working.members[index // self.per_slot]
+        if self.is_at_zero(index // self.per_slot):
+            return -1 if index % 2 else 1
+        return member.sign + member.rest
 
     cdef int feature_of(self, Py_ssize_t index) noexcept nogil:
         return self.working.members[index // self.per_slot].feature

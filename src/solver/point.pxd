@@ -23,6 +23,7 @@ cdef class Point:
     cdef const double* penalty_gradient_rate  # in time, at a fixed theta
     cdef const double* kkt_residual  # g + penalty_gradient
     # By row: the linear predictor, and the loss's weighted derivatives in it.
+    cdef const double* base  # the offset, and the coefficients that rest at a bound
     cdef const double* link
     cdef const double* r
     cdef const double* v
@@ -61,4 +62,5 @@ cdef class Point:
     # For `State`, as the working set changes.
     cdef void clear_slot(self, Py_ssize_t slot) noexcept nogil
     cdef void swap_slots(self, Py_ssize_t slot, Py_ssize_t other) noexcept nogil
+    cdef void add_to_base(self, Py_ssize_t slot, double theta) noexcept nogil
     cdef void retire_slot(self, Py_ssize_t slot) noexcept nogil

@@ -39,7 +39,10 @@ cdef class Point:
     def __cinit__(self, WorkingSet working, Loss loss):
         self.working, self.design, self.loss = working, working.design, loss
         self.link, self.r = working.arena.doubles(loss.n), working.arena.doubles(loss.n)
-        self.v = loss.first_curvature(working.arena)
+        self.v, self.base = loss.first_curvature(working.arena), loss.offset
+        if working.lower != NULL:
+            self.base = working.arena.doubles(loss.n)
+            memcpy(<double*>self.base, loss.offset, loss.n * sizeof(double))
         working.track(&self.theta, sizeof(double))
         working.track(&self.g, sizeof(double))
         working.track(&self.a, sizeof(double))
@@ -98,7 +101,7 @@ cdef class Point:
     cdef void update_rows(self) noexcept nogil:
         """The link, r and v."""
         self.design.combine(
-            self.working.k, self.working.columns, self.theta, self.loss.offset, <double*>self.link
+            self.working.k, self.working.columns, self.theta, self.base, <double*>self.link
         )
         self.loss.derivatives(self.link, <double*>self.r, <double*>self.v)
         self.version += not self.loss.quadratic
@@ -106,7 +109,7 @@ cdef class Point:
     cdef void update_rows_and_gradients(self) noexcept nogil:
         """Those and the active gradients, in one read of the columns. The loss is blockwise."""
         cdef sp_trip trip = sp_trip(
-            self.theta, self.loss.offset, <double*>self.link, <double*>self.r, differentiate_rows,
+            self.theta, self.base, <double*>self.link, <double*>self.r, differentiate_rows,
             <void*>self,
         )
         self.design.round_trip(self.working.k, self.working.columns, &trip, <double*>self.g)
@@ -213,6 +216,9 @@ cdef class Point:
         swap(self.theta, slot, other)
         swap(self.g, slot, other)
         swap(self.a, slot, other)
+
+    cdef void add_to_base(self, Py_ssize_t slot, double theta) noexcept nogil:
+        self.design.combine(1, self.working.columns + slot, &theta, self.base, <double*>self.base)
 
     cdef void retire_slot(self, Py_ssize_t slot) noexcept nogil:
         """Follow `WorkingSet.deactivate`, and set that coefficient to 0."""

@@ -75,7 +75,7 @@ cdef class Screening(Component):
         for i in range(self.state.n):
             if self.point.v[i] < least * self.state.loss.w[i]:
                 return False
-        return True
+        return self.state.loss.has_root()
 
     cdef int make_pass(self, const double* r) except -1 nogil:
         self.state.design.estimate(self.p, NULL, r, self.point.v if self.curved else NULL)
@@ -265,6 +265,8 @@ cdef class Screening(Component):
     cdef void forget(self, Py_ssize_t slot) noexcept nogil:
         """Leave a watched column to the bounds, if there are any, and it has a barrier."""
         cdef Py_ssize_t j = self.working.members[slot].feature
+        if self.working.members[slot].rest:
+            return
         if self.enabled and self.working.up[j] > 0 and self.working.down[j] > 0:
             self.state.forget(slot)
             self.barriers.set_range(j, j + 1)

@@ -30,6 +30,8 @@ cdef class State:
     cdef void forget(self, Py_ssize_t slot) noexcept nogil
     cdef Py_ssize_t activate(self, Py_ssize_t slot, int sign) noexcept nogil
     cdef void deactivate(self, Py_ssize_t slot) noexcept nogil
+    cdef void rest(self, int sign) noexcept nogil
+    cdef void wake(self, Py_ssize_t slot) noexcept nogil
     cdef void truncate(self, Py_ssize_t count) noexcept nogil
     cdef void set_piece(self, Py_ssize_t slot, int piece) noexcept nogil
 

@@ -8,7 +8,6 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.time cimport timespec
 
-from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.memory cimport address
 
 
@@ -21,12 +20,15 @@ cdef double POLL_SECONDS = 0.1
 
 
 cdef class State:
-    def __cinit__(self, Design design, Loss loss, up, down, double tol, progress=None):
-        """The caller keeps the penalty factors alive, and calls `use` next."""
+    def __cinit__(self, Design design, Loss loss, up, down, double tol, progress=None, bounds=None):
+        """The caller keeps the penalty factors and the bounds alive, and calls `use` next."""
         self.design, self.loss, self.n, self.progress = design, loss, design.n, progress
         self.arena, self.working = Arena(), WorkingSet()
+        cdef const double* limits = NULL
+        if bounds is not None:
+            limits = <const double*>address(bounds)
         self.working.setup(
-            self.arena, design, <const double*>address(up), <const double*>address(down)
+            self.arena, design, <const double*>address(up), <const double*>address(down), limits
         )
         self.point = Point(self.working, loss)
         self.tols = Tolerances(self.point, tol)
@@ -56,7 +58,7 @@ cdef class State:
 
     cdef bint is_free(self, Py_ssize_t feature) noexcept nogil:
         """Whether nothing happens when this coefficient crosses zero."""
-        if feature == INTERCEPT:
+        if feature < 0:
             return True
         cdef double up = self.working.up[feature], down = self.working.down[feature]
         return up == down and (up == 0 or (self.penalty.smooth and up < INFINITY))
@@ -75,6 +77,7 @@ cdef class State:
     cdef Py_ssize_t activate(self, Py_ssize_t slot, int sign) noexcept nogil:
         """Make a watched column the last active one, and return its slot."""
         cdef Py_ssize_t last = self.working.k
+        self.wake(slot)
         self.working.activate(slot, sign, self.is_free(self.working.members[slot].feature))
         self.point.swap_slots(slot, last)
         cdef double rho = self.working.members[last].factor * self.point.rho
@@ -85,6 +88,23 @@ cdef class State:
         """Make an active column the first watched one. Later active ones move down."""
         self.working.deactivate(slot)
         self.point.retire_slot(slot)
+
+    cdef void rest(self, int sign) noexcept nogil:
+        """Put the column that was last deactivated at one of its bounds."""
+        cdef Py_ssize_t slot = self.working.k
+        cdef double t = self.working.limit(slot, sign)
+        cdef double rho = self.working.members[slot].factor * self.point.rho
+        self.working.set_rest(slot, sign)
+        self.working.set_piece(slot, self.penalty.piece(t, rho, self.point.eta))
+        self.point.set_coefficient(slot, sign * t)
+        self.point.add_to_base(slot, sign * t)
+
+    cdef void wake(self, Py_ssize_t slot) noexcept nogil:
+        """End its rest, if it has one. Its coefficient stays, for the caller to deal with."""
+        cdef int sign = self.working.members[slot].rest
+        if sign:
+            self.point.add_to_base(slot, -sign * self.working.limit(slot, sign))
+            self.working.set_rest(slot, 0)
 
     cdef void truncate(self, Py_ssize_t count) noexcept nogil:
         """Keep only the first active columns, with their coefficients at zero."""

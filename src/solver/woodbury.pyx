@@ -1,6 +1,6 @@
 """The inverse of D + Z'VZ through an n x n factor, for more active columns than rows.
 
-With B = V^(1/2) Z and M = I + B D^-1 B', that inverse is D^-1 - D^-1 B' M^-1 B D^-1.
+With B a root of V times Z, and M = I + B D^-1 B', that inverse is D^-1 - D^-1 B' M^-1 B D^-1.
 """
 
 cimport cython
@@ -26,21 +26,22 @@ cdef class Woodbury(Component):
         cdef double scale = 1 / sqrt(diagonal)
         cdef const double* z = self.state.design.expand(self.working.columns[slot], out)
         for i in range(self.state.n):
-            out[i] = z[i] * self.root_v[i] * scale
+            out[i] = z[i] * scale
+        self.state.loss.apply_root(self.root_v, out, False)
 
     cdef int build(self, const double* diagonal) except -1 nogil:
         cdef Py_ssize_t i, slot
         cdef int n = <int>self.state.n, width = 0, ld
         cdef double one = 1
         if self.block == NULL:
-            self.root_v = self.state.arena.doubles(n)
+            self.root_v = self.state.arena.doubles(self.state.loss.width)
             self.rows = self.state.arena.doubles(n)
             self.block = self.state.arena.doubles(self.state.n * BLOCK)
         self.factor.size = 0
         self.factor.reserve(n)
         ld = <int>self.factor.ld
+        self.state.loss.take_root(self.point.v, self.root_v)
         for i in range(n):
-            self.root_v[i] = sqrt(self.point.v[i])
             memset(self.factor.row(i), 0, i * sizeof(double))
             self.factor.row(i)[i] = 1
         for slot in range(self.working.k):
@@ -66,11 +67,9 @@ cdef class Woodbury(Component):
         for i in range(k):
             x[i] /= diagonal[i]
         self.state.design.combine(k, self.working.columns, x, NULL, self.rows)
-        for i in range(self.state.n):
-            self.rows[i] *= self.root_v[i]
+        self.state.loss.apply_root(self.root_v, self.rows, False)
         self.factor.solve(self.rows)
-        for i in range(self.state.n):
-            self.rows[i] *= self.root_v[i]
+        self.state.loss.apply_root(self.root_v, self.rows, True)
         self.state.design.products(k, self.working.columns, self.rows, self.spare)
         for i in range(k):
             x[i] -= self.spare[i] / diagonal[i]

@@ -1,10 +1,13 @@
-"""The columns that take part in a step: the active ones, then those watched for their entry."""
+"""The columns that take part in a step: the active ones, then those that are watched.
+
+A watched coefficient is zero, or rests at one of its bounds.
+"""
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memmove, memset
 
-from sparsepath._core.design cimport INTERCEPT, Column
+from sparsepath._core.design cimport Column
 
 cdef Py_ssize_t FIRST_CAPACITY = 64
 
@@ -24,8 +27,10 @@ cdef inline void put(
 @cython.final
 cdef class WorkingSet:
     cdef int setup(
-        self, Arena arena, Design design, const double* up, const double* down
+        self, Arena arena, Design design, const double* up, const double* down, const double* bounds
     ) except -1:
+        if bounds != NULL:
+            self.lower, self.upper = bounds, bounds + design.p
         self.arena, self.design, self.up, self.down = arena, design, up, down
         self.held, self.capacity = <char*>memset(arena.take(design.p), 0, design.p), FIRST_CAPACITY
         self.track(&self.members, sizeof(WorkingColumn))
@@ -40,11 +45,19 @@ cdef class WorkingSet:
         return self.arena.resize(pointer, (self.capacity + 1) * per_slot)
 
     cdef Py_ssize_t penalized(self) noexcept nogil:
-        """How many active coefficients are."""
-        cdef Py_ssize_t i, count = 0
+        """How many active or resting coefficients are."""
+        cdef Py_ssize_t i, count = self.resting
         for i in range(self.k):
             count += self.members[i].factor > 0
         return count
+
+    cdef double limit(self, Py_ssize_t slot, double way) noexcept nogil:
+        """The largest size of a coefficient with the sign of `way`. A bound of 0 is no limit."""
+        cdef int j = self.members[slot].feature
+        if self.lower == NULL or j < 0:
+            return INFINITY
+        cdef double bound = self.upper[j] if way > 0 else -self.lower[j]
+        return bound / self.design.scale[j] if bound > 0 else INFINITY
 
     cdef void set_piece(self, Py_ssize_t slot, int piece) noexcept nogil:
         member_at(self, slot).piece = piece
@@ -60,7 +73,7 @@ cdef class WorkingSet:
         """Watch a column, and return its slot. Tracked arrays may move."""
         cdef Py_ssize_t i, slot = self.size
         cdef WorkingColumn member = WorkingColumn(
-            feature, 0, 0, 0, 0, 0, sqrt(self.design.total_weight)
+            feature, 0, 0, 0, 0, 0, 0, sqrt(self.design.total_weight)
         )
         if slot == self.capacity:
             for i in range(self.tracked_count):
@@ -69,7 +82,7 @@ cdef class WorkingSet:
                 )
             self.capacity *= 2
         cdef Column column = self.design.hold(feature)
-        if feature != INTERCEPT:
+        if feature >= 0:
             member.up, member.down = self.up[feature], self.down[feature]
             member.norm = self.design.norm[feature]
             (<char*>self.held)[feature] = True
@@ -104,6 +117,11 @@ cdef class WorkingSet:
         memmove(<Column*>self.columns + slot, self.columns + slot + 1, rest * sizeof(Column))
         member.sign = 0
         put(self, self.k, member, column)
+
+    cdef void set_rest(self, Py_ssize_t slot, int sign) noexcept nogil:
+        if self.members[slot].factor > 0:
+            self.resting += abs(sign) - abs(self.members[slot].rest)
+        member_at(self, slot).rest = sign
 
     cdef void truncate(self, Py_ssize_t count) noexcept nogil:
         """Keep only the first slots, which are active."""

@@ -49,7 +49,7 @@ cdef class TrendModel:
         cdef Py_ssize_t i
         self.clear()
         self.state.point.set_rho(rho)
-        self.state.point.set_coefficient(0, intercept - self.loss.shift)
+        self.state.point.set_coefficient(0, intercept - self.loss.shift[0])
         for i in range(count):
             self.add(features[i], values[i])
         self.state.theta_error = INFINITY
@@ -57,7 +57,7 @@ cdef class TrendModel:
         return self.state.poll()
 
     cdef double intercept(self) noexcept nogil:
-        return self.state.point.theta[0] + self.loss.shift
+        return self.state.point.theta[0] + self.loss.shift[0]
 
     cdef double* trend(self) noexcept nogil:
         """Z theta, by position."""
@@ -77,7 +77,7 @@ cdef class TrendModel:
         for i in range(self.design.m):
             out[i] = trend[i] - (self.state.shift[i] if polish else 0)
         self.reround(out)
-        return result + self.loss.shift
+        return result + self.loss.shift[0]
 
     cdef int reround(self, double* trend) except -1:
         """Trade the B-splines' rounding, which is rough, for that of the nested sums.

@@ -33,6 +33,11 @@ def test_conventions(estimator, check):
     check(estimator)
 
 
+def test_the_checks_cover_several_classes_and_targets():
+    assert sp.SparseClassifier().__sklearn_tags__().classifier_tags.multi_class
+    assert sp.SparseRegressor().__sklearn_tags__().target_tags.multi_output
+
+
 @pytest.mark.parametrize(
     "choice", [{}, {"refit": False, "model_prior": "uniform"}, {"criterion": "bic"}], ids=str
 )
@@ -161,6 +166,6 @@ def test_eta_is_a_nested_parameter(data):
         sp.SparseRegressor().set_params(penalty__eta=0.5)
 
 
-def test_survival_times_are_sent_to_fit_path(data):
-    with pytest.raises(ValueError, match="no Cox loss; use fit_path"):
+def test_survival_times_are_sent_to_their_own_estimator(data):
+    with pytest.raises(ValueError, match=r"no Cox loss .* use SparseCox"):
         sp.SparseRegressor(loss="cox").fit(data[0], np.ones((150, 2)))

@@ -38,7 +38,7 @@ BAD_VALUES = [
     ({"X": np.broadcast_to(np.int8(1), (60, 2**31))}, "limit is 2,147,483,647"),
     ({"X": sparse.coo_array((60, 2**40))}, "limit is 2,147,483,647"),
     ({"y": Y[:59]}, r"y must have one value per row of X \(60\), but has length 59"),
-    ({"y": np.c_[Y, Y]}, r"y must .* shape \(60, 2\)"),
+    ({"y": np.c_[Y, Y], "loss": "poisson"}, r"y must .* shape \(60, 2\)"),
     ({"y": 1.0}, "y must have one value per row"),
     ({"y": spoiled(Y, [7, 9], np.nan)}, r"y\[7\] is nan"),
     ({"y": spoiled(Y, 7, -np.inf)}, r"y\[7\] is -inf"),

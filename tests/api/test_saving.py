@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sparsepath as sp
-from saved_paths import FITS, FOLDER, X, Y, answers, labels
+from saved_paths import FITS, FOLDER, X, Y, answers, file_of, labels
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*beyond the path's end:sparsepath.PathWarning")
 
@@ -27,8 +27,8 @@ def saved(path):
 
 
 def altered(name, **changes):
-    """A well-formed copy of a version 1 file with other entries; None drops one."""
-    with np.load(FOLDER / f"v1-{name}.npz") as archive:
+    """A well-formed copy of a saved file with other entries; None drops one."""
+    with np.load(file_of(name)) as archive:
         arrays = dict(archive)
     header = json.loads(arrays["header"].tobytes())
     for key, change in changes.items():
@@ -78,12 +78,41 @@ def test_the_other_options_come_back(options):
 
 
 @pytest.mark.parametrize("name", FITS)
-def test_version_1_always_loads(name):
-    path = sp.load(FOLDER / f"v1-{name}.npz")
-    record = json.loads((FOLDER / f"v1-{name}.json").read_text())
+def test_every_version_always_loads(name):
+    path = sp.load(file_of(name))
+    record = json.loads(file_of(name).with_suffix(".json").read_text())
     assert labels(path) == record["labels"]
     for key, values in answers(name, path).items():
         assert_allclose(values, record["answers"][key], rtol=1e-6, atol=1e-7, err_msg=key)
+
+
+@pytest.mark.parametrize("name", FITS)
+def test_a_file_has_the_earliest_version_that_can_hold_it(name):
+    with np.load(saved(FITS[name]())) as archive:
+        assert f"v{json.loads(archive['header'].tobytes())['version']}" in file_of(name).name
+
+
+@pytest.mark.parametrize(
+    ("name", "change"),
+    [
+        ("multinomial", {"outputs": 4}),
+        ("multinomial", {"outputs": None}),
+        ("multinomial", {"y": lambda y: 2 * y}),
+        ("multinomial", {"X": lambda X: X[:, 1:]}),
+        ("responses", {"loss": "poisson"}),
+        ("responses", {"intercept": lambda b: b[:, 0]}),
+        ("bounds", {"bounds": lambda bounds: -bounds}),
+        ("bounds", {"l1_ratio": 1.5}),
+        ("bounds", {"penalty": "log"}),
+        ("strata", {"y": lambda y: y + np.array([0, 0, 0, 1])}),
+        ("strata", {"y": lambda y: y + np.array([0, 0, 100, 0])}),
+        ("strata", {"ties": "exact"}),
+        ("tweedie", {"power": 2.5}),
+    ],
+)
+def test_damage_to_what_version_2_adds_is_found(name, change):
+    with pytest.raises(ValueError, match="damaged"):
+        sp.load(altered(name, **change))
 
 
 def test_saved_runners_up_always_load():
@@ -166,7 +195,7 @@ def test_foreign_files_are_refused(tmp_path, write, cause):
 
 
 @pytest.mark.parametrize(
-    "change", [{"version": 2}, {"kind": "grouped"}, {"loss": "huber"}, {"penalty": "slope"}]
+    "change", [{"version": 3}, {"kind": "grouped"}, {"loss": "huber"}, {"penalty": "slope"}]
 )
 def test_newer_files_ask_for_an_upgrade(change):
     with pytest.raises(ValueError, match=f"{next(iter(change))} .*; upgrade sparsepath"):

@@ -176,9 +176,9 @@ def test_a_stray_cell_in_other_forms():
         sp.fit_path(table.drop(50), np.delete(Y, 50))
     assert len(sp.fit_path(table.drop(50).astype(float), np.delete(Y, 50)).select().active) == 2
     labels = READERS["pandas"](spoilt("label"))["label"]
-    for fit in sp.SparseClassifier().fit, lambda X, y: sp.fit_path(X, y, loss="logistic"):
-        with pytest.raises(ValueError, match=r"'\?', first at y\[50\]"):
-            fit(X, labels)
+    with pytest.raises(ValueError, match=r"'\?', first at y\[50\]"):
+        sp.fit_path(X, labels, loss="logistic")
+    assert "?" in sp.SparseClassifier().fit(X, labels).classes_
 
 
 @pytest.mark.parametrize("fitter", FITTERS)

@@ -1,5 +1,7 @@
 """Small, awkward, random problems. `--cases=20000` makes the long run."""
 
+import warnings
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, Phase, given, settings
@@ -10,7 +12,7 @@ from scipy import sparse
 import sparsepath as sp
 from checker import Checker
 from problems import levels, quiet_path, respond
-from random_problems import draw
+from random_problems import MODELS, draw, draw_model
 
 pytestmark = pytest.mark.unsanitized("slow")
 
@@ -19,7 +21,10 @@ REFUSALS = (
     "linearly dependent",
     "unpenalized columns of X separate",
     "positive, finite sum",
+    "counts no case",
+    "bounds have no meaning",
 )
+BY_ROW = {"sample_weight", "offset", "strata"}
 # A seed for each kind of fault that the long run has found.
 REGRESSIONS = {
     "jump refused at every rho": [41, 137, 458, 1036, 1348],
@@ -40,7 +45,10 @@ REGRESSIONS = {
 def predictions(path, X, rho, options):
     """Coefficients need not be unique, nor the links of rows that are fitted all but exactly."""
     rows = options.get("sample_weight", np.ones(len(X))) > 0
-    return path.predict(X[rows], rho, offset=options.get("offset", np.zeros(len(X)))[rows])
+    offset = options["offset"][rows] if "offset" in options else None
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*underflows or overflows")
+        return path.predict(X[rows], rho, offset=offset)
 
 
 def assert_same_fits(path, X, other, other_X, options):
@@ -53,8 +61,8 @@ def assert_same_fits(path, X, other, other_X, options):
     assert_allclose(found, wanted, rtol=0, atol=1e-5 * (1 + np.abs(wanted).max(initial=0)))
 
 
-def check(seed, rarer=False):
-    X, y, options = draw(seed, rarer)
+def check(seed, kind="common"):
+    X, y, options = draw_model(seed, kind) if kind in MODELS else draw(seed, kind == "rarer")
     try:
         path = quiet_path(X, y, **options)
     except ValueError as error:
@@ -68,15 +76,18 @@ def check(seed, rarer=False):
     rng = np.random.default_rng(seed)
     X = X.toarray() if sparse.issparse(X) else X
     order = rng.permutation(len(y))
-    by_row = {name: options[name][order] for name in ("sample_weight", "offset") if name in options}
+    by_row = {name: options[name][order] for name in options.keys() & BY_ROW}
     assert_same_fits(path, X, quiet_path(X[order], y[order], **options | by_row), X, options)
     if options["standardize"]:
-        rescaled = X * 10 ** rng.uniform(-6, 6, X.shape[1])
+        units = 10 ** rng.uniform(-6, 6, X.shape[1])
+        rescaled = X * units
+        if "bounds" in options:
+            options["bounds"] = tuple(bound / units for bound in options["bounds"])
         assert_same_fits(path, X, quiet_path(rescaled, y, **options), rescaled, options)
 
 
-@pytest.mark.parametrize("rarer", [False, True], ids=["common losses", "rarer losses"])
-def test_paths_are_valid_and_invariant(request, rarer):
+@pytest.mark.parametrize("kind", ["common", "rarer", *MODELS])
+def test_paths_are_valid_and_invariant(request, kind):
     @settings(
         max_examples=request.config.getoption("cases"),
         derandomize=True,
@@ -87,7 +98,7 @@ def test_paths_are_valid_and_invariant(request, rarer):
     )
     @given(st.integers(0, 2**32 - 1))
     def run(seed):
-        check(seed, rarer)
+        check(seed, kind)
 
     run()
 
@@ -106,6 +117,12 @@ def test_copies_of_an_unpenalized_column_stay_at_zero_under_a_cusp(loss, eta):
         assert path.status == "complete"
         Checker(X, y, **options).check_path(path, limit=8)
         assert abs(path.coef[:, 1:4]).max() < 1e-6
+
+
+@pytest.mark.parametrize(("kind", "seed"), [("ridged", 317709), ("ridged", 406805), ("tweedie", 6)])
+def test_regressions_of_the_models(kind, seed):
+    """Copies of a column that part as the ridge fades; zeros that few columns fit exactly."""
+    check(seed, kind)
 
 
 @pytest.mark.parametrize("kind", REGRESSIONS)

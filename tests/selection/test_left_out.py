@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 import sparsepath as sp
-from checker import _derivatives
+from loss_formulas import _derivatives
 from problems import quiet_path, simulate
 from sparsepath._objective.losses import family_of
 

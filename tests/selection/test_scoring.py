@@ -74,7 +74,7 @@ def test_folds_without_a_pair_are_left_out_of_a_ranking():
     [
         ("gaussian", "auc", ValueError, "needs two classes"),
         ("gaussian", "r2", ValueError, "scoring must be"),
-        ("cox", "mse", ValueError, "'deviance' or 'concordance'"),
+        ("cox", "mse", ValueError, "'deviance', 'concordance' or a function"),
         ("gaussian", metrics.r2_score, ValueError, "smaller for better"),
         ("logistic", metrics.roc_auc_score, ValueError, "smaller for better"),
         ("gaussian", metrics.get_scorer("r2"), TypeError, "not a scorer"),

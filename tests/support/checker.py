@@ -9,7 +9,8 @@ loss's second derivative along z_j, a valid point meets three conditions over al
    quadratic model by more than 1e-6 of that coefficient's penalty before plus after.
 
 For other losses r is the derivative in the linear predictor, per unit of weight, and |y| the size
-of the terms that cancel in it.
+of the terms that cancel in it. With several outputs the norms run over all of them, and X is
+written out once for each. Under bounds, every move keeps within them.
 
 Nothing here imports the solver. Penalties are named by their class: "Lasso", "MCP" and so on.
 """
@@ -17,7 +18,8 @@ Nothing here imports the solver. Penalties are named by their class: "Lasso", "M
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr
+
+from loss_formulas import evaluate, is_cox
 
 EPS = np.finfo(float).eps
 TINY = np.finfo(float).tiny
@@ -26,7 +28,6 @@ JUMP_SHARE = 1e-6  # of the penalty in condition 3
 SAME_POINT = 1e-6  # two stored points this close, relatively, are the two sides of a jump
 AT_KNOT = 1e-7  # a coefficient this close to a knot, relatively, may count on either side
 EIGENVALUE_ROUNDING = 1e3 * EPS  # per row of a Hessian that is scaled to a unit diagonal
-SHORT_MOVE = 1e-5  # below this a probit row's remainder is its quadratic term
 NEWTON_STEPS = 100  # monotone convergence, at worst halving the error at a double root
 
 SHORTHANDS = {
@@ -135,12 +136,13 @@ def _candidates(name, a, u, rho, eta):
 
 
 @np.errstate(all="ignore")
-def threshold(name, a, b, rho, eta=None):
-    """The global minimizer over t of a (t - b)^2 / 2 + P(|t|, rho), for a > 0; 0 wins a tie."""
+def threshold(name, a, b, rho, eta=None, limit=np.inf):
+    """The minimizer over |t| <= limit of a (t - b)^2 / 2 + P(|t|, rho), for a > 0; 0 wins a tie."""
     a, b, rho = _floats(a, b, rho)
     u = np.abs(b)
     best, lowest = np.zeros(u.shape), np.zeros(u.shape)
-    for t in _candidates(name, a, u, rho, eta):
+    for candidate in [*_candidates(name, a, u, rho, eta), np.inf]:
+        t = np.minimum(candidate, limit)
         value = a * t * (t / 2 - u) + penalty_value(name, t, rho, eta)
         better = (t > 0) & (value < lowest)
         best, lowest = np.where(better, t, best), np.where(better, value, lowest)
@@ -151,94 +153,25 @@ def _is_convex(name, eta):
     return name in ("Lasso", "ElasticNet") or (name == "Power" and eta >= 1)
 
 
-def _derivatives(loss, y, link):
-    """The loss's first and second derivatives in the linear predictor."""
-    if loss == "gaussian":
-        return link - y, np.ones_like(link)
-    if loss == "poisson":
-        mean = np.exp(link)
-        return mean - y, mean
-    if loss == "gamma":
-        return 1 - y * np.exp(-link), y * np.exp(-link)
-    if loss == "probit":
-        z = link.astype(float)
-        up, down = (np.sqrt(2 / np.pi) / erfcx(s * z / np.sqrt(2)) for s in (-1, 1))
-        return (1 - y) * down - y * up, y * up * (up + z) + (1 - y) * down * (down - z)
-    if loss != "logistic":  # the negative binomial
-        mean, dispersion = np.exp(link), loss.dispersion
-        inflation = 1 + dispersion * mean
-        return (mean - y) / inflation, mean * (1 + dispersion * y) / inflation**2
-    one, zero = 1 / (1 + np.exp(-link)), 1 / (1 + np.exp(link))
-    return (1 - y) * one - y * zero, one * zero
-
-
-def _remainder(loss, y, link, d):
-    """loss(link + d) - loss(link) - d loss'(link), never as a difference of totals."""
-    if loss == "gaussian":
-        return d * d / 2
-    if loss == "poisson":
-        return np.exp(link) * (np.expm1(d) - d)
-    if loss == "gamma":
-        return y * np.exp(-link) * (np.expm1(-d) + d)
-    if loss == "probit":
-        z, d = link.astype(float), d.astype(float)
-        first, second = _derivatives(loss, y, z)
-        far = -y * (log_ndtr(z + d) - log_ndtr(z)) - (1 - y) * (log_ndtr(-z - d) - log_ndtr(-z))
-        return np.where(np.abs(d) > SHORT_MOVE, far - first * d, second * d * d / 2)
-    if loss != "logistic":
-        size = 1 / loss.dispersion
-        return (y + size) * _remainder("logistic", y, link - np.log(size), d)
-    # It is even in (link, d), so work on the side where the probability q is small.
-    q, d = 1 / (1 + np.exp(np.abs(link))), np.where(link > 0, -d, d)
-    far = np.logaddexp(np.log1p(-q), np.log(q) + d)
-    return np.where(d > 1, far, np.log1p(q * np.expm1(d))) - q * d
-
-
-class _Rows:
-    """A loss that is a weighted sum over the rows, at one linear predictor."""
-
-    def __init__(self, loss, y, w, link):
-        self.loss, self.y, self.w, self.link = loss, y, w, link
-        self.r, self.v = _derivatives(loss, y, link)
-        self.size = y / (1 + getattr(loss, "dispersion", 0) * y)
-        if loss == "gamma":
-            self.size = np.ones_like(y)
-
-    def weigh(self, Z):
-        """The Hessian in the linear predictor, times Z."""
-        return (self.w * self.v).astype(float)[:, None] * Z
-
-    def remainders(self, shifts):
-        return _remainder(self.loss, self.y, self.link, shifts) @ self.w
-
-
-class _Cox:
-    """Efron's partial likelihood: a row of `chance` for each death, over its risk set."""
-
-    def __init__(self, loss, y, w, link):
-        time, self.size = y.T
-        deaths = np.flatnonzero(self.size)
-        tied = (time == time[deaths, None]) & (self.size == 1)
-        earlier = np.tril(tied[:, deaths], -1).sum(axis=1) / tied.sum(axis=1)
-        counted = (time >= time[deaths, None]) - earlier[:, None] * tied
-        self.logs = np.log(counted * w) + link
-        self.logs -= np.logaddexp.reduce(self.logs, axis=1, keepdims=True)
-        self.chance, self.mass = np.exp(self.logs), tied @ w / tied.sum(axis=1)
-        self.r = self.mass @ self.chance / w - self.size
-
-    def weigh(self, Z):
-        chance = self.chance.astype(float)
-        return (self.mass @ chance)[:, None] * Z - (chance.T * self.mass) @ (chance @ Z)
-
-    def remainders(self, shifts):
-        totals = [np.logaddexp.reduce(self.logs + d, axis=1) - self.chance @ d for d in shifts]
-        return np.array(totals) @ self.mass
-
-
 def _ratio(excess, allowed):
     """excess / allowed, where no excess is 0 and NaN is a failure."""
     ratio = np.where(excess <= 0, 0.0, excess / allowed)
     return np.where(np.isnan(ratio), np.inf, ratio)
+
+
+def _response(loss, y, w, strata):
+    """y with a column for each output, and the weights that go with it."""
+    y = np.asarray(y)
+    if loss == "multinomial":
+        counts = 1.0 * y if y.ndim == 2 else 1.0 * (y[:, None] == np.unique(y[w > 0]))
+        totals = counts.sum(axis=1)
+        return counts / np.where(totals > 0, totals, 1)[:, None], w * totals
+    y = y.astype(float).reshape(len(w), -1)
+    if not is_cox(loss):
+        return y, w
+    start = y[:, 0] if y.shape[1] == 3 else np.full(len(w), -np.inf)
+    stratum = np.zeros(len(w)) if strata is None else np.unique(strata, return_inverse=True)[1]
+    return np.column_stack([start, y[:, -2:], stratum]), w
 
 
 class Violations(NamedTuple):
@@ -253,7 +186,7 @@ class _Point(NamedTuple):
     t: np.ndarray  # coefficients of the columns z_j
     level: np.ndarray  # f_j rho
     eta: float | None
-    loss: _Rows | _Cox
+    loss: object
     wr: np.ndarray  # w r
     gradient: np.ndarray
     slack: float  # what condition 1 allows a column of norm 1
@@ -277,13 +210,16 @@ class Checker:
         standardize=True,
         scale="mean",
         tol=1e-8,
+        bounds=None,
+        strata=None,
         **ignored,
     ):
-        named = ("gaussian", "logistic", "poisson", "gamma", "probit", "cox")
-        if loss not in named and type(loss).__name__ != "NegativeBinomial":
+        named = ("gaussian", "logistic", "poisson", "gamma", "probit", "cox", "multinomial")
+        if loss not in named and type(loss).__name__ not in ("NegativeBinomial", "Tweedie", "Cox"):
             raise ValueError(f"the checker does not know the loss {loss!r}")
-        self.loss, self.fit_intercept, self.tol = loss, fit_intercept and loss != "cox", tol
-        fit_intercept = fit_intercept or loss == "cox"  # its columns are centred all the same
+        self.loss, self.fit_intercept, self.tol = loss, fit_intercept and not is_cox(loss), tol
+        fit_intercept = fit_intercept or is_cox(loss)  # its columns are centred all the same
+        self.ratio = getattr(penalty, "l1_ratio", 1.0)
         if isinstance(penalty, str):
             self.name, self.eta = SHORTHANDS[penalty]
         else:
@@ -292,12 +228,19 @@ class Checker:
         X = np.asarray(X.toarray() if hasattr(X, "toarray") else X, dtype=float)
         n, p = X.shape
         w = np.ones(n) if sample_weight is None else np.asarray(sample_weight, dtype=float)
-        rows = w > 0
+        y, w = _response(loss, y, w, strata)
+        rows, K = w > 0, 1 if is_cox(loss) else y.shape[1]
         X, share = X[rows], w[rows] / w.sum()
-        self.w = share if scale == "mean" else w[rows]
-        self.y = np.asarray(y, dtype=float).reshape((n, 2) if loss == "cox" else n)[rows]
-        self.offset = 0.0 if offset is None else np.asarray(offset, dtype=float).reshape(n)[rows]
-        self.positive = np.broadcast_to(np.asarray(positive, dtype=bool), p)
+        self.K, self.w = K, np.repeat(share if scale == "mean" else w[rows], K)
+        self.y = y[rows] if is_cox(loss) else y[rows].ravel()
+        self.offset = 0.0
+        if offset is not None:
+            self.offset = np.broadcast_to(np.reshape(offset, (n, -1)), (n, K))[rows].ravel()
+        lower, upper = (
+            np.broadcast_to(end if given is None else given, p)
+            for given, end in zip(bounds or (None, None), (-np.inf, np.inf), strict=True)
+        )
+        lower = np.where(np.asarray(positive, dtype=bool), 0.0, lower)
 
         size = np.abs(X).max(axis=0)
         constant = np.ptp(X, axis=0) <= 4 * EPS * size if fit_intercept else size == 0
@@ -314,7 +257,13 @@ class Checker:
         spread = np.where(self.excluded, 1.0, size * np.sqrt(share @ (Z / size) ** 2))
         self.s = spread if standardize else np.ones(p)
         self.Z = Z / self.s
-        self.norm = spread / self.s * np.sqrt(self.w.sum())
+        self.unit_norm = np.sqrt(self.w.sum() / K)
+        self.norm, self.lower, self.upper = spread / self.s * self.unit_norm, lower, upper
+        for name in "excluded", "factor", "centre", "s", "norm", "lower", "upper":
+            setattr(self, name, np.repeat(getattr(self, name), K))
+        self.ones = np.tile(np.eye(K), (len(X), 1))
+        if K > 1:
+            self.X, self.Z = np.kron(self.X, np.eye(K)), np.kron(self.Z, np.eye(K))
 
     def violations(self, coef, intercept, rho, eta=None):
         """The three ratios at one point. `eta` overrides the penalty's."""
@@ -332,7 +281,7 @@ class Checker:
         """
         rho, m = path.rho, len(path.rho)
         assert m > 0, "the path is empty"
-        assert rho.shape == path.eta.shape == path.intercept.shape == (m,), "shapes differ"
+        assert rho.shape == path.eta.shape == path.intercept.shape[:1] == (m,), "shapes differ"
         assert path.coef.shape == (m, len(self.s)), f"coef has shape {path.coef.shape}"
         for name, values in ("rho", rho), ("intercept", path.intercept), ("coef", path.coef.data):
             assert np.isfinite(values).all(), f"{name} is not finite"
@@ -370,26 +319,31 @@ class Checker:
     @np.errstate(all="ignore")
     def _worst(self, coef, intercept, rho, eta):
         """(ratio, column) for each condition; the column None is the intercept."""
-        coef = np.asarray(coef, dtype=float)
-        assert coef.shape == self.s.shape, f"coef has shape {coef.shape}"
+        coef, intercept = np.asarray(coef, dtype=float), np.atleast_1d(intercept)
+        shapes = self.s.shape, (len(self.s) // self.K, self.K)
+        assert coef.shape in shapes[: 1 + (self.K > 1)], f"coef has shape {coef.shape}"
+        assert intercept.shape == (self.K,), f"the intercept has shape {intercept.shape}"
+        coef = coef.ravel()
         point = self._evaluate(coef, intercept, rho, self.eta if eta is None else eta)
         stationarity = self._stationarity(point, coef, intercept)
         if _is_convex(self.name, point.eta):  # the first condition implies the other two
             return stationarity, (0.0, None), (0.0, None)
-        return stationarity, self._curvature(point), self._jump(point)
+        return stationarity, self._curvature(point, coef), self._jump(point)
 
     def _evaluate(self, coef, intercept, rho, eta):
         support = np.flatnonzero(coef)
         beta, centre = coef[support].astype(np.longdouble), self.centre[support]
-        centred = self.X[:, support].astype(np.longdouble) - centre
-        link = centred @ beta + (intercept + centre @ beta) + self.offset
+        outputs = support % self.K == np.arange(self.K)[:, None]
+        centred = self.X[:, support].astype(np.longdouble) - self.ones @ (outputs * centre)
+        link = centred @ beta + self.ones @ (intercept + outputs @ (centre * beta)) + self.offset
+        loss = evaluate(self.loss, self.y, self.w, link, self.K)
         if self.fit_intercept:
             # A float64 intercept that cancels a mean of 1e9 is known only to 1e-7: let it move
             # towards its optimum by no more than that rounding.
-            rounding = 4 * EPS * (abs(intercept) + np.abs(centre) @ np.abs(beta))
-            r, v = _derivatives(self.loss, self.y, link)
-            link -= np.clip(np.nan_to_num((self.w @ r) / (self.w @ v)), -rounding, rounding)
-        loss = (_Cox if self.loss == "cox" else _Rows)(self.loss, self.y, self.w, link)
+            rounding = 4 * EPS * (np.abs(intercept) + outputs @ np.abs(centre * beta))
+            step = np.nan_to_num(((self.w * loss.r) @ self.ones) / ((self.w * loss.v) @ self.ones))
+            link -= self.ones @ np.clip(step, -rounding, rounding)
+            loss = evaluate(self.loss, self.y, self.w, link, self.K)
         r_norm, y_norm = (
             np.sqrt(self.w @ np.square(x, dtype=np.longdouble)) for x in (loss.r, loss.size)
         )
@@ -402,31 +356,43 @@ class Checker:
         # Just above eta = 1 the power penalty's stationary coefficient underflows, so a zero
         # stands for anything below the smallest normal number, on either scale of the column.
         floor = TINY * np.maximum(self.s, 1) if self.name == "Power" and point.eta > 1 else 0.0
-        slope = penalty_slope(self.name, np.maximum(np.abs(t), floor), point.level, point.eta)
-        at_zero = np.where(self.positive, -g, np.abs(g)) - slope
-        residual = np.where(np.abs(t) <= floor, at_zero, np.abs(g + np.sign(t) * slope))
-        ratios = _ratio(residual, point.slack * self.norm)
-        ratios[(self.excluded & (coef != 0)) | (self.positive & (coef < 0))] = np.inf
+        size = np.maximum(np.abs(t), floor)
+        slope = penalty_slope(self.name, size, self.ratio * point.level, point.eta)
+        slope += (1 - self.ratio) * point.level * size
+        at_zero = np.maximum(-g * (self.upper > 0), g * (self.lower < 0)) - slope
+        inward = np.sign(t) * g + slope
+        residual = np.where(self._is_held(coef), inward, np.abs(inward))
+        ratios = _ratio(np.where(np.abs(t) <= floor, at_zero, residual), point.slack * self.norm)
+        ratios[(self.excluded & (coef != 0)) | (coef < self.lower) | (coef > self.upper)] = np.inf
         if self.fit_intercept:
-            own = float(_ratio(np.abs(point.wr.sum()), point.slack * np.sqrt(self.w.sum())))
+            own = float(_ratio(np.abs(point.wr @ self.ones).max(), point.slack * self.unit_norm))
         else:
-            own = 0.0 if intercept == 0 else np.inf
+            own = np.inf if intercept.any() else 0.0
         j = int(ratios.argmax())
         return (own, None) if own > ratios[j] else (float(ratios[j]), j)
 
-    def _curvature(self, point):
-        free = (self.factor == 0) & ~self.positive
-        support = np.flatnonzero(((point.t != 0) | free) & ~self.excluded)
+    def _is_held(self, coef):
+        return (coef == self.lower) | (coef == self.upper)
+
+    def _value(self, t, point):
+        ridge = (1 - self.ratio) * point.level * t**2 / 2
+        return penalty_value(self.name, t, self.ratio * point.level, point.eta) + ridge
+
+    def _curvature(self, point, coef):
+        is_free = ((point.t != 0) | (self.factor == 0)) & ~self._is_held(coef)
+        support = np.flatnonzero(is_free & ~self.excluded)
         t, level = np.abs(point.t[support]), point.level[support]
-        bend = _concave_curvature(self.name, t, level, point.eta)
-        if not bend.any():
+        bend = _concave_curvature(self.name, t, self.ratio * level, point.eta)
+        bend += (1 - self.ratio) * level
+        if not (bend < 0).any():
             return 0.0, None
         Z = self.Z[:, support]
         if self.fit_intercept:  # eliminating the intercept centres under the Hessian's weights
-            wv = point.loss.weigh(np.ones((len(Z), 1)))[:, 0]
-            Z = Z - wv @ Z / wv.sum()
+            ones = self.ones[:, int(self.loss == "multinomial") :]
+            wv = point.loss.weigh(ones)
+            Z = Z - ones @ np.linalg.solve(ones.T @ wv, wv.T @ Z)
         hessian = Z.T @ point.loss.weigh(Z)
-        unit = np.sqrt(np.maximum(np.diag(hessian) - bend, TINY))
+        unit = np.sqrt(np.maximum(np.diag(hessian) + np.abs(bend), TINY))
         scaled = (hessian + np.diag(bend)) / unit / unit[:, None]
         if not np.isfinite(scaled).all():
             return np.inf, int(support[bend.argmin()])
@@ -437,9 +403,11 @@ class Checker:
     def _jump(self, point):
         t, g = point.t, point.gradient
         a = np.einsum("ij,ij->j", self.Z, point.loss.weigh(self.Z))
-        b = np.where(self.positive, np.maximum(t - g / a, 0), t - g / a)
-        target = threshold(self.name, a, b, point.level, point.eta)
-        before, after = (penalty_value(self.name, x, point.level, point.eta) for x in (t, target))
+        b, stiffer = t - g / a, a + (1 - self.ratio) * point.level
+        limit = np.where(b > 0, self.upper, -self.lower) * self.s
+        level = self.ratio * point.level
+        target = threshold(self.name, stiffer, b * (a / stiffer), level, point.eta, limit)
+        before, after = self._value(t, point), self._value(target, point)
         move = target - t
         first_order_gain = before - after - g * move
         gain = first_order_gain - a * move**2 / 2

@@ -81,3 +81,57 @@ def draw(seed, rarer=False):
         counts = sp.NegativeBinomial(rng.choice([0.01, 1, 10]))
         options["loss"] = {"gaussian": "gamma", "logistic": "probit"}.get(options["loss"], counts)
     return storage(X), y, options
+
+
+def _survival(rng, link, options):
+    n, rounding = len(link), rng.choice([1, 5, 1e6])
+    death, leaving = rng.exponential(np.exp(-link.clip(-5, 5))), rng.exponential(3, n)
+    y = np.column_stack([np.ceil(rounding * np.minimum(death, leaving)), death < leaving])
+    options["loss"] = sp.Cox(str(rng.choice(["efron", "breslow"])))
+    if rng.random() < 0.5:
+        options["strata"] = rng.choice(list("abc"), n)
+    if rng.random() < 0.5:
+        y = np.column_stack([np.floor(y[:, 0] * rng.random(n)) * (rng.random(n) < 0.7), y])
+    return y
+
+
+def _outputs(rng, X, options, loss):
+    (n, p), K = X.shape, int(rng.integers(2, 6))
+    link = X @ (rng.standard_normal((p, K)) * (rng.random((p, K)) < 2 / p))
+    options["loss"] = loss
+    if "offset" in options:
+        options["offset"] = rng.standard_normal((n, K))
+    if loss == "gaussian":
+        return link + rng.standard_normal((n, K)) * rng.choice([0.1, 1, 1], K)
+    if rng.random() < 0.2:
+        return rng.poisson(np.exp(link.clip(-3, 2))).astype(float)
+    y = (link + rng.gumbel(size=(n, K))).argmax(axis=1)
+    if "offset" in options:
+        used = options.get("sample_weight", np.ones(n)) > 0
+        options["offset"] = options["offset"][:, np.unique(y[used])]
+    return y
+
+
+MODELS = ("multinomial", "responses", "cox", "tweedie", "bounds", "ridged")
+
+
+def draw_model(seed, model):
+    """The same for one of `MODELS`. Any may have bounds, or a penalty with a ridge part."""
+    X, y, options = draw(seed)
+    rng, dense = np.random.default_rng([seed, 1]), sparse.csc_array(X).toarray()
+    n, p = X.shape
+    link = dense @ (rng.standard_normal(p) * (rng.random(p) < 3 / p))
+    if model in ("multinomial", "responses"):
+        y = _outputs(rng, dense, options, "gaussian" if model == "responses" else model)
+    elif model == "cox":
+        y = _survival(rng, link, options)
+    elif model == "tweedie":
+        options["loss"] = sp.Tweedie(rng.choice([1.05, 1.5, 1.9]))
+        y = rng.gamma(2 * rng.poisson(np.exp(link.clip(-4, 4) / 2)), rng.choice([0.01, 1, 1000]), n)
+    if model == "bounds" or rng.random() < 0.15:
+        sizes = rng.choice([0, 0.03, 0.3, 1, np.inf], (2, p), p=[0.1, 0.2, 0.3, 0.2, 0.2])
+        options["bounds"] = (-sizes[0], sizes[1]) if rng.random() < 0.6 else (-0.2, 0.5)
+    if model == "ridged" or rng.random() < 0.1:
+        family, etas = (sp.MCP, [0.5, 3]) if rng.random() < 0.5 else (sp.SCAD, [2.1, 5])
+        options["penalty"] = family(rng.choice(etas), rng.choice([0.1, 0.5, 0.95]))
+    return X, y, options

@@ -25,7 +25,7 @@ from sparsepath import cython_api
 
 FOLDER = TESTS / "released"
 HEADER = Path(sp.__file__).with_name("cython_api.pxd")
-NAMES = [*sp.__all__, "SparseClassifier", "SparseRegressor"]
+NAMES = [*sp.__all__, "SparseClassifier", "SparseCox", "SparseRegressor"]
 BASES = {*NAMES, "UserWarning", "BaseEstimator", "ClassifierMixin", "RegressorMixin"}
 CLASSES = np.where(Y + 2 * NOISE > 0, "yes", "no")
 

@@ -14,7 +14,6 @@ from scipy import sparse
 
 import sparsepath as sp
 from locations import TESTS
-from sparsepath._support.archive import VERSION
 
 FOLDER = TESTS / "saved"
 
@@ -61,6 +60,31 @@ FITS = {
         np.abs(X[:, 0]) + NOISE / 20, X[:, 0].round(1), sample_weight=WEIGHTS, max_active=4
     ),
 }
+TIMES = np.exp(-Y - NOISE).round(1) + 0.1
+SINCE_VERSION_2 = {
+    "multinomial": lambda: sp.fit_path(
+        FRAME,
+        np.array(["a", "b", "c"])[np.digitize(Y + 2 * NOISE, [-1, 1])],
+        loss="multinomial",
+        penalty_factor=[0, 1, 1, np.inf, 1],
+    ),
+    "responses": lambda: sp.fit_path(
+        sparse.csr_array(X * (X > 0)), pd.DataFrame({"u": Y, "v": Y - NOISE}), offset=NOISE / 4
+    ),
+    "bounds": lambda: sp.fit_path(X, Y, penalty=sp.MCP(3, 0.5), bounds=(-0.4, [0, 1, 1, 1, 1])),
+    "strata": lambda: sp.fit_path(
+        X,
+        np.c_[TIMES * (WEIGHTS == 2) / 2, TIMES, WEIGHTS > 0],
+        loss=sp.Cox("breslow"),
+        strata=np.where(X[:, 4] > 0, "f", "m"),
+    ),
+    "tweedie": lambda: sp.fit_path(X, COUNTS * (WEIGHTS > 0) / 3, loss=sp.Tweedie(1.4)),
+}
+FITS |= SINCE_VERSION_2
+
+
+def file_of(name):
+    return FOLDER / f"v{1 + (name in SINCE_VERSION_2)}-{name}.npz"
 
 
 def answers(name, path):
@@ -75,7 +99,7 @@ def answers(name, path):
     return {
         "rho": path.rho.tolist(),
         "last": path.coef.toarray()[-1].tolist(),
-        "between": [between.intercept, *between.coef.tolist()],
+        "between": np.append(between.intercept, between.coef).tolist(),
         "predicted": predicted.tolist(),
         "bic": path.criterion("bic").tolist(),
     }
@@ -93,7 +117,7 @@ def labels(path):
 
 if __name__ == "__main__":
     for name, fit in FITS.items():
-        file = FOLDER / f"v{VERSION}-{name}.npz"
+        file = file_of(name)
         if not file.exists():
             path = fit()
             path.save(file)

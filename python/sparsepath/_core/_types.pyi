@@ -17,9 +17,17 @@ class TrendColumns(Protocol):
     @property
     def indices(self) -> NDArray[np.int32]: ...
 
-# An array; the data, indices, indptr and rows of a CSC matrix; or a trend's.
+class Cells(Protocol):
+    @property
+    def columns(self) -> Columns: ...
+    @property
+    def cells(self) -> NDArray[np.integer]: ...
+    @property
+    def outputs(self) -> int: ...
+
+# An array; the data, indices, indptr and rows of a CSC matrix; a trend's; or several outputs'.
 Columns: TypeAlias = (
-    NDArray[Any] | tuple[NDArray[Any], NDArray[Any], NDArray[Any], int] | TrendColumns
+    NDArray[Any] | tuple[NDArray[Any], NDArray[Any], NDArray[Any], int] | TrendColumns | Cells
 )
 
 class UserPenalty(Protocol):
@@ -28,4 +36,4 @@ class UserPenalty(Protocol):
     def compile(self) -> object: ...
     def prior(self) -> object: ...
 
-PenaltyKind: TypeAlias = str | UserPenalty
+PenaltyKind: TypeAlias = str | tuple[str, float] | UserPenalty

@@ -11,9 +11,9 @@ from sparsepath._core.loss import LossKind
 class Solution(TypedDict):
     rho: Floats
     eta: Floats
-    intercept: Floats
+    intercept: Floats  # with a column for each output, if there are several
     deviance: Floats
-    # CSR rows of the active set with which the path leaves each point: entering zeros are stored.
+    # CSR rows of the active and resting ones with which the path leaves each point, zeros too.
     indptr: NDArray[np.int64]
     indices: NDArray[np.int32]
     values: Floats
@@ -49,7 +49,7 @@ def solve(
     tol: float,
     rho_min: float = 0.0,
     max_active: int = -1,
-    start: tuple[Floats, float | None, float] | None = None,
+    start: tuple[Floats, float | Floats | None, float] | None = None,
     eta_end: float | None = None,
     saturate: bool = True,
     jumps: bool = True,
@@ -63,7 +63,8 @@ def solve(
     # each point so far, and a function that gives the solution as it would then be.
     until: Callable[[Floats, Callable[[], Solution]], bool] | None = None,
     runners_up: bool = False,
+    bounds: Floats | None = None,  # lower, then upper; `up` and `down` must see to those of 0
 ) -> Solution: ...
 def in_order_of_entry(solution: Solution) -> NDArray[np.int64]: ...
-def penalty_terms(penalty: str, eta: float, t: Floats, rho: Floats) -> Floats: ...
+def penalty_terms(penalty: PenaltyKind, eta: float, t: Floats, rho: Floats) -> Floats: ...
 def threshold(penalty: PenaltyKind, eta: float, a: Floats, b: Floats, rho: Floats) -> Floats: ...

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 
 from sparsepath._generalized.differences import difference_matrix
-from sparsepath._generalized.mapped import require_room
+from sparsepath._generalized.mapped import require_one_output, require_room
 from sparsepath._generalized.plots import plot_effect, plot_effects
 from sparsepath._generalized.results import GeneralizedFit, GeneralizedPath, trace
 from sparsepath._generalized.transform import DependenceError, Transformed, invert, reparametrize
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty
+from sparsepath._problem.model import Kind
 from sparsepath._problem.reading import read_problem
 from sparsepath._support.arguments import Floats, Indices, read_count, read_flag
 from sparsepath._support.labels import check_rows
@@ -50,7 +51,7 @@ class AdditiveFit(GeneralizedFit):
         X: object = None,
         *,
         offset: ArrayLike | None = None,
-        kind: Literal["response", "link"] = "response",
+        kind: Kind = "response",
     ) -> Floats:
         """As `Fit.predict`, from raw columns. Values beyond the data fall into the end bins."""
         if X is None:
@@ -60,7 +61,7 @@ class AdditiveFit(GeneralizedFit):
         check_rows(X, offset=offset)
         require_finite(matrix, names)
         coded = replace(self._model, n_features=len(self.coef), feature_names=None)
-        bins, intercept = np.arange(len(self.coef)), np.array([self.intercept])
+        bins, intercept = np.arange(len(self.coef)), np.array([self.intercept - self._origin(kind)])
         indicators = _indicators(matrix, self.edges)
         return coded.predict(indicators, bins, self.coef[None], intercept, offset, kind)[:, 0]
 
@@ -179,6 +180,7 @@ def additive_trend_filter(
         scale=scale,
         tol=tol,
     )
+    require_one_output(problem)
     matrix, names = problem.X, problem.model.feature_names
     require_finite(matrix, names)
     fewer = "lower bins, or keep fewer columns, such as those that fit_path selects"

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sparsepath._generalized.mapped import MOST_COEFFICIENTS, require_room
+from sparsepath._generalized.mapped import MOST_COEFFICIENTS, require_one_output, require_room
 from sparsepath._generalized.results import GeneralizedFit, GeneralizedPath, trace
 from sparsepath._generalized.transform import DependenceError, invert, reparametrize
 from sparsepath._objective.losses import LossLike
@@ -91,6 +91,7 @@ def fit_generalized_path(
         scale=scale,
         tol=tol,
     )
+    require_one_output(problem)
     advice = "for differences of a signal use trend_filter, and without V and W fit_path"
     require_room(problem, problem.model.n_features, "coefficients", advice)
     two_sided = _read_rows("V", V, X, problem.model)

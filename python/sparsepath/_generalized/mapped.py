@@ -1,16 +1,25 @@
 """Problems that are solved in the penalized quantities, and reported in the user's coefficients."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
 
+from sparsepath._objective.losses import LossLike
 from sparsepath._problem.model import Model
 from sparsepath._problem.problem import Problem
 from sparsepath._support.arguments import Floats
 
 # The change of variables holds about eight dense matrices of p x p, and four of n x p.
 MOST_COEFFICIENTS, MOST_DENSE_ENTRIES = 5_000, 100_000_000
+
+
+def require_one_output(problem: Problem) -> None:
+    if problem.model.outputs > 1:
+        raise ValueError(
+            "a generalized penalty needs one response or two classes, but y has "
+            f"{problem.model.outputs} under the {problem.model.loss} loss; fit each by itself"
+        )
 
 
 def require_room(problem: Problem, coefficients: int, what: str, advice: str) -> None:
@@ -42,6 +51,9 @@ class MappedProblem(Problem):
         inherited = {field.name: getattr(problem, field.name) for field in fields(problem)}
         return cls(**inherited | changes)
 
+    def with_loss(self, loss: LossLike) -> Self:
+        return replace(super().with_loss(loss), outer=replace(self.outer, loss=loss))
+
     def fit_fields(self, coef: Floats, rho: float) -> dict[str, Any]:
         """What every kind of fit holds, but for the coefficients."""
         penalized = np.where(coef < 0, self.negative_factors(), self.factors) > 0
@@ -52,8 +64,8 @@ class MappedProblem(Problem):
             "active": self.features[(coef != 0) & penalized].astype(np.intp),
             "_penalty": self.penalty,
             "_model": self.outer,
-            "_baseline": float(self.baselines(coef[None])[0]),
             "_row_values": row_values,
+            **self.survival_fields(coef),
         }
 
     @property

@@ -13,6 +13,7 @@ from scipy import sparse
 from sparsepath._generalized.mapped import MOST_DENSE_ENTRIES, MappedProblem
 from sparsepath._objective.penalties import ElasticNet, Power
 from sparsepath._problem.fit import Fit
+from sparsepath._problem.model import Kind
 from sparsepath._problem.problem import UnpenalizedError
 from sparsepath._problem.run import (
     follow,
@@ -20,8 +21,9 @@ from sparsepath._problem.run import (
     read_max_active,
     warn_of_end,
 )
-from sparsepath._results.criteria import CriterionName, ModelPrior
+from sparsepath._results.negative_binomial import estimated_at, estimated_at_choice
 from sparsepath._results.path import Path
+from sparsepath._selection.criteria import CriterionName, ModelPrior
 from sparsepath._support.arguments import (
     Floats,
     Indices,
@@ -47,7 +49,7 @@ class GeneralizedFit(Fit):
         X: object = None,
         *,
         offset: ArrayLike | None = None,
-        kind: Literal["response", "link"] = "response",
+        kind: Kind = "response",
     ) -> Floats:
         """As `Fit.predict`. A model that was fitted with ``X=None`` can predict with it too."""
         if X is None and not self._identity:
@@ -120,7 +122,7 @@ class GeneralizedPath(Path, Generic[FitType]):
         rho: ArrayLike | None = None,
         *,
         offset: ArrayLike | None = None,
-        kind: Literal["response", "link"] = "response",
+        kind: Kind = "response",
     ) -> Floats:
         """Predict as the path's fits do, at one rho, at several, or at every stored point.
 
@@ -210,9 +212,11 @@ def trace(
     try:
         if rho is None:
             limit = read_max_active(max_active, problem)
+            problem = estimated_at_choice(problem, max_active=limit, rho_min=end, saturate=saturate)
             solution = follow(problem, show, max_active=limit, rho_min=end, saturate=saturate)
         else:
             level, eta = read_nonnegative("rho", rho), read_number("eta_end", eta_end)
+            problem = estimated_at(problem, level, max_active=read_max_active(max_active, problem))
             solution = follow_eta(problem, level, eta, max_active, show)
     except UnpenalizedError:
         raise ValueError(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from sparsepath._core.scoring import trend_values
 from sparsepath._generalized.dates import Calendar, read_positions
 from sparsepath._generalized.generalized import identity_for
-from sparsepath._generalized.mapped import MappedProblem
+from sparsepath._generalized.mapped import MappedProblem, require_one_output
 from sparsepath._generalized.results import GeneralizedPath, trace
 from sparsepath._generalized.trend_fit import TrendFit, extend
 from sparsepath._objective.losses import LossLike
@@ -106,7 +106,7 @@ class TrendProblem(MappedProblem):
             coef,
             intercept,
             loss=self.model.family.kind(self.y),
-            penalty=self.penalty._name,
+            penalty=self.penalty._kind,
             rho=rho,
             eta=self.penalty._core_eta,
         )
@@ -196,6 +196,7 @@ def trend_filter(
         scale=scale,
         tol=tol,
     )
+    require_one_output(problem)
     if isinstance(max_active, str) and max_active == "auto":
         max_active = _AUTOMATIC_KNOTS if _stays_sparse(problem.penalty, eta_end) else None
     return trace(

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from sparsepath._generalized.dates import Calendar, read_like
 from sparsepath._generalized.plots import plot_trend
 from sparsepath._generalized.results import GeneralizedFit
+from sparsepath._problem.model import Kind
 from sparsepath._support.arguments import Floats, Indices, read_choice, read_floats, read_vector
 from sparsepath._support.labels import check_rows
 
@@ -55,7 +56,7 @@ class TrendFit(GeneralizedFit):
         X: object = None,
         *,
         offset: ArrayLike | None = None,
-        kind: Literal["response", "link"] = "response",
+        kind: Kind = "response",
     ) -> Floats:
         """The mean response, or the linear predictor, at the positions X or at the observations.
 

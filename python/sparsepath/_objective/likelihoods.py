@@ -1,11 +1,11 @@
 """Each loss as a likelihood: what criteria and held-out errors need beyond the solver's view.
 
 A `saturated` function gives minus the log-likelihood at deviance 0, from y and the weights. A
-`deviance` function gives each row's, from y and the linear predictor.
+`deviance` function gives that of each entry of y, from y and the linear predictor.
 """
 
 import numpy as np
-from scipy.special import betaln, gammaln, xlogy
+from scipy.special import betaln, gammaln, log_softmax, xlogy
 
 from sparsepath._support.arguments import Floats
 
@@ -26,6 +26,14 @@ def binomial_saturated(y: Floats, weights: Floats) -> float:
 
 def logistic_deviance(y: Floats, link: Floats) -> Floats:
     return np.asarray(2 * (np.logaddexp(0, link) - y * link - _entropy(y)))
+
+
+def multinomial_saturated(y: Floats, weights: Floats) -> float:
+    return float(-weights @ xlogy(y, y).sum(axis=1))
+
+
+def multinomial_deviance(y: Floats, link: Floats) -> Floats:
+    return np.asarray(2 * (xlogy(y, y) - y * log_softmax(link, axis=-1)))
 
 
 def poisson_saturated(y: Floats, weights: Floats) -> float:

@@ -28,7 +28,7 @@ class Penalty:
     """
 
     eta: float
-    _name: ClassVar[str | PenaltyAnalysis]  # in the core
+    _name: ClassVar[str | PenaltyAnalysis]  # of its family, in the core
 
     def value(self, beta: ArrayLike, rho: ArrayLike) -> Floats:
         """P(|beta|, rho), which is 0 at beta = 0."""
@@ -66,7 +66,7 @@ class Penalty:
         require("a", a, a > 0, "be positive")
         a, b, rho = np.broadcast_arrays(a, read_floats("b", b), _read_rho(rho))
         core = read_penalty(self)
-        result = api.threshold(core._name, core._core_eta, a.flatten(), b.flatten(), rho.flatten())
+        result = api.threshold(core._kind, core._core_eta, a.flatten(), b.flatten(), rho.flatten())
         return result.reshape(a.shape)[()]
 
     def _term(self, term: str, beta: ArrayLike, rho: ArrayLike) -> Floats:
@@ -74,9 +74,14 @@ class Penalty:
         if not isinstance(name, str):
             raise NotImplementedError(_incomplete(self))
         t, rho = np.broadcast_arrays(np.abs(read_floats("beta", beta)), _read_rho(rho))
-        terms = api.penalty_terms(name, self._core_eta, t.flatten(), rho.flatten())
+        terms = api.penalty_terms(self._kind, self._core_eta, t.flatten(), rho.flatten())
         row: Floats = terms[_TERMS.index(term)].copy()
         return row.reshape(t.shape)[()]
+
+    @property
+    def _kind(self) -> str | tuple[str, float] | PenaltyAnalysis:
+        """As the core takes it."""
+        return self._name
 
     @property
     def _core_eta(self) -> float:
@@ -214,9 +219,36 @@ class ContinuousLog(Penalty):
     _name = "continuous_log"
 
 
-@dataclass(frozen=True)
-class SCAD(_Family):
-    """The slope is rho up to |beta| = rho, then falls linearly to 0 at eta rho; eta > 2."""
+@dataclass(frozen=True, repr=False)
+class _Bounded(_Family):
+    """A penalty that levels off, and that may therefore have a ridge part."""
+
+    l1_ratio: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "l1_ratio", read_number("l1_ratio", self.l1_ratio))
+        if not 0 < self.l1_ratio <= 1:
+            raise ValueError(
+                f"l1_ratio must be above 0 and at most 1, but is {self.l1_ratio:g}; the limit at 0 "
+                "is penalty='ridge'"
+            )
+
+    @property
+    def _kind(self) -> str | tuple[str, float]:
+        return str(self._name) if self.l1_ratio == 1 else (str(self._name), self.l1_ratio)
+
+    def __repr__(self) -> str:
+        ridge = "" if self.l1_ratio == 1 else f", l1_ratio={self.l1_ratio}"
+        return f"{type(self).__qualname__}(eta={self.eta}{ridge})"
+
+
+@dataclass(frozen=True, repr=False)
+class SCAD(_Bounded):
+    """The slope is rho up to |beta| = rho, then falls linearly to 0 at eta rho; eta > 2.
+
+    `l1_ratio` adds a ridge part, as for `MCP`.
+    """
 
     eta: float = 3.7
     _name = "scad"
@@ -226,9 +258,13 @@ class SCAD(_Family):
         return eta > 2
 
 
-@dataclass(frozen=True)
-class MCP(_Family):
-    """The slope falls linearly from rho at beta = 0 to 0 at |beta| = eta rho; eta > 0."""
+@dataclass(frozen=True, repr=False)
+class MCP(_Bounded):
+    """The slope falls linearly from rho at beta = 0 to 0 at |beta| = eta rho; eta > 0.
+
+    With an `l1_ratio` below 1, which is ncvreg's alpha, it is that penalty at l1_ratio rho, plus
+    (1 - l1_ratio) rho beta^2 / 2. A finite minimum then exists even if the data are separated.
+    """
 
     eta: float = 3.0
     _name = "mcp"
@@ -291,9 +327,15 @@ def read_penalty(penalty: object) -> Penalty:
     )
 
 
+def l1_ratio_of(penalty: Penalty) -> float:
+    """Below 1 for MCP and SCAD with a ridge part."""
+    return penalty.l1_ratio if isinstance(penalty, _Bounded) else 1.0
+
+
 def with_eta(penalty: Penalty, eta: float) -> Penalty:
     """The member of the same family with another eta."""
     if not isinstance(penalty, _Family):
         advice = "; start from Power(1) or ElasticNet(1)" if isinstance(penalty, Lasso) else ""
         raise ValueError(f"{penalty!r} has no eta to vary{advice}")
-    return type(penalty)(eta)
+    ratio = l1_ratio_of(penalty)
+    return type(penalty)(eta, *([] if ratio == 1 else [ratio]))

@@ -1,1 +1,1 @@
-"""A validated problem, the call that has the core solve it, and one solution of it."""
+"""A validated problem, the call that has the core solve it, and its solutions."""

@@ -37,7 +37,7 @@ def evened(problem: Problem) -> Problem | None:
     mean, square = _moments(problem)
     if mean**2 > _FEW_ROWS * square:
         return None
-    return replace(problem, model=replace(problem.model, loss=NegativeBinomial(1)), penalty=Lasso())
+    return replace(problem.with_loss(NegativeBinomial(1)), penalty=Lasso())
 
 
 def with_reserves(problem: Problem, solution: Solution) -> Solution:
@@ -60,7 +60,7 @@ def with_columns(problem: Problem, solution: Solution, columns: Indices) -> Solu
     """The same for given columns, none of which is constant."""
     if len(columns) == 0:
         return solution
-    X = take_columns(problem.X, columns)
+    X = take_columns(problem.X, problem.sources[columns])
     center, spread = column_moments(X, problem.weights, centred=problem.is_centred)
     scale = spread if problem.standardize else np.ones(len(columns))
     return _reserve(solution, columns.astype(np.int32), center * problem.model.has_intercept, scale)

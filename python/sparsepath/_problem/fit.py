@@ -1,16 +1,23 @@
 """The solution at one rho."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparsepath._objective.losses import Classes
+from sparsepath._objective.losses import Classes, LossLike
 from sparsepath._objective.penalties import Penalty
-from sparsepath._problem.model import Model
-from sparsepath._support.arguments import Floats
+from sparsepath._problem.hazard import Hazard, plot_curves
+from sparsepath._problem.model import Intercept, Kind, Model
+from sparsepath._support.arguments import Floats, read_floats
+from sparsepath._support.labels import check_rows, row_labels
 from sparsepath._support.matrix import Names
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -21,28 +28,29 @@ class Fit:
     ----------
     rho, eta : float
         The penalty's level and parameter; for an average of fits, those of the leading one.
-    coef : ndarray of shape (p,)
+    coef : ndarray of shape (p,), or (p, K) for K classes or responses
         On the scale of X. Zeros are exact.
-    intercept : float
-        0 with ``fit_intercept=False``.
+    intercept : float, or ndarray of shape (K,)
+        0 with ``fit_intercept=False``. Those of classes sum to 0.
     active : ndarray of int
-        The indices of the nonzero penalized coefficients.
+        The columns of X that have a nonzero penalized coefficient.
     criterion : float or None
         For a selected fit, the value of the criterion that chose it.
     dispersion : float or None
         For a fit from `Path.select`, what the weighted log-likelihood was divided by. For the
-        Gaussian loss that is the variance of the noise.
+        Gaussian loss that is the variance of the noise: an array, if each response has its own.
     """
 
     rho: float
     coef: Floats
-    intercept: float
+    intercept: Intercept
     active: NDArray[np.intp]
     criterion: float | None = None
-    dispersion: float | None = None
+    dispersion: Any = None
     _penalty: Penalty
     _model: Model
-    _baseline: float = 0.0  # see `Problem.baselines`
+    _baseline: float = 0.0  # see `Problem.origins`
+    _hazard: Hazard | None = None
     _average_of: str | None = None  # if it is no solution at one rho, what it is
     _chosen_by: str | None = None  # completes "Chosen by ..." in the summary
 
@@ -52,13 +60,18 @@ class Fit:
         return self._penalty.eta
 
     @property
+    def loss(self) -> LossLike:
+        """The loss; for ``NegativeBinomial()``, with the dispersion that was estimated."""
+        return self._model.loss
+
+    @property
     def feature_names(self) -> Names:
         """The column names, if X was a data frame."""
         return self._model.feature_names
 
     @property
     def classes(self) -> Classes:
-        """The two labels of a logistic response. Predictions are the chance of the second."""
+        """The labels of y. A logistic or probit model predicts the chance of the second."""
         return self._model.classes
 
     def predict(
@@ -66,58 +79,125 @@ class Fit:
         X: object,
         *,
         offset: ArrayLike | None = None,
-        kind: Literal["response", "link"] = "response",
+        kind: Kind = "response",
     ) -> Floats:
         """The mean response for each row of X, or with ``kind="link"`` the linear predictor.
 
+        With K classes or responses the shape is (n, K); for classes it holds their probabilities.
         Only columns with a nonzero coefficient are read, so the others may have missing values.
         `offset` is required if the model was fitted with one.
 
         The response of a Cox model is exp(link), a hazard relative to a row of zeros. Where that is
         beyond 1e100 or 1e-100 for the mean training row, it is relative to that row instead.
+        ``kind="risk"`` is always relative to the mean training row.
         """
-        support = np.flatnonzero(self.coef)
-        baseline = self._baseline if kind == "response" else 0
-        coef, intercept = self.coef[None, support], np.array([self.intercept - baseline])
-        return self._model.predict(X, support, coef, intercept, offset, kind)[:, 0]
+        coef = self.coef.ravel()
+        support, intercept = np.flatnonzero(coef), np.array([self.intercept - self._origin(kind)])
+        return self._model.predict(X, support, coef[None, support], intercept, offset, kind)[..., 0]
+
+    def _origin(self, kind: str) -> float:
+        """What is taken from the link for this kind of prediction."""
+        if self._model.read_kind(kind) == "risk":
+            return self._known_hazard().mean_link
+        return self._baseline if kind == "response" else 0
+
+    def _known_hazard(self) -> Hazard:
+        if not self._model.family.relative:
+            raise ValueError(f"survival curves need the Cox loss, but this fit has {self.loss!r}")
+        if self._hazard is None:
+            raise ValueError(
+                "this fit was pickled by a release that kept no baseline hazard; take it from its "
+                "path again"
+            )
+        return self._hazard
+
+    def survival(
+        self,
+        X: object,
+        times: ArrayLike,
+        strata: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> Floats:
+        """Under a Cox model, each row's probability of no event up to each time: (n, len(times)).
+
+        It is exp(-H(t) exp(link)), for the cumulative baseline hazard H of the row's stratum, which
+        stays level after the last event. A row's columns are taken to hold at all times.
+        `strata` and `offset` are required if the model was fitted with them.
+        """
+        hazard, asked = self._known_hazard(), np.atleast_1d(read_floats("times", times))
+        if asked.ndim != 1:
+            raise ValueError(f"times must be a flat list of numbers, but has shape {asked.shape}")
+        link = self.predict(X, offset=offset, kind="link")
+        check_rows(X, strata=strata)
+        return hazard.survival(link, self._model.find_strata(strata, len(link)), asked)
+
+    def plot_survival(
+        self,
+        X: object,
+        strata: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw `survival` for each row of X; if more than ten, with the mean. Needs matplotlib."""
+        times = self._known_hazard().steps()
+        curves = self.survival(X, times, strata, offset=offset)
+        names = [f"row {label}" for label in row_labels(X) or range(len(curves))]
+        if self._model.strata is not None:
+            own = self._model.strata[self._model.find_strata(strata, len(names))]
+            names = [f"{name} ({label})" for name, label in zip(names, own, strict=True)]
+        return plot_curves(ax, times, curves, names)
 
     def _heading(self) -> list[str]:
         """The lines of a summary that say what was fitted, and how it was chosen."""
         model = self._model
         solution = f" with {self._penalty!r} at rho = {self.rho:.6g}"
         lines = [model.family.title + (f": {self._average_of}" if self._average_of else solution)]
-        if model.classes is not None:
+        if model.classes is not None and model.outputs == 1:
             first, second = model.classes.tolist()
             lines.append(f"Models the probability of {second!r} against {first!r}")
+        if model.strata is not None:
+            lines.append(f"Strata, each with its own baseline hazard: {len(model.strata)}")
         if model.has_offset:
             lines.append("Fitted with an offset")
         if self._chosen_by is not None:
             value = "" if self.criterion is None else f": criterion = {self.criterion:.6g}"
             lines.append(f"Chosen by {self._chosen_by}{value}")
         if self.dispersion is not None:
-            lines.append(f"Dispersion: {self.dispersion:.6g}")
+            lines.append(f"Dispersion: {', '.join(_digits(self.dispersion))}")
         return lines
 
     def summary(self) -> str:
         """The model, how it was chosen, and a table of its nonzero coefficients by name."""
-        model, support = self._model, np.flatnonzero(self.coef)
+        model, coef = self._model, self.coef.reshape(len(self.coef), -1)
+        support, titles = np.flatnonzero(coef.any(axis=1)), ["coefficient"]
         lines = self._heading()
-        lines.append(f"Nonzero coefficients: {len(support)} of {model.n_features}")
+        lines.append(f"Nonzero coefficients: {np.count_nonzero(coef)} of {coef.size}")
+        values = coef[support]
+        if model.outputs > 1:
+            titles = [model.output_name(k) for k in range(model.outputs)]
+        elif model.family.relative:
+            with np.errstate(over="ignore"):
+                titles, values = [*titles, "hazard ratio"], np.hstack([values, np.exp(values)])
 
-        rows = [("feature", "coefficient", "")]
+        rows = [("feature", titles, "")]
         if model.has_intercept:
-            rows.append((model.unused_name("(intercept)"), f"{self.intercept:.6g}", ""))
-        for j, penalized in zip(support.tolist(), np.isin(support, self.active), strict=True):
-            name = model.feature_name(j)
-            rows.append((name, f"{self.coef[j]:.6g}", "" if penalized else "  (unpenalized)"))
-        width = max(len(name) for name, _, _ in rows)
-        table = [f"{name:<{width}}  {value:>13}{note}" for name, value, note in rows]
+            rows.append((model.unused_name("(intercept)"), _digits(self.intercept), ""))
+        for j, own in zip(support.tolist(), values, strict=True):
+            note = "" if j in self.active else "  (unpenalized)"
+            rows.append((model.feature_name(j), _digits(own), note))
+        width, each = max(len(name) for name, _, _ in rows), max(13, *map(len, titles))
+        table = [
+            name.ljust(width) + "".join(f"  {cell:>{each}}" for cell in cells) + note
+            for name, cells, note in rows
+        ]
         return "\n".join([*lines, "", *table])
 
     @property
     def _coordinates(self) -> Floats:
         """The quantities that the penalty acts on."""
-        return self.coef
+        return self.coef.ravel()
 
     def __repr__(self) -> str:
         criterion = "" if self.criterion is None else f", criterion={self.criterion:.6g}"
@@ -126,3 +206,7 @@ class Fit:
             f"<Fit {self._model.loss}, {what}, "
             f"{len(self.active)} of {self._model.n_features} features active{criterion}>"
         )
+
+
+def _digits(values: Any) -> list[str]:
+    return [f"{value:.6g}" for value in np.atleast_1d(values)]

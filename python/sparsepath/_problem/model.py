@@ -1,18 +1,25 @@
 """What turns coefficients into predictions and text. It holds no training data."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import zip_longest
-from typing import ClassVar
+from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sparsepath._objective.losses import Classes, Family, LossLike, family_of
-from sparsepath._support.arguments import Floats, Indices, read_choice, read_vector
+from sparsepath._objective.responses import find_labels
+from sparsepath._objective.survival import read_strata
+from sparsepath._problem.cells import products
+from sparsepath._support.arguments import Floats, Indices, read_choice, read_floats, read_vector
 from sparsepath._support.labels import check_rows, column_labels, reordering
 from sparsepath._support.matrix import Names, read_matrix, require_finite, take_columns
 from sparsepath._support.warning import warn
+
+Intercept: TypeAlias = Any  # a float, or an array with one for each output
+Kind: TypeAlias = Literal["response", "link", "risk"]
 
 _LARGEST_EXPONENT = 708
 
@@ -25,11 +32,37 @@ class Model:
     classes: Classes
     has_intercept: bool
     has_offset: bool
+    outputs: int = field(default=1, kw_only=True)  # links of a row: its classes, or its responses
+    response_names: Names = field(default=None, kw_only=True)
+    strata: NDArray[Any] | None = field(default=None, kw_only=True)
     has_response: ClassVar[bool] = True
 
     @property
     def family(self) -> Family:
         return family_of(self.loss)
+
+    @property
+    def n_coefficients(self) -> int:
+        return self.n_features * self.outputs
+
+    @property
+    def dimension(self) -> int:
+        """The numbers in a row's response that are free to vary."""
+        return self.outputs - (self.loss == "multinomial")
+
+    def output_name(self, k: int) -> str:
+        names = self.response_names if self.classes is None else self.classes.tolist()
+        return f"y{k}" if names is None else str(names[k])
+
+    def coefficient_name(self, j: int) -> str:
+        name = self.feature_name(j // self.outputs)
+        return name if self.outputs == 1 else f"{name}: {self.output_name(j % self.outputs)}"
+
+    def reported(self, intercept: Intercept) -> Intercept:
+        """One set of intercepts or many, as users get them. Those of classes sum to 0."""
+        if self.loss == "multinomial":
+            return intercept - intercept.mean(axis=-1, keepdims=True)
+        return intercept
 
     def feature_name(self, j: int) -> str:
         """Columns of one name are told apart by their numbers."""
@@ -59,8 +92,8 @@ class Model:
         offset: object,
         kind: str,
     ) -> Floats:
-        """Shape (rows of X, fits), from `coef` of shape (fits, features)."""
-        read_choice("kind", kind, ("response", "link"))
+        """Shape (rows of X, fits), or (rows, outputs, fits), from `coef` of (fits, features)."""
+        self.read_kind(kind)
         if offset is None and self.has_offset:
             raise ValueError(
                 "the model was fitted with an offset: pass one for these rows too, or offset=0"
@@ -69,13 +102,50 @@ class Model:
         self.check_columns(X, matrix.shape[1])
         check_rows(X, offset=offset)
         used = coef.any(axis=0)
-        columns = take_columns(matrix, features[used])
-        require_finite(columns, names, features[used])
+        cells, sources = features[used], np.unique(features[used] // self.outputs)
+        columns = take_columns(matrix, sources)
+        require_finite(columns, names, sources)
 
-        link: Floats = np.asarray(columns @ coef[:, used].T) + intercept
+        if self.outputs == 1:
+            link: Floats = np.asarray(columns @ coef[:, used].T) + intercept
+        else:
+            link = products(columns, cells, coef[:, used], self.outputs) + intercept
         if offset is not None:
-            link += read_vector("offset", offset, len(link), "row")[:, None]
-        return link if kind == "link" else self.mean(link)
+            link += self.read_offset(offset, len(link))[:, None]
+        return np.moveaxis(link if kind == "link" else self.mean(link), 1, -1)
+
+    def read_kind(self, kind: object) -> str:
+        if kind == "risk" and not self.family.relative:
+            raise ValueError("kind='risk' is for the Cox loss; use 'response' or 'link'")
+        return read_choice("kind", kind, ("response", "link", "risk")[: 2 + self.family.relative])
+
+    def read_offset(self, offset: object, rows: int) -> Floats:
+        if self.outputs == 1:
+            return read_vector("offset", offset, rows, "row")
+        values, shape = read_floats("offset", offset), (rows, self.outputs)
+        if values.shape in ((), shape):
+            return np.full(shape, values)
+        if values.shape in ((rows,), (rows, 1)) and self.loss != "multinomial":
+            return np.full(shape, values.reshape(rows, 1))
+        each = "class" if self.loss == "multinomial" else "response"
+        raise ValueError(
+            f"offset must have a row for each row of X and a column for each {each}, so shape "
+            f"{shape}, but has shape {values.shape}"
+        )
+
+    def check_strata(self, strata: object) -> None:
+        if strata is None and self.strata is not None:
+            raise ValueError("the model was fitted with strata: pass those of these rows too")
+        if strata is not None and self.strata is None:
+            raise ValueError("the model was fitted without strata, so it takes none")
+
+    def find_strata(self, strata: object, rows: int) -> Indices:
+        """The number of each row's stratum. One label serves for all."""
+        self.check_strata(strata)
+        if self.strata is None:
+            return np.zeros(rows, np.intp)
+        labels = read_strata([strata] * rows if np.isscalar(strata) else strata, rows)
+        return find_labels("strata", labels, self.strata, "strata")
 
     def mean(self, link: Floats) -> Floats:
         family = self.family

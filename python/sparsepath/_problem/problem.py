@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -10,9 +10,12 @@ import numpy as np
 from sparsepath._core import api
 from sparsepath._core.design import ColumnError
 from sparsepath._core.scoring import make_scorer, score_columns
+from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty, with_eta
+from sparsepath._problem.cells import Cells, products, sources
 from sparsepath._problem.fit import Fit
-from sparsepath._problem.model import Model
+from sparsepath._problem.hazard import estimate_hazard
+from sparsepath._problem.model import Intercept, Model
 from sparsepath._problem.repeats import Repeats, digest_halves, find_repeats
 from sparsepath._problem.tall import is_worth_reducing, reduce_rows
 from sparsepath._support.alignment import Realigned
@@ -35,6 +38,11 @@ if TYPE_CHECKING:
 
 _FAR_LINK = 100 * np.log(10)
 _LEADING = 0.5  # of the largest move of the link
+_ROUNDING = 1e-15
+
+
+def core_columns(X: Matrix) -> Any:
+    return X if isinstance(X, np.ndarray) else (X.data, X.indices, X.indptr, X.shape[0])
 
 
 class UnpenalizedError(ValueError):
@@ -57,7 +65,10 @@ class Noise(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem(Realigned):
-    """A validated problem over all of the user's columns or, once restricted, some of them."""
+    """A validated problem over all of the user's columns or, once restricted, some of them.
+
+    With several outputs, y, the offset and a link have a column for each, and "columns" are cells.
+    """
 
     model: Model
     penalty: Penalty
@@ -69,23 +80,35 @@ class Problem(Realigned):
     normalizer: float  # the objective has weights / normalizer: their sum for scale="mean", or 1
     offset: Floats
 
-    X: Matrix  # raw; the three arrays below have one entry for each of its columns
+    X: Matrix  # raw; the arrays below have one entry for each of its columns
     features: Indices  # sorted positions among the user's columns
     factors: Floats
     positive: Flags
+    # Rows of the lower and the upper ones, unless `positive` says it all.
+    bounds: Floats | None = field(default=None, kw_only=True)
 
     kind: ClassVar[str | None] = "regression"  # in a file; None if no file can hold it
     binned: ClassVar[bool] = False  # different cases may have the same row
 
     def restrict(self, columns: Indices) -> Self:
         """The problem over a copy of some columns, given by sorted position in this one."""
-        return replace(
-            self,
-            X=take_columns(self.X, columns),
-            features=self.features[columns],
-            factors=self.factors[columns],
-            positive=self.positive[columns],
-        )
+        own = columns if self.model.outputs == 1 else np.unique(self.sources[columns])
+        return replace(self, X=take_columns(self.X, own), **self.entries(columns))
+
+    def entries(self, columns: Indices | slice) -> dict[str, Any]:
+        """Those of the fields that have one for each column."""
+        bounds = None if self.bounds is None else np.ascontiguousarray(self.bounds[:, columns])
+        names = "features", "factors", "positive"
+        return {name: getattr(self, name)[columns] for name in names} | {"bounds": bounds}
+
+    @property
+    def sources(self) -> Indices:
+        """The column of X that each coefficient multiplies."""
+        outputs = self.model.outputs
+        return np.arange(len(self.features)) if outputs == 1 else sources(self.features, outputs)
+
+    def with_loss(self, loss: LossLike) -> Self:
+        return replace(self, model=replace(self.model, loss=loss))
 
     def at_eta(self, eta: float) -> Self:
         """The problem with another member of its penalty's family."""
@@ -98,12 +121,25 @@ class Problem(Realigned):
 
     @property
     def n_unpenalized(self) -> int:
-        """The coefficients that have no penalty, the intercept included."""
-        return int(np.count_nonzero(self.factors == 0)) + self.model.has_intercept
+        """The coefficients that have no penalty, the intercepts included."""
+        intercepts = self.model.has_intercept * self.model.dimension
+        return int(np.count_nonzero(self.factors == 0)) + intercepts
+
+    @property
+    def has_posterior(self) -> bool:
+        return self.kind == "regression" and self.model.outputs == 1 and self.bounds is None
+
+    @property
+    def class_numbers(self) -> Indices | None:
+        """Each row's class, or its most frequent one; None if y has no classes."""
+        if self.model.classes is None:
+            return None
+        return self.y.astype(np.intp) if self.y.ndim == 1 else self.y.argmax(axis=1)
 
     def counts(self) -> tuple[float, float]:
         """The number of observations, and of the scalars that they hold."""
-        return float(self.weights.sum()), float(self.weights.sum())
+        scalars = float(self.weights.sum()) * self.model.dimension
+        return float(self.weights.sum()) if self.model.loss == "multinomial" else scalars, scalars
 
     @property
     def nominal_noise(self) -> Noise:
@@ -112,14 +148,26 @@ class Problem(Realigned):
 
     def design(self) -> Any:
         """The columns, in the form that the core takes."""
-        X = self.X
-        return X if isinstance(X, np.ndarray) else (X.data, X.indices, X.indptr, X.shape[0])
+        columns, outputs = core_columns(self.X), self.model.outputs
+        if outputs == 1:
+            return columns
+        return Cells(columns, self.sources * outputs + self.features % outputs, outputs)
 
-    def link(self, coef: Floats, intercept: float, rho: float) -> Floats:
+    def link(self, coef: Floats, intercept: Intercept, rho: float) -> Floats:
         """The linear predictor of each row, from a solution at rho."""
         used = np.flatnonzero(coef)
+        if self.model.outputs > 1:
+            part = self if 2 * len(used) > len(coef) else self.restrict(used)
+            own = coef if part is self else coef[used]
+            return np.asarray(part.links(own[None], np.array([intercept]), slice(None))[0])
         product = self.X @ coef if len(used) == len(coef) else self.X[:, used] @ coef[used]
         return np.asarray(product + intercept + self.offset)
+
+    def links(self, coef: Floats, intercept: Floats, rows: Indices | slice) -> Floats:
+        """Of some rows, for each row of `coef`."""
+        X, outputs = self.X[rows].astype(np.float64, copy=False), self.model.outputs
+        product = X @ coef.T if outputs == 1 else products(X, self.features, coef, outputs)
+        return np.asarray(np.swapaxes(product + intercept, 0, 1) + self.offset[rows])
 
     def fitted_columns(self, coef: Floats, rows: Indices) -> Floats | None:
         """Some rows of the columns that a fit uses; None if they are not to be had."""
@@ -149,6 +197,16 @@ class Problem(Realigned):
             return self.factors
         return np.where(self.positive, np.inf, self.factors)
 
+    def positive_factors(self) -> Floats:
+        return (
+            self.factors if self.bounds is None else np.where(self.bounds[1], self.factors, np.inf)
+        )
+
+    def limits(self) -> Floats:
+        """The rows of `bounds`, with what `positive` adds, and whether there are any or not."""
+        lower, upper = (-np.inf, np.inf) if self.bounds is None else self.bounds
+        return np.array(np.broadcast_arrays(np.where(self.positive, 0.0, lower), upper))
+
     def solve(self, **options: Any) -> Solution:
         """Run the core with `options`. Its column indices are positions in this problem."""
         X, y, weights, offset = self.design(), self.y, self.weights / self.normalizer, self.offset
@@ -167,16 +225,19 @@ class Problem(Realigned):
                 options["until"] = lambda rows, export: until(rows, lambda: small.restore(export()))
         if not self.penalty._is_screened:
             options["screening"] = False
+        if self.bounds is not None and (np.isfinite(self.bounds) & (self.bounds != 0)).any():
+            options["bounds"] = self.bounds
+        options["runners_up"] = options.get("runners_up", False) and self.has_posterior
         try:
             solution = api.solve(
                 X,
                 y,
                 weights,
                 offset,
-                self.factors,
+                self.positive_factors(),
                 self.negative_factors(),
                 loss=self.model.family.kind(self.y),
-                penalty=self.penalty._name,
+                penalty=self.penalty._kind,
                 eta=self.penalty._core_eta,
                 fit_intercept=self.is_centred,
                 standardize=self.standardize,
@@ -189,19 +250,21 @@ class Problem(Realigned):
 
     def scorer(self, solution: Solution, strength: float, noise: Noise) -> Scorer:
         """For a solution over this problem's columns, with strength * P on the sum scale."""
+        # An unknown dispersion is estimated from the scalars.
+        per_case = self.model.dimension if self.model.loss == "multinomial" else 1
         return make_scorer(
             self.design(),
             self.y,
             self.weights,
             self.offset,
             self.factors,
-            self.positive,
+            self.limits(),
             solution,
             loss=self.model.family.kind(self.y),
-            penalty=self.penalty._name,
+            penalty=self.penalty._kind,
             strength=strength,
             dispersion=noise.dispersion,
-            n=noise.n,
+            n=noise.n * (per_case if noise.dispersion is None else 1),
             fit_intercept=self.is_centred,
             standardize=self.standardize,
         )
@@ -212,25 +275,32 @@ class Problem(Realigned):
             self.design(),
             self.y,
             self.weights,
-            np.where(self.weights > 0, link, 0.0),
+            np.where(self.weights > 0, link.T, 0.0).T,
             members,
             others,
             loss=self.model.family.kind(self.y),
             fit_intercept=self.is_centred,
         )
 
+    def name_columns(self, columns: list[int]) -> str:
+        """For a message: the user's columns that some of this problem's are, or are cells of."""
+        own = {int(self.features[j]) // self.model.outputs for j in columns if j >= 0}
+        return name_columns(sorted(own), self.model.feature_names)
+
     def explain(self, kind: str, columns: list[int]) -> ValueError:
-        names = self.model.feature_names
-        named = name_columns([int(self.features[j]) for j in sorted(columns) if j >= 0], names)
+        outputs = self.model.outputs
+        if kind != "collinear":  # found in X itself
+            columns = np.searchsorted(self.sources, columns).tolist()
+        named = self.name_columns(columns)
         if kind == "collinear":
+            named += " and the intercept" if min(columns) < 0 else ""
             return UnpenalizedError(
-                f"the unpenalized {named}{' and the intercept' if -1 in columns else ''} of X are "
-                "linearly dependent",
+                f"the unpenalized {named} of X are linearly dependent",
                 "drop one, or give it a positive penalty_factor",
                 [j for j in sorted(columns) if j >= 0],
             )
         if kind == "not finite":
-            require_finite(self.X, names, self.features)
+            require_finite(self.X, self.model.feature_names, np.unique(self.features // outputs))
         return ValueError(
             f"the values in {named} of X are too large or too small to work with; "
             "rescale them to a size between 1e-100 and 1e100"
@@ -241,44 +311,59 @@ class Problem(Realigned):
         if self.kind != "regression" or not speeds:
             return []
         columns = np.array(sorted(speeds))
-        X = self.X[:, columns][np.flatnonzero(self.weights)]
+        X = self.X[:, self.sources[columns]][np.flatnonzero(self.weights)]
         high, low = (np.ravel(as_dense(end(axis=0))).astype(np.float64) for end in (X.max, X.min))
         moves = np.array([speeds[j] for j in columns]) * np.where(high > low, high - low, high)
         return [int(j) for j in columns[moves >= _LEADING * moves.max()]]
 
-    def point(self, solution: Solution, i: int) -> tuple[Floats, float]:
+    def point(self, solution: Solution, i: int) -> tuple[Floats, Intercept]:
         """Dense coefficients and intercept at point i, or -1, of a solution of this problem."""
         i %= len(solution["rho"])
         row = slice(*solution["indptr"][i : i + 2])
         coef = np.zeros(len(self.features))
         coef[solution["indices"][row]] = solution["values"][row]
-        return coef, float(solution["intercept"][i])
+        intercept = solution["intercept"][i]
+        return coef, intercept.copy() if intercept.ndim else float(intercept)
 
-    def make_fit(self, coef: Floats, intercept: float, rho: float) -> Fit:
+    def make_fit(self, coef: Floats, intercept: Intercept, rho: float) -> Fit:
         """A `Fit` from coefficients of this problem's raw columns."""
-        full = np.zeros(self.model.n_features)
+        model, full = self.model, np.zeros(self.model.n_coefficients)
+        if self.bounds is not None:  # scaling has rounded those that are at a bound
+            nearer = np.where(coef > 0, self.bounds[1], self.bounds[0])
+            coef = np.where(np.abs(coef) >= (1 - _ROUNDING) * np.abs(nearer), nearer, coef)
         full[self.features] = coef
+        active = self.features[(coef != 0) & (self.factors > 0)].astype(np.intp)
+        if model.outputs > 1:
+            active = np.unique(active // model.outputs)
         return Fit(
             rho=float(rho),
-            coef=full,
-            intercept=float(intercept),
-            active=self.features[(coef != 0) & (self.factors > 0)].astype(np.intp),
+            coef=full.reshape(-1, model.outputs) if model.outputs > 1 else full,
+            intercept=model.reported(intercept) if model.outputs > 1 else float(intercept),
+            active=active,
             _penalty=self.penalty,
-            _model=self.model,
-            _baseline=float(self.baselines(coef[None])[0]),
+            _model=model,
+            **self.survival_fields(coef),
         )
 
-    def baselines(self, coef: Floats) -> Floats:
-        """For each row of `coef`, what is taken from the link before it becomes a response.
+    def survival_fields(self, coef: Floats) -> dict[str, Any]:
+        """What the fit of a Cox model holds beside its coefficients."""
+        family = self.model.family
+        if not family.relative:
+            return {}
+        origins = (float(self.origins(coef[None], kind)[0]) for kind in ("response", "risk"))
+        baseline, mean = origins
+        hazard = estimate_hazard(family, self.y, self.weights, self.link(coef, 0.0, 0), mean)
+        return {"_baseline": baseline, "_hazard": hazard}
 
-        Only ratios of hazards have a meaning, so those of a column such as the calendar year, which
-        would underflow, are taken to the mean training row.
+    def origins(self, coef: Floats, kind: str) -> Floats:
+        """For each row of `coef`, what a Cox model takes from its link for this kind of prediction.
+
+        Only ratios of hazards have a meaning, so even as a "response", those of a column such as
+        the calendar year, which would underflow, are taken to the mean training row.
         """
-        if not self.model.family.relative:
-            return np.zeros(len(coef))
         share, used = self.weights / self.weights.sum(), np.flatnonzero(coef.any(axis=0))
         means = coef[:, used] @ (share @ self.X[:, used]) + share @ self.offset
-        return np.where(np.abs(means) > _FAR_LINK, means, 0.0)
+        return np.where((np.abs(means) > _FAR_LINK) | (kind == "risk"), means, 0.0)
 
     def keep(self, solution: Solution, *, restricted: bool) -> Training:
         """What a path needs later. A problem that is `restricted` has only those columns."""
@@ -287,7 +372,7 @@ class Problem(Realigned):
 
     def intercepts(self, solution: Solution) -> Floats:
         """Those of the fits at its points."""
-        return solution["intercept"]
+        return np.asarray(self.model.reported(solution["intercept"]))
 
     @property
     def user_model(self) -> Model:
@@ -297,10 +382,10 @@ class Problem(Realigned):
     @property
     def coordinates(self) -> tuple[str, int]:
         """What the penalty acts on, and how many of those there are."""
-        return "coefficient", self.model.n_features
+        return "coefficient", self.model.n_coefficients
 
     def coordinate_name(self, j: int) -> str:
-        return self.model.feature_name(j)
+        return self.model.coefficient_name(j)
 
     def file_entries(self) -> dict[str, Any]:
         """What a file holds for this `kind` alone. The keys are the format's, and so are frozen."""

@@ -1,22 +1,33 @@
 """Validate the arguments that every way of fitting shares."""
 
+from dataclasses import replace
+from typing import Any, TypeAlias
+
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sparsepath._objective.losses import RESPONSE_LIMIT, family_of, read_loss
 from sparsepath._objective.penalties import read_penalty
+from sparsepath._objective.responses import find_labels, read_labels
+from sparsepath._objective.survival import read_times, stratify
+from sparsepath._problem.cells import for_each_output
 from sparsepath._problem.model import Model
 from sparsepath._problem.problem import Problem
 from sparsepath._support.arguments import (
     Flags,
     Floats,
+    flatten,
     read_choice,
     read_flag,
+    read_floats,
     read_number,
     read_vector,
     require,
 )
-from sparsepath._support.labels import check_columns, check_rows
+from sparsepath._support.labels import check_columns, check_labels, check_rows, column_labels
 from sparsepath._support.matrix import read_matrix
+
+Bounds: TypeAlias = tuple[ArrayLike | None, ArrayLike | None] | None
 
 
 def read_problem(
@@ -33,6 +44,8 @@ def read_problem(
     standardize: object,
     scale: object,
     tol: object,
+    bounds: object = None,
+    strata: object = None,
 ) -> Problem:
     """Only X stays the caller's."""
     loss = read_loss(loss)
@@ -47,23 +60,106 @@ def read_problem(
     if n == 0 or p == 0:
         raise ValueError(f"X has no {'rows' if n == 0 else 'columns'}: its shape is {(n, p)}")
     check_columns(X, penalty_factor=penalty_factor, positive=positive)
-    check_rows(X, y=y, sample_weight=sample_weight, offset=offset)
-    weights = read_weights(sample_weight, n)
-    response, classes = family_of(loss).read_response(y, weights > 0)
+    check_rows(X, y=y, sample_weight=sample_weight, offset=offset, strata=strata)
+    model = Model(loss, p, names, None, fit_intercept, has_offset=offset is not None)
+    model, response, weights = _read_response(model, y, read_weights(sample_weight, n), strata)
+    factors, signed = read_factors(penalty_factor, p), read_positive(positive, p)
+    columns = _with_bounds(X, bounds, factors, signed)
     return Problem(
-        model=Model(loss, p, names, classes, fit_intercept, has_offset=offset is not None),
+        model=model,
         penalty=penalty,
         standardize=standardize,
         tol=tol,
         y=response,
         weights=weights,
         normalizer=float(weights.sum()) if scale == "mean" else 1.0,
-        offset=_read_offset(offset, n),
+        offset=_read_offset(model, offset, n),
         X=matrix,
-        features=np.arange(p, dtype=np.int32),
-        factors=read_factors(penalty_factor, p),
-        positive=read_positive(positive, p),
+        **for_each_output(model.outputs, *columns, relative=loss == "multinomial"),
     )
+
+
+def _as_shares(counts: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """A row of counts is one of shares, with its total as a weight."""
+    totals = counts.sum(axis=1)
+    if not weights @ totals > 0:
+        raise ValueError("there is nothing to fit: all counts in y are 0")
+    return counts / np.where(totals > 0, totals, 1)[:, None], weights * totals
+
+
+def _read_response(
+    model: Model, y: object, weights: Floats, strata: object
+) -> tuple[Model, Floats, Floats]:
+    """With what y tells of the model, and of the weights."""
+    family, changes = model.family, dict[str, Any]()
+    if strata is not None and not family.relative:
+        raise ValueError(
+            f"strata are for the Cox loss, but the loss is {model.loss!r}; for an intercept in "
+            "each stratum, add indicators to X with a penalty_factor of 0"
+        )
+    response, changes["classes"] = family.read_response(y, weights > 0)
+    if strata is not None:
+        response, changes["strata"] = stratify(response, strata, weights > 0)
+    if model.loss == "multinomial":
+        (response, weights), changes["outputs"] = _as_shares(response, weights), response.shape[1]
+    elif model.loss == "gaussian" and response.ndim == 2:
+        changes |= {"outputs": response.shape[1], "response_names": column_labels(y)}
+    if family.check is not None:
+        family.check(response, weights > 0)
+    return replace(model, **changes), response, weights
+
+
+def read_test_response(
+    problem: Problem, y: object, sample_weight: object, strata: object, size: int
+) -> tuple[Floats, Floats]:
+    """y and the weights of other rows, in the problem's form. They may hold just one class."""
+    model, trained, weights = problem.user_model, problem.y, read_weights(sample_weight, size)
+    model.check_strata(strata)
+    if model.family.relative:
+        times = read_times(y, size)
+        return times if strata is None else stratify(times, strata, weights > 0)[0], weights
+    values, shape = read_labels(y), (size, *trained.shape[1:])
+    if model.classes is not None and values.shape[1:] in ((), (1,)):
+        numbers = find_labels("y", flatten("y", values, size, "row"), model.classes, "classes")
+        shares = np.eye(len(model.classes))[numbers]
+        return shares if trained.ndim > 1 else shares[:, 1], weights
+    if trained.ndim == 1:
+        values = flatten("y", values, size, "row")
+    elif values.shape != shape:
+        raise ValueError(f"y must have shape {shape}, but has shape {values.shape}")
+    elif model.outputs > 1:
+        names = tuple(map(model.output_name, range(model.outputs)))
+        check_labels("y", column_labels(y), names, "the fitted columns")
+    both = np.concatenate([read_floats("y", values), trained])  # so that there is something to fit
+    response = model.family.read_response(both, np.ones(len(both), np.bool_))[0][:size]
+    return _as_shares(response, weights) if model.loss == "multinomial" else (response, weights)
+
+
+def _with_bounds(
+    X: object, bounds: Any, factors: Floats, positive: Flags
+) -> tuple[Floats, Flags, Floats | None]:
+    """The factors, `positive` and the bounds. The first two say what they can of the last."""
+    if bounds is None:
+        return factors, positive, None
+    is_pair = isinstance(bounds, tuple | list) or np.ndim(bounds) > 0
+    if not (is_pair and len(bounds) == 2):
+        raise ValueError(
+            "bounds must be a pair (lower, upper), each a number, one number for each column of X, "
+            "or None"
+        )
+    limits = np.empty((2, len(factors)))
+    for i, (given, sign, side) in enumerate(zip(bounds, (-1, 1), ("lower", "upper"), strict=True)):
+        name = f"bounds[{i}]"
+        check_columns(X, **{name: given})
+        value = sign * np.inf if given is None else given
+        limits[i] = read_vector(name, value, len(factors), "column", finite=False)
+        rule = f"be at {'least' if i else 'most'} 0, since {side} bounds may not exclude 0"
+        require(name, limits[i], sign * limits[i] >= 0, rule)
+    positive = positive | (limits[0] == 0)
+    factors = np.where(positive & (limits[1] == 0), np.inf, factors)
+    limits[0, positive] = -np.inf
+    limits[:, np.isinf(factors)] = [[-np.inf], [np.inf]]
+    return factors, positive, limits if np.isfinite(limits).any() else None
 
 
 def read_tol(value: object) -> float:
@@ -86,10 +182,8 @@ def read_weights(value: object, n: int) -> Floats:
     return weights
 
 
-def _read_offset(value: object, n: int) -> Floats:
-    if value is None:
-        return np.zeros(n)
-    offset = read_vector("offset", value, n, "row")
+def _read_offset(model: Model, value: object, n: int) -> Floats:
+    offset = model.read_offset(0.0 if value is None else value, n)
     require("offset", offset, np.abs(offset) <= RESPONSE_LIMIT, f"be within +-{RESPONSE_LIMIT:g}")
     return offset
 

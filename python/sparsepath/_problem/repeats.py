@@ -48,6 +48,11 @@ def digest_halves(X: Matrix) -> Digests:
     return halves
 
 
+def _digest(values: Floats) -> Digests:
+    """Of each row of a vector or a matrix."""
+    return _mix(digest_halves(values.reshape(len(values), -1)).sum(axis=1))
+
+
 def are_repeated(copies: Indices, weights: Floats) -> bool:
     """Whether the copies are enough to matter."""
     return bool(np.square(np.bincount(copies, weights)).sum() > _REPEATED * weights.sum())
@@ -73,11 +78,11 @@ def find_repeats(
     It does in a table of a few discrete columns, whose cells hold independent cases. Those differ
     in y, and need all of their columns to be told apart, or are `binned`.
     """
-    predictors = halves.sum(axis=1) + _bits(offset)
+    predictors = halves.sum(axis=1) + _digest(offset)
     clusters, count = _number(predictors)
     if count == len(y):
         return Repeats(clusters if count >= _FEWEST_CASES else None, None)
-    response = digest_halves(y.reshape(len(y), -1)).sum(axis=1)
+    response = _digest(y)
     copies, cases = _number(predictors + _mix(response))
     is_pure = cases == count >= _FEWEST_CLUSTERS
     is_measured = cases >= _FEWEST_CASES and _number(response)[1] >= _TELLING * cases

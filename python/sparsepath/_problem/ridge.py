@@ -1,7 +1,8 @@
 """Ridge with more columns than rows, under any loss, as an equivalent problem of at most n columns.
 
 Its solution lies in the span of the rows. With Z Z' = L L', the columns of L stand for those of Z:
-their coefficients gamma give theta = Z' L'^-1 gamma, of the same link and the same norm.
+their coefficients gamma give theta = Z' L'^-1 gamma, of the same link and the same norm. Several
+outputs share L.
 """
 
 from __future__ import annotations
@@ -17,7 +18,9 @@ from sparsepath._core.design import ColumnError
 from sparsepath._core.loss import row_derivatives
 from sparsepath._core.row_products import row_combinations, row_kernel
 from sparsepath._objective.penalties import ElasticNet, Power
-from sparsepath._problem.problem import Noise, Problem, Training
+from sparsepath._problem.cells import for_each_output
+from sparsepath._problem.model import Intercept
+from sparsepath._problem.problem import Noise, Problem, Training, core_columns
 from sparsepath._problem.spectrum import Spectrum, dense_rows
 from sparsepath._support.arguments import Floats
 from sparsepath._support.matrix import as_dense
@@ -41,31 +44,42 @@ def _scaling(problem: Problem) -> dict[str, bool]:
     return {"fit_intercept": problem.is_centred, "standardize": problem.standardize}
 
 
+def _combine_rows(problem: Problem, vectors: Floats) -> Floats:
+    """From (vectors, rows, outputs) to their products with the columns: (vectors, cells)."""
+    count, n, outputs = vectors.shape
+    flat = np.ascontiguousarray(vectors.swapaxes(1, 2)).reshape(-1, n)
+    result = row_combinations(core_columns(problem.X), problem.weights, flat, **_scaling(problem))
+    return result.reshape(count, outputs, -1).swapaxes(1, 2).reshape(count, -1)
+
+
 class _RowSpace:
     """It keeps nothing of X but L, so it serves any problem that has the same usable columns."""
 
     def __init__(self, problem: Problem) -> None:
-        factors, used = problem.factors, np.flatnonzero(problem.weights)
+        outputs = problem.model.outputs
+        factors, used = problem.factors[::outputs], np.flatnonzero(problem.weights)
         shares = np.divide(1, factors, out=np.zeros(len(factors)), where=factors > 0)
         kernel, center, per_unit, norm = row_kernel(
-            problem.design(), problem.weights, shares, **_scaling(problem)
+            core_columns(problem.X), problem.weights, shares, **_scaling(problem)
         )
         usable = np.flatnonzero((norm > 0) & (factors < np.inf))
-        self.features, self.shares = problem.features[usable], shares[usable]
-        self.center, self.per_unit = center[usable], per_unit[usable]
-        self.spread = norm[usable] / np.sqrt(problem.weights.sum())
+        own = np.repeat(usable, outputs)
+        self.features = problem.features.reshape(-1, outputs)[usable].ravel()
+        self.shares, self.center, self.per_unit = shares[own], center[own], per_unit[own]
+        self.spread = norm[own] / np.sqrt(problem.weights.sum())
 
         lower, pivots = pivoted_cholesky(kernel[np.ix_(used, used)])
-        rank, free = len(pivots), usable[self.shares == 0]
+        rank, free = len(pivots), usable[shares[usable] == 0]
         self.rows, self.triangle = used[pivots], lower[pivots]
         X = np.zeros((len(problem.y), rank + len(free)), order="F")
         X[used, :rank] = lower
         X[used, rank:] = (as_dense(problem.X[:, free][used]) - center[free]) * per_unit[free]
-        columns = np.arange(X.shape[1], dtype=np.int32)
-        changes: dict[str, Any] = {"X": X, "features": columns, "factors": 1.0 * (columns < rank)}
-        changes |= {"positive": columns < 0, "standardize": False}
+        columns = np.arange(X.shape[1])
+        factors = np.where(columns < rank, 1.0, 0.0)
+        changes = for_each_output(outputs, factors, columns < 0, None, relative=False)
+        changes |= {"X": X, "standardize": False}
         self.small = Problem(**_fields(problem) | changes)
-        self.known: dict[float, tuple[Floats, float]] = {}  # its solutions, by rho
+        self.known: dict[float, tuple[Floats, Intercept]] = {}  # its solutions, by rho
         self.verified = math.inf  # the least rho at which they were found to hold for X
 
     @cached_property
@@ -78,7 +92,7 @@ class _RowSpace:
         solution: Solution | None
         if len(self.rows) == 0:
             return None
-        if self.small.model.loss == "gaussian":
+        if self.small.model.loss == "gaussian" and self.small.model.outputs == 1:
             stops = options.get("stops") if start is None else np.empty(0)
             if not self._spectrum.is_regular:
                 return None
@@ -108,19 +122,22 @@ class _RowSpace:
 
     def restore(self, problem: Problem, small: Solution) -> Solution:
         points = [self.small.point(small, i) for i in range(len(small["rho"]))]
-        coef, rank = np.array([coef for coef, _ in points]), len(self.rows)
-        duals = np.zeros((len(coef), len(problem.y)))
-        duals[:, self.rows] = np.linalg.solve(self.triangle.T, coef[:, :rank].T).T
-        raw = row_combinations(problem.design(), problem.weights, duals, **_scaling(problem))
+        coef, outputs = np.array([coef for coef, _ in points]), problem.model.outputs
+        rank, duals = len(self.rows) * outputs, np.zeros((len(coef), len(problem.y), outputs))
+        gamma = coef[:, :rank].reshape(len(coef), -1, outputs).swapaxes(0, 1)
+        solved = np.linalg.solve(self.triangle.T, gamma.reshape(len(gamma), -1))
+        duals[:, self.rows] = solved.reshape(gamma.shape).swapaxes(0, 1)
+        raw = _combine_rows(problem, duals)
         columns = np.searchsorted(problem.features, self.features)
         raw = raw if len(columns) == raw.shape[1] else raw[:, columns]
         raw *= self.shares * self.per_unit
         raw[:, self.shares == 0] = coef[:, rank:] * self.per_unit[self.shares == 0]
         center = self.center * problem.model.has_intercept
+        shifts = np.array([raw[:, k::outputs] @ center[k::outputs] for k in range(outputs)])
         return {
             **small,
             **dense_rows(raw, columns),
-            "intercept": small["intercept"] - raw @ center,
+            "intercept": small["intercept"] - shifts.T.reshape(small["intercept"].shape),
             "center": center,
             "scale": 1 / self.per_unit,
             "n_penalized": int(np.count_nonzero(self.shares)),
@@ -136,18 +153,19 @@ class _RowSpace:
         if rho >= self.verified:
             return True
         used, columns = problem.weights > 0, np.searchsorted(problem.features, self.features)
-        y, weights, r = problem.y[used], problem.weights[used], np.zeros((1, len(used)))
+        y, weights, r = problem.y[used], problem.weights[used], np.zeros(problem.offset.shape)
         link = problem.link(coef, intercept, rho)[used]
-        r[0, used] = row_derivatives(problem.model.family.kind(y), y, weights, link)[0]
-        gradient = row_combinations(problem.design(), problem.weights, r, **_scaling(problem))[0]
+        r[used] = row_derivatives(problem.model.family.kind(y), y, weights, link)[0]
+        gradient = _combine_rows(problem, r.reshape(1, len(r), -1))[0]
         theta = coef[columns] / self.per_unit
         pull = problem.normalizer * rho * problem.penalty.second_derivative(1, 1)
         residuals = gradient[columns] + pull * problem.factors[columns] * theta
-        size = np.linalg.norm(r[0, used] / np.sqrt(weights))
+        size = np.linalg.norm(r[used].T / np.sqrt(weights))
         if problem.model.loss == "gaussian":
-            size += _RESPONSE_SHARE * np.linalg.norm(np.sqrt(weights) * y)
+            size += _RESPONSE_SHARE * np.linalg.norm(np.sqrt(weights) * y.T)
         allowed = _ALLOWED * problem.tol * size * np.sqrt(weights.sum())
-        worst = max(np.abs(residuals / self.spread).max(), abs(r.sum()) * problem.is_centred)
+        own = np.abs(r.sum(axis=0)).max() * problem.is_centred  # the intercepts'
+        worst = max(np.abs(residuals / self.spread).max(), own)
         if worst <= allowed:
             self.verified = rho
         return bool(worst <= allowed)
@@ -202,8 +220,13 @@ def _is_wide_ridge(problem: Problem) -> bool:
     penalty, rows = problem.penalty, np.count_nonzero(problem.weights)
     if not (type(penalty) in (ElasticNet, Power) and penalty.eta == 2) or problem.positive.any():
         return False
-    penalized = np.count_nonzero((problem.factors > 0) & (problem.factors < np.inf))
-    return bool(penalized >= rows and rows * penalized >= _FEWEST_ENTRIES)
+    outputs, factors = problem.model.outputs, problem.factors
+    if problem.bounds is not None or len(factors) != outputs * problem.X.shape[1]:
+        return False
+    if problem.model.loss == "multinomial" and not factors.all():  # its outputs then differ
+        return False
+    penalized = np.count_nonzero((factors > 0) & (factors < np.inf)) // outputs
+    return bool(penalized >= rows and rows * penalized * outputs >= _FEWEST_ENTRIES)
 
 
 def is_large_and_sparse(problem: Problem) -> bool:

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from sparsepath._objective.penalties import with_eta
+from sparsepath._objective.penalties import l1_ratio_of, with_eta
 from sparsepath._problem.problem import Problem, UnpenalizedError
 from sparsepath._support.arguments import read_count
-from sparsepath._support.matrix import name_columns
 from sparsepath._support.progress import path_progress
 from sparsepath._support.warning import warn
 
@@ -42,9 +41,12 @@ def advise(problem: Problem, solution: Solution, further: str) -> str:
     if solution["status"] != "separation":
         return _ADVICE.get(solution["status"], f"fit again with {further}")
     finding = f"the data are separated there{_cause(solution)}"
-    if problem.penalty._is_convex:
+    if problem.penalty._is_convex or l1_ratio_of(problem.penalty) < 1:
         return f"{finding}, and a smaller rho would only make those coefficients larger"
-    return f"{finding}; the lasso and the elastic net have a finite solution at every positive rho"
+    return (
+        f"{finding}; the lasso and the elastic net have a finite solution at every positive rho, "
+        "and so have MCP and SCAD with an l1_ratio below 1"
+    )
 
 
 def read_max_active(value: object, problem: Problem) -> int:
@@ -56,7 +58,7 @@ def read_max_active(value: object, problem: Problem) -> int:
             f"max_active has no meaning for {problem.penalty!r}, under which every coefficient is "
             "nonzero from the start; use rho_min to shorten the path"
         )
-    return min(count, problem.model.n_features)
+    return min(count, problem.model.n_coefficients)
 
 
 def follow(
@@ -75,8 +77,7 @@ def follow(
             resumed = options.get("start") is not None
             raise _failure_to_start(problem, solution, columns, max_active, resumed=resumed)
         if columns:
-            named = name_columns(columns, problem.model.feature_names)
-            solution["cause"] += f", chiefly through {named}"
+            solution["cause"] += f", chiefly through {problem.name_columns(columns)}"
         if report is not None:
             active = np.count_nonzero(problem.point(solution, -1)[0][problem.factors > 0])
             report(solution["rho"][-1], solution["eta"][-1], int(active))
@@ -107,7 +108,7 @@ def follow_eta(
         start=start,
         rho_min=rho,
         eta_end=eta_end,
-        runners_up=problem.kind == "regression",
+        runners_up=True,
         threads=threads,
     )
     for name, count in approach["stats"].items():
@@ -119,8 +120,7 @@ def _failure_to_start(
     problem: Problem, solution: Solution, columns: list[int], max_active: int, *, resumed: bool
 ) -> Exception:
     status = solution["status"]
-    named = name_columns(columns, problem.model.feature_names)
-    chiefly = f" (chiefly {named})" if columns else ""
+    chiefly = f" (chiefly {problem.name_columns(columns)})" if columns else ""
     if status == "max_active":
         return ValueError(f"the solution has more than max_active = {max_active} coefficients")
     if status == "separation" and resumed:

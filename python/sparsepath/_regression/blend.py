@@ -33,8 +33,10 @@ def _lattice(members: int) -> Floats:
 def _mean_deviances(problem: Problem, held: list[tuple[Fold, Floats]], weights: Floats) -> Floats:
     total = np.zeros(len(weights))
     for fold, links in held:
-        parts = np.array_split(weights, 1 + len(weights) * links.shape[1] // _MOST_ENTRIES)
-        total += np.concatenate([fold_deviances(problem, fold, part @ links) for part in parts])
+        parts = np.array_split(weights, 1 + len(weights) * links[0].size // _MOST_ENTRIES)
+        total += np.concatenate(
+            [fold_deviances(problem, fold, np.tensordot(part, links, 1)) for part in parts]
+        )
     return total / sum(problem.weights[fold.test].sum() for fold, _ in held)
 
 
@@ -63,19 +65,17 @@ def weigh(
     return weights, float(_mean_deviances(problem, held, weights[None])[0])
 
 
-def combine(fits: dict[str, Fit], weights: Floats, deviance: float, folds: int) -> Fit:
+def combine(
+    problem: Problem, fits: dict[str, Fit], weights: Floats, deviance: float, folds: int
+) -> Fit:
     members = list(fits.values())
-    coef = weights @ np.array([fit.coef for fit in members])
-    active = np.unique(np.concatenate([fit.active for fit in members]))
+    leading, coef = members[int(weights.argmax())], weights @ [fit.coef.ravel() for fit in members]
+    intercept = weights @ [fit.intercept for fit in members]
     shares = ", ".join(f"{weight:.2f} {name}" for name, weight in zip(fits, weights, strict=True))
     return replace(
-        members[int(weights.argmax())],
-        coef=coef,
-        intercept=float(weights @ [fit.intercept for fit in members]),
-        active=active[coef[active] != 0],
+        problem.make_fit(coef, intercept, leading.rho),
         criterion=deviance,
-        dispersion=None,
-        _baseline=float(weights @ [fit._baseline for fit in members]),
+        _penalty=leading._penalty,
         _average_of=f"blend of {shares}",
         _chosen_by=f"cross-validation over {folds} folds",
     )

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty, read_penalty
 from sparsepath._problem.problem import Problem
-from sparsepath._problem.reading import read_problem
+from sparsepath._problem.reading import Bounds, read_problem
 from sparsepath._problem.ridge import with_row_space
 from sparsepath._problem.run import follow, read_max_active, warn_of_end
 from sparsepath._regression.blend import combine, weigh
@@ -21,9 +21,10 @@ from sparsepath._regression.folds import DEFAULT_FOLDS, Fold, read_folds
 from sparsepath._regression.held_out import Plan
 from sparsepath._regression.rounds import Rounds, read_jobs, spread
 from sparsepath._regression.scoring import ScoringLike, read_scoring
-from sparsepath._results.choice import Choice
+from sparsepath._results.negative_binomial import estimated_at_choice
 from sparsepath._results.path import Path, points_of
-from sparsepath._results.selection import choose_quietly
+from sparsepath._selection.choice import Choice
+from sparsepath._selection.selection import choose_quietly
 from sparsepath._support.arguments import (
     Floats,
     read_flag,
@@ -59,6 +60,8 @@ def cross_validate(
     progress: bool = False,
     scoring: ScoringLike = "deviance",
     blend: bool = False,
+    bounds: Bounds = None,
+    strata: ArrayLike | None = None,
 ) -> CrossValidation:
     """Estimate the prediction error along a path. Other arguments are those of `fit_path`.
 
@@ -86,9 +89,9 @@ def cross_validate(
     penalty : Penalty, str, or a list of them
         Several are tried on the same folds. `max_active` then limits the sparse ones.
     scoring : {"deviance", "mse", "mae", "auc", "accuracy", "concordance"} or function
-        The last three are reported as 1 minus the score. A function takes a fold's y (classes as 0
-        and 1), its predicted means and, if there are weights, ``sample_weight=``. It returns an
-        error, which is smaller for better.
+        The last three are reported as 1 minus the score. A function takes a fold's y (two classes
+        as 0 and 1, more as a column of shares for each), its predicted means and, if there are
+        weights, ``sample_weight=``. It returns an error, which is smaller for better.
     blend : bool
         Also give `fit_blend`, a convex combination of each penalty's `fit_min` and of
         ``select()`` on the first sparse penalty's path. For prediction use it with
@@ -120,10 +123,15 @@ def cross_validate(
         standardize=standardize,
         scale=scale,
         tol=tol,
+        bounds=bounds,
+        strata=strata,
     )
-    problems = [problem, *(replace(problem, penalty=read_penalty(p)) for p in penalties[1:])]
-    sparse = [i for i, each in enumerate(problems) if not each.penalty._is_smooth] or [0]
-    limit = read_max_active(max_active, problems[sparse[0]])
+    penalties = [problem.penalty, *map(read_penalty, penalties[1:])]
+    sparse = [i for i, each in enumerate(penalties) if not each._is_smooth] or [0]
+    problem = replace(problem, penalty=penalties[sparse[0]])
+    limit = read_max_active(max_active, problem)
+    problem = estimated_at_choice(problem, max_active=limit, rho_min=rho_min)
+    problems = [replace(problem, penalty=each) for each in penalties]
     score = read_scoring(scoring, problem, is_weighted=sample_weight is not None)
     check_rows(X, groups=groups)
     folds = read_folds(cv, problem, X, y, groups, random_state)
@@ -198,7 +206,7 @@ def _with_blend(
     fits["empirical Bayes"] = choice.fit()
     return replace(
         result,
-        fit_blend=combine(fits, weights, deviance, len(held)),
+        fit_blend=combine(problem, fits, weights, deviance, len(held)),
         blend_weights=dict(zip(fits, weights.tolist(), strict=True)),
     )
 

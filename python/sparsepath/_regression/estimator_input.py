@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsepath._problem.reading import read_weights
-from sparsepath._support.arguments import REAL_KINDS, Floats, as_reals, read_nonnegative
+from sparsepath._support.arguments import REAL_KINDS, Floats, as_array, as_reals, read_nonnegative
 from sparsepath._support.labels import column_labels
 from sparsepath._support.matrix import read_matrix
 
@@ -45,6 +45,11 @@ def _as_value_error() -> Iterator[None]:
         raise ValueError(str(error)) from None
 
 
+def has_several_columns(y: Any) -> bool:
+    shape = y.shape if hasattr(y, "shape") else as_array("y", y).shape
+    return len(shape) == 2 and shape[1] > 1
+
+
 def require_numbers(y: Any) -> None:
     if _has_text(y):
         with _as_value_error():
@@ -61,7 +66,10 @@ def weigh_classes(class_weight: object, y: Any, sample_weight: object) -> Floats
                 f"class_weight must be a dict, 'balanced' or None, not {class_weight!r}"
             )
         totals = np.bincount(which, weights)
-        return np.asarray(weights * (weights.sum() / 2 / np.where(totals > 0, totals, 1))[which])
+        count = np.count_nonzero(totals)
+        return np.asarray(
+            weights * (weights.sum() / count / np.where(totals > 0, totals, 1))[which]
+        )
     labels = classes.tolist()
     for label in class_weight:
         if label not in labels:

@@ -8,139 +8,36 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from scipy.special import expit, log_expit, log_ndtr, ndtr
-from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from scipy.special import expit, log_expit, log_ndtr, log_softmax, ndtr, softmax
+from sklearn.base import ClassifierMixin, RegressorMixin
 from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import check_array, check_is_fitted, check_X_y, validate_data
+from sklearn.utils.validation import check_array, check_X_y
 
-from sparsepath._objective.losses import LossLike, is_for_counts
-from sparsepath._objective.penalties import ElasticNet, Penalty, Power, read_penalty, with_eta
-from sparsepath._objective.responses import read_labels
-from sparsepath._problem.fit import Fit
-from sparsepath._problem.run import warn_of_end
-from sparsepath._regression.cross_validation import cross_validate
-from sparsepath._regression.curve import CrossValidation
-from sparsepath._regression.estimator_input import read_first, require_numbers, weigh_classes
-from sparsepath._regression.fitting import quiet_path
-from sparsepath._regression.scoring import ScoringLike
-from sparsepath._results.criteria import CRITERIA, MODEL_PRIORS, CriterionName, ModelPrior
-from sparsepath._results.dispersion import read_dispersion
-from sparsepath._results.path import Path, points_of
-from sparsepath._results.selection import Rule, choose
-from sparsepath._support.arguments import Floats, read_choice, read_flag, read_nonnegative
+from sparsepath._objective.losses import Cox, LossLike, Tweedie, is_for_counts
+from sparsepath._objective.penalties import Penalty
+from sparsepath._objective.responses import number_labels, read_labels
+from sparsepath._problem.reading import Bounds, read_test_response, read_weights
+from sparsepath._regression.estimator_base import TRAINING, SparseModel
+from sparsepath._regression.estimator_input import (
+    has_several_columns,
+    read_first,
+    require_numbers,
+    weigh_classes,
+)
+from sparsepath._regression.scoring import ScoringLike, discordance
+from sparsepath._results.path import points_of
+from sparsepath._selection.criteria import CriterionName, ModelPrior
+from sparsepath._support.arguments import Floats, read_choice
 from sparsepath._support.labels import check_rows, column_labels
 from sparsepath._support.public import publish
 
-_CROSS_VALIDATED = ("cv", "cv-1se", "blend")
 # From the linear predictor, for each loss that classifies.
 _CHANCES = {"logistic": expit, "probit": ndtr}
 _LOG_CHANCES = {expit: log_expit, ndtr: log_ndtr}
-_PATH_OPTIONS = (
-    "loss",
-    "penalty",
-    "penalty_factor",
-    "positive",
-    "fit_intercept",
-    "standardize",
-    "scale",
-    "max_active",
-    "rho_min",
-    "tol",
-    "progress",
-)
-_MATRICES = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32)}
-_TRAINING = {**_MATRICES, "ensure_min_samples": 2}
-
-
-def _with_ridge(penalty: Any) -> list[Any]:
-    listed = list(penalty) if isinstance(penalty, list | tuple) else [penalty]
-    has_ridge = any(read_penalty(each) in (ElasticNet(2), Power(2)) for each in listed)
-    return listed if has_ridge else [*listed, "ridge"]
-
-
-class _SparseModel(BaseEstimator):
-    # Arguments that a released pickle may lack.
-    dispersion: float | Literal["auto"] = "auto"
-    random_state: Any = 0
-    scoring: ScoringLike = "deviance"
-
-    path_: Path
-    fit_: Fit
-    cv_: CrossValidation | None
-    rho_: float
-
-    def _keep(self, parameters: dict[str, Any]) -> None:
-        """Store the constructor's arguments untouched, as scikit-learn asks."""
-        for name in self._get_param_names():
-            setattr(self, name, parameters[name])
-
-    def set_params(self, **params: Any) -> Self:
-        """As in scikit-learn. ``penalty__eta`` replaces the penalty by another of its family."""
-        penalty = params.get("penalty", self.penalty)
-        if "penalty__eta" in params and not hasattr(penalty, "set_params"):
-            params["penalty"] = with_eta(read_penalty(penalty), params.pop("penalty__eta"))
-        super().set_params(**params)
-        return self
-
-    def _fit(self, given: Any, X: Any, y: Any, sample_weight: Any, groups: Any) -> None:
-        """Set every fitted attribute, or none. `given` is X before scikit-learn converted it."""
-        if column_labels(given) is not None:
-            X = given  # so that the path and its pictures know the names
-        path, fit, validation = self._choose(X, y, sample_weight, groups)
-        validate_data(self, given, skip_check_array=True)
-        self.path_, self.fit_, self.cv_, self.rho_ = path, fit, validation, fit.rho
-
-    def _choose(
-        self, X: Any, y: Any, sample_weight: Any, groups: Any
-    ) -> tuple[Path, Fit, CrossValidation | None]:
-        read_choice("criterion", self.criterion, (*CRITERIA, *_CROSS_VALIDATED))
-        read_choice("model_prior", self.model_prior, MODEL_PRIORS)
-        rule = Rule(self.criterion, self.model_prior, read_flag("refit", self.refit))
-        dispersion = read_dispersion(self.dispersion)
-        options = {name: getattr(self, name) for name in _PATH_OPTIONS}
-        options |= {"sample_weight": sample_weight, "offset": None}
-        if self.rho is None and self.criterion in _CROSS_VALIDATED:
-            options |= {"cv": self.cv, "n_jobs": self.n_jobs, "random_state": self.random_state}
-            if self.criterion == "blend":
-                options |= {"penalty": _with_ridge(self.penalty), "blend": True}
-            result = cross_validate(X, y, groups=groups, scoring=self.scoring, **options)
-            if result.fit_blend is not None:
-                return result.results[0].path, result.fit_blend, result
-            return result.path, result.fit_min if self.criterion == "cv" else result.fit_1se, result
-        if groups is not None:
-            raise ValueError("groups is for cross-validation: set criterion='cv' and rho=None")
-        options["n_threads"] = self.n_threads
-        if self.rho is not None:
-            options["rho_min"] = read_nonnegative("rho", self.rho)
-        elif self.max_active is None and read_nonnegative("rho_min", self.rho_min) == 0:
-            options |= {"rule": rule, "dispersion": dispersion}
-        path = quiet_path(X, y, **options)
-        if self.rho is not None:
-            fit = path.at(self.rho)
-        else:
-            fit = choose(points_of(path), rule, dispersion).fit()
-        if path.status != "separation" or fit.rho == path.rho[-1] < path.rho[0]:
-            warn_of_end(points_of(path).solution, "rho")
-        return path, fit, None
-
-    def _predict(self, X: Any, kind: Literal["response", "link"]) -> Floats:
-        check_is_fitted(self)
-        matrix = check_array(read_first(X), estimator=self, input_name="X", **_MATRICES)
-        names = column_labels(X)
-        if names is not None:
-            self.fit_._model.check_order(X, "estimator.fit_")
-        validate_data(self, matrix if names is None else X, reset=False, skip_check_array=True)
-        self.fit_._model.check_columns(X, matrix.shape[1])
-        return self.fit_.predict(matrix, kind=kind)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
 
 
 @publish
-class SparseRegressor(RegressorMixin, _SparseModel):
+class SparseRegressor(RegressorMixin, SparseModel):
     """A regressor that follows a regularization path and selects one model from it.
 
     The arguments not listed here are those of `fit_path`.
@@ -160,8 +57,9 @@ class SparseRegressor(RegressorMixin, _SparseModel):
 
     Attributes
     ----------
-    coef_ : ndarray of shape (p,)
-    intercept_, rho_ : float
+    coef_ : ndarray of shape (p,), or (K, p) for K targets under the Gaussian loss
+    intercept_ : float, or ndarray of shape (K,)
+    rho_ : float
     fit_ : Fit
         The selected model.
     path_ : Path
@@ -195,6 +93,7 @@ class SparseRegressor(RegressorMixin, _SparseModel):
         dispersion: float | Literal["auto"] = "auto",
         random_state: Any = 0,
         scoring: ScoringLike = "deviance",
+        bounds: Bounds = None,
     ) -> None:
         self._keep(locals())
 
@@ -206,16 +105,21 @@ class SparseRegressor(RegressorMixin, _SparseModel):
         groups: ArrayLike | None = None,
     ) -> Self:
         """Fit the path and select. `groups` goes to the splitter `cv`."""
-        if self.loss == "cox":
+        if self.loss in ("cox", "multinomial") or isinstance(self.loss, Cox):
             raise ValueError(
-                "SparseRegressor predicts one response, so it has no Cox loss; "
-                "use fit_path or cross_validate"
+                "SparseRegressor predicts a response, so it has no Cox loss and no multinomial "
+                "loss; use SparseCox or SparseClassifier"
             )
         check_rows(X, y=y, sample_weight=sample_weight, groups=groups)
         require_numbers(y)
-        matrix, y = check_X_y(read_first(X), y, y_numeric=True, estimator=self, **_TRAINING)
-        self._fit(X, matrix, y, sample_weight, groups)
-        self.coef_, self.intercept_ = self.fit_.coef, self.fit_.intercept
+        several = self.loss == "gaussian" and has_several_columns(y)
+        options = {"y_numeric": True, "multi_output": several, "estimator": self, **TRAINING}
+        matrix, values = check_X_y(read_first(X), y, **options)
+        named = several and column_labels(y) is not None
+        self._fit(
+            X, matrix, y if named else values, groups, loss=self.loss, sample_weight=sample_weight
+        )
+        self.coef_, self.intercept_ = self.fit_.coef.T, self.fit_.intercept
         return self
 
     def predict(self, X: object) -> Floats:
@@ -224,27 +128,31 @@ class SparseRegressor(RegressorMixin, _SparseModel):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = self.loss == "gamma" or is_for_counts(self.loss)
+        is_amount = self.loss == "gamma" or isinstance(self.loss, Tweedie)
+        tags.target_tags.positive_only = is_amount or is_for_counts(self.loss)
+        tags.target_tags.multi_output = self.loss == "gaussian"
         return tags
 
 
 @publish
-class SparseClassifier(ClassifierMixin, _SparseModel):
-    """A binary classifier that follows a regularization path and selects one model from it.
+class SparseClassifier(ClassifierMixin, SparseModel):
+    """A classifier that follows a regularization path and selects one model from it.
 
-    It has the arguments and attributes of `SparseRegressor`, but for these. For more than two
-    classes, wrap it in ``OneVsRestClassifier``.
+    It has the arguments and attributes of `SparseRegressor`, but for these.
 
     Parameters
     ----------
+    loss : {"logistic", "probit", "multinomial"}
+        With more than two classes "logistic" is the multinomial loss. "probit" takes only two.
     class_weight : dict or "balanced", optional
-        Multiplies `sample_weight`. "balanced" gives both classes half of the total weight.
+        Multiplies `sample_weight`. "balanced" gives all classes the same total weight.
 
     Attributes
     ----------
-    classes_ : ndarray of shape (2,)
-    coef_ : ndarray of shape (1, p)
-    intercept_ : ndarray of shape (1,)
+    classes_ : ndarray of shape (K,)
+        Those that have weight.
+    coef_ : ndarray of shape (K, p), or (1, p) for two classes
+    intercept_ : ndarray of shape (K,), or (1,)
     """
 
     class_weight: Any = None  # a released pickle may lack it
@@ -274,6 +182,7 @@ class SparseClassifier(ClassifierMixin, _SparseModel):
         random_state: Any = 0,
         class_weight: Mapping[Any, float] | Literal["balanced"] | None = None,
         scoring: ScoringLike = "deviance",
+        bounds: Bounds = None,
     ) -> None:
         self._keep(locals())
 
@@ -285,48 +194,151 @@ class SparseClassifier(ClassifierMixin, _SparseModel):
         groups: ArrayLike | None = None,
     ) -> Self:
         """Fit the path and select. `groups` goes to the splitter `cv`."""
-        read_choice("loss", self.loss, _CHANCES)
+        loss = read_choice("loss", self.loss, (*_CHANCES, "multinomial"))
         check_rows(X, y=y, sample_weight=sample_weight, groups=groups)
         if y is not None and not sparse.issparse(y):
             read_labels(y)
-        matrix, y = check_X_y(read_first(X), y, estimator=self, **_TRAINING)
-        check_classification_targets(y)
-        classes, first, counts = np.unique(y, return_index=True, return_counts=True)
-        if len(classes) > 2:
-            rarest = counts.argmin()
-            raise ValueError(
-                f"Only binary classification is supported, but y has {len(classes)} classes, of "
-                f"which the rarest is {classes.tolist()[rarest]!r}, first at y[{first[rarest]}]; "
-                "use OneVsRestClassifier(SparseClassifier())"
-            )
+        matrix, labels = check_X_y(read_first(X), y, estimator=self, **TRAINING)
+        check_classification_targets(labels)
         if self.class_weight is not None:
-            sample_weight = weigh_classes(self.class_weight, y, sample_weight)
-        self._fit(X, matrix, y, sample_weight, groups)
-        self.classes_, self._chance = classes, _CHANCES[self.loss]
-        self.coef_, self.intercept_ = self.fit_.coef[None], np.array([self.fit_.intercept])
+            sample_weight = weigh_classes(self.class_weight, labels, sample_weight)
+        classes, numbers = number_labels(labels, read_weights(sample_weight, len(labels)) > 0)
+        if len(classes) > 2 and loss == "probit":
+            raise ValueError(
+                f"Only binary classification is supported by the probit loss, but y has "
+                f"{len(classes)} classes; use loss='logistic', or OneVsRestClassifier"
+            )
+        loss = "multinomial" if len(classes) > 2 else loss
+        self._fit(X, matrix, classes[numbers], groups, loss=loss, sample_weight=sample_weight)
+        self.classes_, self._chance = classes, _CHANCES.get(loss, expit)
+        self.coef_ = np.atleast_2d(self._contrast(self.fit_.coef, 1).T)
+        self.intercept_ = np.atleast_1d(self._contrast(self.fit_.intercept, 0))
         return self
 
+    def _contrast(self, values: Any, axis: int) -> Any:
+        """Of two classes that each have coefficients, scikit-learn wants the difference."""
+        is_pair = len(self.classes_) == 2 and np.ndim(values) > axis
+        return values[..., 1] - values[..., 0] if is_pair else values
+
     def decision_function(self, X: object) -> Floats:
-        """The linear predictor, which is positive where ``classes_[1]`` is the likelier."""
-        return self._predict(X, "link")
+        """Each class's linear predictor; of two, one that is positive for ``classes_[1]``."""
+        return np.asarray(self._contrast(self._predict(X, "link"), 1))
 
     def predict_proba(self, X: object) -> Floats:
-        """The chance of each of `classes_`, of shape (n, 2)."""
+        """The chance of each of `classes_`, of shape (n, K)."""
         link = self.decision_function(X)
+        if link.ndim > 1:
+            return softmax(link, axis=1)
         # The link is symmetric, and 1 - chance would lose the digits of a small chance.
         return np.asarray(self._chance(np.column_stack([-link, link])))
 
     def predict_log_proba(self, X: object) -> Floats:
         """The logarithm of `predict_proba`, which stays finite where that underflows."""
         link = self.decision_function(X)
+        if link.ndim > 1:
+            return log_softmax(link, axis=1)
         return np.asarray(_LOG_CHANCES[self._chance](np.column_stack([-link, link])))
 
     def predict(self, X: object) -> NDArray[Any]:
-        """The likelier class for each row of X."""
-        second = self.decision_function(X) > 0
-        return self.classes_[second.astype(np.intp)]
+        """The likeliest class for each row of X."""
+        link = self.decision_function(X)
+        return self.classes_[link.argmax(axis=1) if link.ndim > 1 else (link > 0).astype(np.intp)]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
+        tags.classifier_tags.multi_class = self.loss != "probit"
+        return tags
+
+
+@publish
+class SparseCox(SparseModel):
+    """A Cox model that follows a regularization path and selects one model from it.
+
+    It has the arguments and attributes of `SparseRegressor`, but `ties` in place of a loss, and no
+    intercept. y is as for `fit_path`: (time, event), (start, stop, event), or scikit-survival's.
+
+    Parameters
+    ----------
+    ties : {"efron", "breslow"}
+    """
+
+    fit_intercept = False
+
+    def __init__(
+        self,
+        penalty: Penalty | str = "lasso",
+        *,
+        ties: Literal["efron", "breslow"] = "efron",
+        criterion: CriterionName | Literal["cv", "cv-1se", "blend"] = "eb",
+        rho: float | None = None,
+        model_prior: ModelPrior = "beta-binomial",
+        refit: bool = True,
+        cv: object = 10,
+        n_jobs: int | None = None,
+        penalty_factor: ArrayLike | None = None,
+        positive: ArrayLike = False,
+        standardize: bool = True,
+        scale: Literal["mean", "sum"] = "mean",
+        max_active: int | None = None,
+        rho_min: float = 0.0,
+        tol: float = 1e-8,
+        progress: bool = False,
+        n_threads: int | None = None,
+        dispersion: float | Literal["auto"] = "auto",
+        random_state: Any = 0,
+        scoring: ScoringLike = "deviance",
+        bounds: Bounds = None,
+    ) -> None:
+        self._keep(locals())
+
+    def fit(
+        self,
+        X: object,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the path and select. `groups` goes to the splitter `cv`."""
+        if y is None:
+            raise ValueError("SparseCox requires y to be passed, but the target y is None")
+        check_rows(X, y=y, sample_weight=sample_weight, groups=groups, strata=strata)
+        matrix = check_array(read_first(X), estimator=self, input_name="X", **TRAINING)
+        data = {"loss": Cox(self.ties), "sample_weight": sample_weight, "strata": strata}
+        self._fit(X, matrix, y, groups, **data)
+        self.coef_ = self.fit_.coef
+        return self
+
+    def predict(self, X: object) -> Floats:
+        """The risk score X coef_, which is the larger the sooner an event is expected."""
+        return self._predict(X, "link")
+
+    def predict_survival(
+        self, X: object, times: ArrayLike, strata: ArrayLike | None = None
+    ) -> Floats:
+        """As `Fit.survival`."""
+        check_rows(X, strata=strata)
+        matrix = self._read_rows(X)
+        return self.fit_.survival(matrix, times, strata)
+
+    def score(
+        self,
+        X: object,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+    ) -> float:
+        """Harrell's concordance: the share of pairs, within strata, that are ordered rightly."""
+        link, problem = self.predict(X), points_of(self.path_).problem
+        check_rows(X, y=y, sample_weight=sample_weight, strata=strata)
+        times, weights = read_test_response(problem, y, sample_weight, strata, len(link))
+        used = weights > 0
+        (wrong,) = discordance(problem.model.loss, times[used], weights[used], link[None, used])
+        if np.isnan(wrong):
+            raise ValueError("there is no pair to order: no row outlives an event in its stratum")
+        return float(1 - wrong)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
         return tags

@@ -11,13 +11,14 @@ from sparsepath._objective.penalties import Penalty
 from sparsepath._problem.companion import with_columns
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.problem import Problem
-from sparsepath._problem.reading import read_problem
+from sparsepath._problem.reading import Bounds, read_problem
 from sparsepath._problem.ridge import with_row_space
 from sparsepath._problem.run import follow, follow_eta, reach, read_max_active, warn_of_end
-from sparsepath._results.criteria import CRITERIA, CriterionName
+from sparsepath._results.negative_binomial import estimated_at, estimated_at_choice
 from sparsepath._results.path import Path, points_of
-from sparsepath._results.selection import Rule
-from sparsepath._results.until import UntilSelected
+from sparsepath._results.until import until_selected
+from sparsepath._selection.criteria import CRITERIA, CriterionName
+from sparsepath._selection.selection import Rule
 from sparsepath._support.arguments import (
     Floats,
     flatten,
@@ -52,6 +53,8 @@ def fit_path(
     progress: bool = False,
     n_threads: int | None = None,
     until: CriterionName | None = None,
+    bounds: Bounds = None,
+    strata: ArrayLike | None = None,
 ) -> Path:
     """Follow the solution of a penalized regression from the null model down to `rho_min`.
 
@@ -66,17 +69,21 @@ def fit_path(
     ----------
     X : array, sparse matrix, or pandas or polars data frame, of shape (n, p)
         float64 and float32 arrays, memory maps and CSC matrices are read in place.
-    y : array of shape (n,)
-        For the logistic and probit losses, two labels of any type or proportions in [0, 1]. For
-        counts, non-negative numbers. For the gamma loss, positive ones. For the Cox loss, shape
-        (n, 2): the time, then 1 for an event or 0 if censored.
-    loss : {"gaussian", "logistic", "poisson", "probit", "gamma", "cox"}, NegativeBinomial or Loss
-        Gamma has the log link. Cox has Efron's ties, and never an intercept.
+    y : array of shape (n,), or a matrix
+        For the logistic and probit losses, two labels of any type or proportions in [0, 1]. For the
+        multinomial loss, labels, or a column of counts for each class. For counts and the Tweedie
+        loss, non-negative numbers; for the gamma loss, positive ones. For the Gaussian loss, one
+        column for each response. For the Cox loss, the columns (time, event) or (start, stop,
+        event), with 1 for an event and 0 if censored, or scikit-survival's structured array.
+    loss : str, NegativeBinomial, Tweedie, Cox or Loss
+        The names are "gaussian", "logistic", "multinomial", "poisson", "probit", "gamma" and "cox".
+        Gamma has the log link. "cox" has Efron's ties, and never an intercept.
     penalty : Penalty or {"lasso", "ridge", "scad", "mcp"}
     sample_weight : array of shape (n,), optional
         Non-negative. An integer weight is the same as repeating the row.
     offset : array of shape (n,), optional
-        Added to the linear predictor, such as the log of an exposure.
+        Added to the linear predictor, such as the log of an exposure. With K classes or responses
+        its shape is (n, K).
     penalty_factor : array of shape (p,), optional
         f, never rescaled: 0 leaves a column unpenalized and ``inf`` excludes it.
     positive : bool or array of p bools
@@ -104,6 +111,11 @@ def fit_path(
         End with the status "selected" once ``select(until)`` is so far past its best that going on
         is very unlikely to change it. The points up to there are those of the whole path. A path
         on which no coefficient is ever zero, such as ridge's, is not shortened.
+    bounds : (lower, upper), optional
+        On the coefficients, on the scale of X. Each is a number, one for each column, or None.
+        They may not exclude 0.
+    strata : array of shape (n,), optional
+        For the Cox loss: labels of any type. Each stratum has its own baseline hazard.
 
     Returns
     -------
@@ -130,14 +142,21 @@ def quiet_path(
     n_threads: object,
     rule: Rule | None = None,
     dispersion: float | None = None,
+    is_fixed: bool = False,
     **options: Any,
 ) -> Path:
-    """`fit_path`, without a word on how it ended. It goes on until `rule` has its choice."""
+    """`fit_path`, without a word on how it ended. It goes on until `rule` has its choice.
+
+    If rho `is_fixed`, it is the fit at `rho_min` that will be used.
+    """
     end = read_nonnegative("rho_min", rho_min)
     show, threads = read_flag("progress", progress), _read_threads(n_threads)
     problem = with_row_space(read_problem(X, y, **options))
     limit = read_max_active(max_active, problem)
-    until = None if rule is None else UntilSelected(problem, rule, dispersion)
+    if is_fixed:
+        problem = estimated_at(problem, end, max_active=limit, threads=threads)
+    problem = estimated_at_choice(problem, max_active=limit, rho_min=end, threads=threads)
+    until = None if rule is None else until_selected(problem, rule, dispersion)
     solution = follow(
         problem, show, max_active=limit, rho_min=end, threads=threads, until=until, runners_up=True
     )
@@ -165,16 +184,18 @@ def fit(
     tol: float = 1e-8,
     progress: bool = False,
     n_threads: int | None = None,
+    bounds: Bounds = None,
+    strata: ArrayLike | None = None,
 ) -> Fit:
     """Solve at one rho. The arguments not listed here are those of `fit_path`.
 
     Parameters
     ----------
     rho : float
-    start : array of shape (p,) or Fit, optional
+    start : array like a fit's `coef`, or Fit, optional
         Descend from these coefficients, on the scale of X, instead of following the path. With a
         non-convex penalty that can find another local minimum. Entries that `positive` or an
-        infinite `penalty_factor` forbids start at 0.
+        infinite `penalty_factor` forbids start at 0, and those beyond a bound start there.
 
     Raises
     ------
@@ -197,12 +218,16 @@ def fit(
         standardize=standardize,
         scale=scale,
         tol=tol,
+        bounds=bounds,
+        strata=strata,
     )
     limit = read_max_active(max_active, problem)
     check_columns(X, start=start)
     problem = with_row_space(problem)
     origin = None if start is None else (_read_start(start, problem), None, rho)
-    solution = reach(problem, rho, progress, max_active=limit, start=origin, threads=threads)
+    options = {"max_active": limit, "start": origin, "threads": threads}
+    problem = estimated_at(problem, rho, **options)
+    solution = reach(problem, rho, progress, **options)
     return problem.make_fit(*problem.point(solution, -1), rho)
 
 
@@ -225,6 +250,8 @@ def fit_eta_path(
     tol: float = 1e-8,
     progress: bool = False,
     n_threads: int | None = None,
+    bounds: Bounds = None,
+    strata: ArrayLike | None = None,
 ) -> Path:
     """Follow the solution as the penalty's eta moves, up or down, at a fixed rho.
 
@@ -260,7 +287,10 @@ def fit_eta_path(
         standardize=standardize,
         scale=scale,
         tol=tol,
+        bounds=bounds,
+        strata=strata,
     )
+    problem = estimated_at(problem, rho, max_active=read_max_active(max_active, problem))
     solution = follow_eta(problem, rho, eta_end, max_active, progress, threads)
     warn_of_end(solution, "eta")
     return Path(problem, solution, in_eta=True)
@@ -280,6 +310,8 @@ def _read_start(start: object, problem: Problem) -> Floats:
     if isinstance(start, Fit):
         check_labels("start", start.feature_names, problem.model.feature_names, "the columns of X")
     values = read_floats("start", start.coef if isinstance(start, Fit) else start)
-    coef = flatten("start", values, problem.model.n_features, "column")
-    coef[np.isinf(problem.factors) | (problem.positive & (coef < 0))] = 0
-    return coef
+    shape = problem.model.n_features, problem.model.outputs
+    if shape[1] > 1 and values.shape != shape:
+        raise ValueError(f"start must have shape {shape}, like coef, but has shape {values.shape}")
+    coef = values.ravel() if shape[1] > 1 else flatten("start", values, shape[0], "column")
+    return np.where(np.isinf(problem.factors), 0, coef.clip(*problem.limits()))

@@ -91,8 +91,8 @@ def _deal(
         units = np.arange(len(rows))
     first = np.sort(np.unique(units, return_index=True)[1])
     order = generator.permutation(first)
-    if problem.model.classes is not None:
-        order = order[np.argsort(problem.y[rows[order]], kind="stable")]
+    if (classes := problem.class_numbers) is not None:
+        order = order[np.argsort(classes[rows[order]], kind="stable")]
     tests = [rows[np.isin(units, units[order[i::count]])] for i in range(count)]
     return [Fold(np.setdiff1d(rows, test, assume_unique=True), test) for test in tests]
 

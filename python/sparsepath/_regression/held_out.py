@@ -7,17 +7,19 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
+from scipy.special import logsumexp
 
+from sparsepath._problem.between import links_at
+from sparsepath._problem.cells import for_each_output
+from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Problem, UnpenalizedError
 from sparsepath._problem.run import follow, read_max_active
 from sparsepath._regression.folds import Fold
 from sparsepath._regression.scoring import Scoring
-from sparsepath._results.between import links_at
 from sparsepath._results.path import Path, points_of
-from sparsepath._results.points import Points
-from sparsepath._results.selection import choose_quietly
-from sparsepath._support.arguments import Floats, Indices
-from sparsepath._support.matrix import Matrix, name_columns
+from sparsepath._selection.selection import choose_quietly
+from sparsepath._support.arguments import Flags, Floats, Indices
+from sparsepath._support.matrix import Matrix
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
@@ -86,10 +88,12 @@ def hold_out(
     weights = problem.weights * np.bincount(fold.train, minlength=len(problem.y))
     normalizer = problem.normalizer * weights.sum() / problem.weights.sum()
     training = replace(problem, X=X, weights=weights, normalizer=normalizer)
-    family, classes = problem.model.family, problem.model.classes
+    present = None
+    if problem.model.loss == "multinomial" and not problem.y[fold.train].any(axis=0).all():
+        present = np.asarray(problem.y[fold.train].any(axis=0))
+        training = _with_classes(training, present)
     try:
-        labels = problem.y if classes is None else classes[problem.y.astype(np.intp)]
-        family.read_response(labels, weights > 0)
+        _check_response(training)
     except ValueError as error:
         return Unusable("training", str(error))
     try:
@@ -98,7 +102,7 @@ def hold_out(
         return Unusable("training", error.finding)
     points = Points(training.keep(solution, restricted=False), solution, in_eta=False)
     rows, held = scored_rows(problem, fold), float(problem.weights[fold.test].sum())
-    links = links_at(points, grid[grid >= points.rho[-1]], rows)
+    links = _for_all_classes(links_at(points, grid[grid >= points.rho[-1]], rows), present, fold)
     errors = deviances = fold_deviances(problem, fold, links) / held
     if not plan.scoring.is_deviance:
         errors = plan.scoring.errors(problem, fold.test, links[:, -len(fold.test) :])
@@ -108,17 +112,50 @@ def hold_out(
         selected = links[0]
         with suppress(ValueError):  # these rows give no model any evidence
             choice = choose_quietly(points_of(Path(training, solution)), plan.dispersion)
-            selected = choice.link[rows]
+            selected = _for_all_classes(choice.link[rows], present, fold)
     end = points.status, solution["cause"]
     kept = links if plan.keeps_links else None
     return HeldOut(errors, deviances, kept, selected, points.rho[0], held, *end, trouble)
+
+
+def _check_response(problem: Problem) -> None:
+    """Raise if the rows that have weight leave nothing to fit."""
+    family, classes, used = problem.model.family, problem.model.classes, problem.weights > 0
+    if family.check is not None:
+        family.check(problem.y, used)
+    else:
+        family.read_response(problem.y if classes is None else classes[problem.class_numbers], used)
+
+
+def _with_classes(problem: Problem, present: Flags) -> Problem:
+    """The multinomial problem without the other classes."""
+    model, count = problem.model, int(present.sum())
+    by_column = problem.entries(slice(None, None, model.outputs))
+    del by_column["features"]
+    return replace(
+        problem,
+        model=replace(model, outputs=count, classes=np.asarray(model.classes)[present]),
+        y=problem.y[:, present],
+        offset=problem.offset[:, present],
+        **for_each_output(count, **by_column, relative=True),
+    )
+
+
+def _for_all_classes(links: Floats, present: Flags | None, fold: Fold) -> Floats:
+    """A class that the training rows lack has the chance of one more row, whatever rho is."""
+    if present is None:
+        return links
+    unseen = logsumexp(links, axis=-1, keepdims=True) - np.log(len(fold.train))
+    result = np.repeat(unseen, len(present), axis=-1)
+    result[..., present] = links
+    return np.asarray(result)
 
 
 def _follow(
     problem: Problem, grid: Floats, cancellation: Cancellation
 ) -> tuple[Problem, Solution, str]:
     """Unpenalized columns that these rows cannot determine are excluded, one at a time."""
-    limit, dropped, finding = read_max_active(None, problem), [], ""
+    limit, dropped, finding = read_max_active(None, problem), list[int](), ""
     stops = np.array(grid)  # no events are wanted, only these
     while True:
         try:
@@ -129,10 +166,11 @@ def _follow(
         except UnpenalizedError as error:
             if not error.columns:
                 raise
-            dropped.append(error.columns[-1])
+            first = error.columns[-1] - error.columns[-1] % problem.model.outputs
+            dropped.extend(range(first, first + problem.model.outputs))
             factors, finding = problem.factors.copy(), finding or error.finding
             factors[dropped] = np.inf
             problem = replace(problem, factors=factors)
     if dropped:
-        finding += f", so it is fitted without {name_columns(dropped, problem.model.feature_names)}"
+        finding += f", so it is fitted without {problem.name_columns(dropped)}"
     return problem, solution, finding

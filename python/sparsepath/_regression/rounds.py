@@ -16,7 +16,7 @@ from sparsepath._problem.ridge import is_large_and_sparse
 from sparsepath._regression.folds import Fold
 from sparsepath._regression.held_out import Cancellation, HeldOut, Plan, Unusable, hold_out
 from sparsepath._regression.scoring import Scoring
-from sparsepath._results.until import SMALL_GAIN, patience, recent_gain
+from sparsepath._results.until import SMALL_GAIN, count_scalars, patience, recent_gain
 from sparsepath._support.arguments import Floats
 from sparsepath._support.progress import make_bar
 
@@ -118,7 +118,7 @@ class Rounds:
             if recent_gain(problem, outline) <= level:
                 self._end = _AHEAD * rho[-1]
             return False
-        rank = min(int(np.count_nonzero(problem.weights)), problem.model.n_features)
+        rank = min(count_scalars(problem), problem.model.n_features * problem.model.dimension)
         if rho[-1] > self._end or not patience(problem) <= sizes[-1] <= _LAST_SHARE * rank:
             return False
         end = min(self._end, rho[np.argmax(sizes >= patience(problem))])

@@ -11,6 +11,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from sparsepath._core.concordance import concordant
+from sparsepath._objective.losses import LossLike, family_of
+from sparsepath._objective.survival import count_concordant
 from sparsepath._problem.problem import Problem
 from sparsepath._support.arguments import Floats, Indices, read_choice
 
@@ -27,25 +29,20 @@ TITLES = {
     "concordance": "1 - concordance",
 }
 _BINARY = ("logistic", "probit")
+_RANKS = "'concordance' ranks any response"
 _NEARLY = 0.9  # of the way from the mean to y: a good prediction, at which no logarithm fails
 
 
-def _pairs(problem: Problem, rows: Indices) -> tuple[Indices, Floats, Floats, Floats]:
-    """For `concordant`: places in `rows`, their keys, and their weights in either role."""
-    y, weights, places = problem.y[rows], problem.weights[rows], np.arange(len(rows))
-    if problem.model.family.relative:  # a death comes before a censoring at the same time
-        keys = 2.0 * np.searchsorted(np.sort(y[:, 0]), y[:, 0]) + 1 - y[:, 1]
-        return places, keys, weights * y[:, 1], weights
-    if problem.model.loss in _BINARY:  # a proportion stands for cases of both classes
+def discordance(loss: LossLike, y: Floats, weights: Floats, links: Floats) -> Floats:
+    """For each row of `links`, the share of pairs that it puts in the wrong order; NaN if none."""
+    scores = np.vstack([np.zeros(len(y)), links])
+    if family_of(loss).relative:
+        counts = count_concordant(y, weights, scores)
+    elif loss in _BINARY:  # a proportion stands for cases of both classes
         shares = np.append(weights * y, weights * (1 - y))
-        return np.tile(places, 2), np.repeat([0.0, 1.0], len(y)), shares, shares
-    return places, -y, weights, weights
-
-
-def _discordance(problem: Problem, rows: Indices, links: Floats) -> Floats:
-    places, keys, leading, trailing = _pairs(problem, rows)
-    scores = np.vstack([np.zeros(len(places)), links[:, places]])
-    counts = concordant(keys, leading, trailing, scores)
+        counts = concordant(np.repeat([0.0, 1.0], len(y)), shares, shares, np.tile(scores, 2))
+    else:
+        counts = concordant(-y, weights, weights, scores)
     with np.errstate(invalid="ignore"):  # ties count half, so the first is half of all pairs
         return np.asarray(1 - counts[1:] / (2 * counts[0]))
 
@@ -68,21 +65,24 @@ class Scoring:
         """A ranking needs a pair to rank."""
         if self.function or self.name not in ("auc", "concordance"):
             return True
-        return bool(np.isfinite(_discordance(problem, rows, np.zeros((1, len(rows))))[0]))
+        return bool(np.isfinite(self.errors(problem, rows, np.zeros((1, len(rows))))[0]))
 
     def errors(self, problem: Problem, rows: Indices, links: Floats) -> Floats:
         """For each row of `links`, which has an entry for each of `rows`. Not the deviance."""
         y, weights = problem.y[rows], problem.weights[rows]
         if not self.function and self.name in ("auc", "concordance"):
-            return _discordance(problem, rows, links)
+            return discordance(problem.model.loss, y, weights, links)
         with np.errstate(over="ignore"):  # a wild prediction has an infinite error
             means = problem.model.family.mean(links)
             if self.function:
                 return np.array([self.call(y, mean, weights) for mean in means])
-            if self.name == "accuracy":
+            if self.name == "accuracy" and y.ndim > 1:
+                losses = 1 - y[np.arange(len(y)), links.argmax(axis=-1)]
+            elif self.name == "accuracy":
                 losses = np.where(links > 0, 1 - y, y)
             else:
                 losses = np.abs(y - means) ** (2 if self.name == "mse" else 1)
+                losses = losses.sum(axis=-1) if y.ndim > 1 else losses
             return np.asarray(losses @ weights / weights.sum())
 
     def call(self, y: Floats, mean: Floats, weights: Floats) -> float:
@@ -109,14 +109,24 @@ def read_scoring(value: object, problem: Problem, *, is_weighted: bool) -> Scori
         _check_direction(scoring, problem)
         return scoring
     name, loss = read_choice("scoring", value, TITLES), problem.model.loss
+    if name == "accuracy" and loss == "multinomial":
+        return Scoring(name)
     if name in ("auc", "accuracy") and loss not in _BINARY:
+        other = "'accuracy' takes any number" if loss == "multinomial" else None
         raise ValueError(
             f"scoring={name!r} needs two classes, under the logistic or the probit loss, but the "
-            f"loss is {loss!r}; 'concordance' ranks any response"
+            f"loss is {loss!r}; {other or _RANKS}"
         )
-    if name != "deviance" and problem.y.ndim > 1 and (name, loss) != ("concordance", "cox"):
-        others = "'deviance' or 'concordance'" if loss == "cox" else "'deviance' or a function"
-        raise ValueError(f"scoring={name!r} needs one response for each row; use {others}")
+    offered = ["deviance"]
+    if problem.model.family.relative:
+        offered.append("concordance")
+    elif problem.model.outputs > 1:
+        offered += ["mse", "mae"]
+    if name not in offered and problem.y.ndim > 1:
+        others = ", ".join(map(repr, offered))
+        raise ValueError(
+            f"scoring={name!r} needs one response for each row; use {others} or a function"
+        )
     return Scoring(name)
 
 
@@ -139,7 +149,7 @@ def _check_direction(scoring: Scoring, problem: Problem) -> None:
     if problem.model.family.relative:  # the sooner, the higher the risk
         flat, close = np.ones(len(y)), 2 - np.searchsorted(np.sort(y[:, 0]), y[:, 0]) / len(y)
     else:
-        flat = np.full(len(y), np.average(y, weights=weights))
+        flat = 0 * y + np.average(y, axis=0, weights=weights)
         close = flat + _NEARLY * (y - flat)
     good = poor = 0.0
     with suppress(ValueError, TypeError), np.errstate(all="ignore"):  # the folds will tell

@@ -1,1 +1,1 @@
-"""A path, and what is done with one: solving between its points, selection, plots, saving."""
+"""A path as users see it: its points, plots and files, and what is decided from whole paths."""

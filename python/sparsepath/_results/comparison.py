@@ -9,11 +9,11 @@ from sparsepath._objective.custom import Loss
 from sparsepath._objective.losses import LossLike, is_for_counts
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.problem import Training
-from sparsepath._results.choice import least
-from sparsepath._results.criteria import CriterionName, ModelPrior
-from sparsepath._results.dispersion import read_dispersion
 from sparsepath._results.path import Path, points_of, read_rule
-from sparsepath._results.selection import Selector, choose
+from sparsepath._selection.choice import least
+from sparsepath._selection.criteria import CriterionName, ModelPrior
+from sparsepath._selection.dispersion import read_dispersion
+from sparsepath._selection.selection import Selector, choose
 
 
 def select(

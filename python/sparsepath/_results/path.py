@@ -10,20 +10,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sparsepath._objective.losses import Classes
+from sparsepath._objective.losses import Classes, LossLike
 from sparsepath._posterior.posterior import Posterior
+from sparsepath._problem.between import solve_at
 from sparsepath._problem.companion import with_reserves
 from sparsepath._problem.fit import Fit
+from sparsepath._problem.model import Kind
+from sparsepath._problem.points import EVENT_KINDS, EventKind, Points
 from sparsepath._problem.problem import Problem, Training
+from sparsepath._problem.reading import read_test_response
 from sparsepath._results import plots
-from sparsepath._results.averaging import average, read_effort
-from sparsepath._results.between import solve_at
-from sparsepath._results.criteria import CRITERIA, MODEL_PRIORS, Criteria, CriterionName, ModelPrior
-from sparsepath._results.dispersion import read_dispersion
-from sparsepath._results.left_out import LeftOut
-from sparsepath._results.points import EVENT_KINDS, EventKind, Points
 from sparsepath._results.saving import save
-from sparsepath._results.selection import Rule, choose
+from sparsepath._selection.averaging import average, read_effort
+from sparsepath._selection.criteria import (
+    CRITERIA,
+    MODEL_PRIORS,
+    Criteria,
+    CriterionName,
+    ModelPrior,
+)
+from sparsepath._selection.dispersion import read_dispersion
+from sparsepath._selection.left_out import LeftOut
+from sparsepath._selection.selection import Rule, Selector, choose, settle
 from sparsepath._support.alignment import Realigned
 from sparsepath._support.arguments import (
     Floats,
@@ -43,11 +51,13 @@ if TYPE_CHECKING:
     from sparsepath._support.archive import File
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Event:
-    """A change in one coefficient: it enters, leaves, crosses a knot of the penalty, or jumps.
+    """A change in one coefficient.
 
+    It enters, leaves, crosses a knot of the penalty, jumps, or reaches or leaves a bound.
     `feature` is the index of its column, and `name` that column's name if X was a data frame.
+    With several classes or responses, `output` is the index of the one that it belongs to.
     """
 
     rho: float
@@ -55,6 +65,12 @@ class Event:
     kind: EventKind
     feature: int
     name: str | None
+    output: int | None = None
+
+    def __setstate__(self, state: Any) -> None:
+        if isinstance(state, list):  # released pickles hold the first five fields
+            state = dict(zip(self.__match_args__, state, strict=False))
+        vars(self).update(state)
 
 
 class Path(Realigned):
@@ -67,7 +83,7 @@ class Path(Realigned):
     ----------
     rho, eta, intercept : ndarray of shape (m,)
         One entry per stored point; rho never increases. Every event is a stored point, and a
-        jump is two consecutive ones.
+        jump is two consecutive ones. With K classes or responses `intercept` has shape (m, K).
     status : str
         Why the path ended: "complete", "max_active", "selected", "saturated", "separation" or
         "numerical".
@@ -111,12 +127,15 @@ class Path(Realigned):
 
     @cached_property
     def coef(self) -> sparse.csr_array[np.float64, tuple[int, int]]:
-        """Sparse, of shape (m, p): the coefficients at each stored point, on the scale of X."""
+        """Sparse, of shape (m, p): the coefficients at each stored point, on the scale of X.
+
+        With K classes or responses it is (m, p K), and column j K + k is that of feature j for k.
+        """
         solution = self._points.solution
         indptr: Any = solution["indptr"]
         if indptr[-1] <= np.iinfo(np.int32).max:  # or SciPy would widen the indices to match
             indptr = indptr.astype(np.int32)
-        shape = len(self.rho), self._training.problem.model.n_features
+        shape = len(self.rho), self._training.problem.model.n_coefficients
         coef = sparse.csr_array((solution["values"], solution["indices"], indptr), shape, copy=True)
         coef.eliminate_zeros()
         return coef
@@ -124,12 +143,18 @@ class Path(Realigned):
     @cached_property
     def events(self) -> tuple[Event, ...]:
         """The events, in the order in which the path meets them."""
-        names = self._training.problem.model.feature_names  # the rows of a penalty have none
-        rho, eta = self.rho.tolist(), self.eta.tolist()
-        return tuple(
-            Event(rho[i], eta[i], EVENT_KINDS[kind], j, names[j] if names else None)
-            for i, kind, j in self._points.solution["events"].tolist()
-        )
+        model, rho, eta = self._training.problem.model, self.rho.tolist(), self.eta.tolist()
+        names, events = model.feature_names, []  # the rows of a penalty have none
+        for i, kind, cell in self._points.solution["events"].tolist():
+            j, k = divmod(cell, model.outputs)
+            name, output = names[j] if names else None, k if model.outputs > 1 else None
+            events.append(Event(rho[i], eta[i], EVENT_KINDS[kind], j, name, output))
+        return tuple(events)
+
+    @property
+    def loss(self) -> LossLike:
+        """As for a `Fit`."""
+        return self._training.problem.model.loss
 
     @property
     def feature_names(self) -> Names:
@@ -138,7 +163,7 @@ class Path(Realigned):
 
     @property
     def classes(self) -> Classes:
-        """The two labels of a logistic response. Predictions are the chance of the second."""
+        """As for a `Fit`."""
         return self._training.problem.model.classes
 
     def at(self, rho: float) -> Fit:
@@ -156,11 +181,12 @@ class Path(Realigned):
         rho: ArrayLike | None = None,
         *,
         offset: ArrayLike | None = None,
-        kind: Literal["response", "link"] = "response",
+        kind: Kind = "response",
     ) -> Floats:
         """Predict as `Fit.predict` does, at one rho, at several, or at every stored point.
 
         The result has shape (n,) for one rho, and otherwise a column for each, in the order asked.
+        With K classes or responses it is (n, K) for one rho, and (n, K, m) for m of them.
         On a path in eta, `rho` holds values of eta.
         """
         points, problem = self._points, self._training.problem
@@ -170,11 +196,12 @@ class Path(Realigned):
             asked = points.read_positions(rho)
             fits = [solve_at(points, position) for position in asked.ravel().tolist()]
         coef = np.reshape([coef for coef, _ in fits], (len(fits), len(problem.features)))
-        intercept = np.array([intercept for _, intercept in fits])
-        if kind == "response":
-            intercept -= problem.baselines(coef)
+        intercept = np.reshape([b for _, b in fits], (len(fits), *self.intercept.shape[1:]))
+        intercept = problem.model.reported(intercept)
+        if problem.model.read_kind(kind) != "link" and problem.model.family.relative:
+            intercept -= problem.origins(coef, kind)
         result = problem.model.predict(X, problem.features, coef, intercept, offset, kind)
-        return result[:, 0] if rho is not None and asked.ndim == 0 else result
+        return result[..., 0] if rho is not None and asked.ndim == 0 else result
 
     def criterion(
         self, name: CriterionName = "eb", *, model_prior: ModelPrior = "beta-binomial"
@@ -190,7 +217,8 @@ class Path(Realigned):
             it, as one Newton step gives that. The others are -2 loglik plus 2 df, df log n, or
             df log n + 2 log C(p, q), for q of p penalized coefficients. df counts the nonzero
             coefficients, less what a strictly convex penalty shrinks away, and a Gaussian variance.
-            n is the sum of the weights.
+            n is the sum of the weights. Several responses share one variance. The Tweedie loss has
+            the dispersion that the criterion's own choice leaves.
         model_prior : {"beta-binomial", "uniform"}
             For "eb". "beta-binomial" adds log C(p, q) + log(p + 1).
         """
@@ -199,7 +227,10 @@ class Path(Realigned):
         self._check_criterion(name, refit=False)
         if name == "loo":
             return LeftOut(self._points).values()
-        return Criteria(self._training, self._points.rows).values(name, model_prior)
+        noise, rule = None, Rule(name, model_prior, refit=False)
+        if self._training.problem.model.family.quasi:
+            noise = settle(Selector(self._points, rule), rule, None).noise
+        return Criteria(self._training, self._points.rows, noise).values(name, model_prior)
 
     def select(
         self,
@@ -221,7 +252,8 @@ class Path(Realigned):
             For "eb". If true, the path only proposes supports, of up to n / 2 coefficients. Each
             is refitted at the rho that its evidence favours, and the best is improved by adding
             and dropping columns that the path used. So the result need not lie on the path. MCP
-            and SCAD have no proper prior, and are refitted under the lasso's.
+            and SCAD have no proper prior, and are refitted under the lasso's. Each of several
+            responses gets its own rho and variance.
             If false, the result is the best stored point.
         dispersion : "auto" or float
             What the log-likelihood is divided by; for the Gaussian loss, the noise's variance.
@@ -284,7 +316,9 @@ class Path(Realigned):
         model = self._training.problem.user_model
         if model.has_intercept:
             values = np.column_stack([self.intercept, values])
-            names = [model.unused_name("(intercept)"), *names]
+            name = model.unused_name("(intercept)")
+            own = [f"{name}: {model.output_name(k)}" for k in range(model.outputs)]
+            names = [*(own if model.outputs > 1 else [name]), *names]
         parameter = model.unused_name(self._points.parameter)
         index = pandas.Index(self._points.positions.copy(), name=parameter)
         return pandas.DataFrame(values, index=index, columns=names)
@@ -339,6 +373,7 @@ class Path(Realigned):
         *,
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw the mean deviance of other rows, against the model's size.
@@ -346,8 +381,11 @@ class Path(Realigned):
         For the Gaussian loss that is their mean squared error.
         """
         link = self.predict(X, offset=offset, kind="link")
-        check_rows(X, y=y, sample_weight=sample_weight)
-        return plots.plot_error(self._points, ax, link, y, sample_weight)
+        if len(link) == 0:
+            raise ValueError("X has no rows")
+        check_rows(X, y=y, sample_weight=sample_weight, strata=strata)
+        response = read_test_response(self._training.problem, y, sample_weight, strata, len(link))
+        return plots.plot_error(self._points, ax, link, *response)
 
     def __repr__(self) -> str:
         problem, (first, last) = self._training.problem, self._points.positions[[0, -1]]
@@ -361,8 +399,8 @@ class Path(Realigned):
     def _describe_end(self) -> tuple[str, str]:
         """For the repr: the kind of path, and the size of its last model."""
         problem = self._training.problem
-        active = np.count_nonzero(self._points.coefficients(-1)[0][problem.factors > 0])
-        model = problem.model
+        model, used = problem.model, (self._points.coefficients(-1)[0] != 0) & (problem.factors > 0)
+        active = len(np.unique(problem.features[used] // model.outputs))
         return f"Path {model.loss}", f"{active} of {model.n_features} features active"
 
     @property
@@ -370,7 +408,7 @@ class Path(Realigned):
         return self._points.training
 
     def _coefficient_names(self, indices: Indices) -> list[str]:
-        return [self._training.problem.model.feature_name(j) for j in indices]
+        return [self._training.problem.model.coefficient_name(j) for j in indices]
 
 
 def points_of(path: Path) -> Points:

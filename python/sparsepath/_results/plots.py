@@ -6,19 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsepath._objective.responses import read_labels
+from sparsepath._problem.between import solve_at
 from sparsepath._problem.fit import Fit
-from sparsepath._problem.reading import read_weights
-from sparsepath._results.between import solve_at
-from sparsepath._results.criteria import CRITERIA
-from sparsepath._results.points import EVENT_KINDS, Points
-from sparsepath._support.arguments import (
-    Floats,
-    Indices,
-    flatten,
-    read_floats,
-    require,
-)
+from sparsepath._problem.points import EVENT_KINDS, Points
+from sparsepath._selection.criteria import CRITERIA
+from sparsepath._support.arguments import Floats, Indices
 from sparsepath._support.canvas import FAINT, MARK, label_ends, lay_out, read_axes
 
 if TYPE_CHECKING:
@@ -178,34 +170,14 @@ def plot_deviance(points: Points, ax: object) -> Axes:
     return _against_size(points, ax, explained, "share of deviance explained")
 
 
-def plot_error(points: Points, ax: object, link: Floats, y: object, sample_weight: object) -> Axes:
-    """From the linear predictors of the test rows, with a column for each stored point."""
-    if len(link) == 0:
-        raise ValueError("X has no rows")
-    weights, response = read_weights(sample_weight, len(link)), _read_response(points, y, len(link))
-    errors = points.problem.user_model.family.deviances(response, weights, link.T) / weights.sum()
+def plot_error(points: Points, ax: object, link: Floats, y: Floats, weights: Floats) -> Axes:
+    """From the linear predictors of the test rows, whose last axis runs over the stored points."""
+    family = points.problem.user_model.family
+    errors = family.deviances(y, weights, np.moveaxis(link, -1, 0)) / weights.sum()
     title = (
         "mean squared error" if points.problem.user_model.loss == "gaussian" else "mean deviance"
     )
     return _against_size(points, ax, errors, f"test {title}")
-
-
-def _read_response(points: Points, y: object, size: int) -> Floats:
-    """Test rows may hold one class or no counts, so they are read with the training rows."""
-    trained, classes = points.problem.y, points.problem.model.classes
-    values, shape = read_labels(y), (size, *trained.shape[1:])
-    if trained.ndim == 1:
-        values = flatten("y", values, size, "row")
-    elif values.shape != shape:
-        raise ValueError(f"y must have shape {shape}, but has shape {values.shape}")
-    if classes is not None:
-        known = np.isin(values.astype(object), classes.astype(object))
-        require("y", values, known, f"hold only the fitted classes {classes.tolist()}")
-        return np.asarray(values == classes[1], dtype=np.float64)
-    both = np.concatenate([read_floats("y", values), trained])
-    return points.problem.user_model.family.read_response(both, np.ones(len(both), np.bool_))[0][
-        :size
-    ]
 
 
 def _against_size(points: Points, ax: object, values: Floats, title: str) -> Axes:

@@ -8,8 +8,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sparsepath._objective.losses import NegativeBinomial
+from sparsepath._objective.losses import Cox, NegativeBinomial, Tweedie
 from sparsepath._objective.penalties import (
     MCP,
     SCAD,
@@ -19,13 +20,20 @@ from sparsepath._objective.penalties import (
     Log,
     Penalty,
     Power,
+    l1_ratio_of,
 )
 from sparsepath._problem.model import Model
+from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Problem
-from sparsepath._results.points import Points
 from sparsepath._support.archive import File, write_archive
 
-LOSSES = ("gaussian", "logistic", "poisson", "probit", "gamma", "cox", "graphical")
+LOSSES = ("gaussian", "logistic", "poisson", "probit", "gamma", "cox", "graphical", "multinomial")
+# The losses that are objects: each one's name, and that of its parameter.
+LOSS_CLASSES: dict[type, tuple[str, str]] = {
+    NegativeBinomial: ("negative_binomial", "dispersion"),
+    Tweedie: ("tweedie", "power"),
+    Cox: ("cox", "ties"),
+}
 PENALTIES: dict[type[Penalty], str] = {
     Lasso: "lasso",
     ElasticNet: "elastic_net",
@@ -37,6 +45,15 @@ PENALTIES: dict[type[Penalty], str] = {
 }
 WITHOUT_ETA = (Lasso, ContinuousLog)
 RUNNERS_UP = "runners_up_"  # before the names of their entries
+_SINCE_VERSION_2 = {
+    "power",
+    "ties",
+    "l1_ratio",
+    "outputs",
+    "has_strata",
+    "has_starts",
+    "has_bounds",
+}
 
 
 def save(points: Points, file: File) -> None:
@@ -51,14 +68,15 @@ def save(points: Points, file: File) -> None:
     }
     arrays = {name: value for name, value in contents.items() if isinstance(value, np.ndarray)}
     header = {name: value for name, value in contents.items() if name not in arrays}
-    write_archive(file, header, arrays)
+    # An earlier release must refuse what it would misread, and may as well read the rest.
+    write_archive(file, 1 if _SINCE_VERSION_2.isdisjoint(header) else 2, header, arrays)
 
 
 def _identify(problem: Problem) -> dict[str, Any]:
     loss, penalty = problem.model.loss, problem.penalty
     for what, known in (
         ("your own function", problem.kind is not None),
-        (f"the loss {loss!r}", type(loss) is NegativeBinomial or loss in LOSSES),
+        (f"the loss {loss!r}", type(loss) in LOSS_CLASSES or loss in LOSSES),
         (f"the penalty {penalty!r}", type(penalty) in PENALTIES),
     ):
         if not known:
@@ -68,27 +86,39 @@ def _identify(problem: Problem) -> dict[str, Any]:
         "loss": loss,
         "penalty": PENALTIES[type(penalty)],
     }
-    if isinstance(loss, NegativeBinomial):
-        names.update(loss="negative_binomial", dispersion=loss.dispersion)
+    if type(loss) in LOSS_CLASSES:
+        names["loss"], parameter = LOSS_CLASSES[type(loss)]
+        names[parameter] = getattr(loss, parameter)
+    if l1_ratio_of(penalty) < 1:
+        names["l1_ratio"] = l1_ratio_of(penalty)
     return names if isinstance(penalty, WITHOUT_ETA) else {**names, "penalty_eta": penalty.eta}
 
 
+def _plain(labels: NDArray[Any]) -> NDArray[Any]:
+    if labels.dtype.kind in "OT":  # NumPy would pickle these
+        labels = np.array(labels.tolist())
+    if labels.dtype.kind == "O":
+        raise ValueError(
+            f"save cannot hold the labels {labels.tolist()}; fit with text or plain numbers"
+        )
+    return labels
+
+
 def _describe_model(model: Model) -> dict[str, Any]:
-    classes = model.classes
     contents: dict[str, Any] = {
         "n_features": model.n_features,
         "feature_names": list(model.feature_names or ()),
         "has_intercept": model.has_intercept,
         "has_offset": model.has_offset,
-        "has_classes": classes is not None,
+        "has_classes": model.classes is not None,
     }
-    if classes is not None and classes.dtype.kind in "OT":  # NumPy would pickle these
-        classes = np.array(classes.tolist())
-        if classes.dtype.kind == "O":
-            raise ValueError(
-                f"save cannot hold the labels {classes.tolist()}; fit with text or plain numbers"
-            )
-    return contents if classes is None else {**contents, "classes": classes}
+    if model.classes is not None:
+        contents["classes"] = _plain(model.classes)
+    if model.outputs > 1:
+        contents |= {"outputs": model.outputs, "response_names": list(model.response_names or ())}
+    if model.strata is not None:
+        contents |= {"has_strata": True, "strata": _plain(model.strata)}
+    return contents
 
 
 def _describe_columns(problem: Problem, prefix: str = "") -> dict[str, Any]:
@@ -99,6 +129,8 @@ def _describe_columns(problem: Problem, prefix: str = "") -> dict[str, Any]:
         "factors": problem.factors,
         "positive": problem.positive,
     }
+    if problem.bounds is not None:
+        entries |= {"has_bounds": True, "bounds": problem.bounds}
     if isinstance(X, np.ndarray):
         entries["X"] = X
     else:
@@ -107,7 +139,9 @@ def _describe_columns(problem: Problem, prefix: str = "") -> dict[str, Any]:
 
 
 def _describe_data(problem: Problem) -> dict[str, Any]:
+    has_starts = problem.model.family.relative and problem.y.shape[1] > 2
     return {
+        **({"has_starts": True} if has_starts else {}),
         **_describe_columns(problem),
         "y": problem.y,
         "weights": problem.weights,

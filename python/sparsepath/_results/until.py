@@ -11,13 +11,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Problem
-from sparsepath._results.choice import Choice
-from sparsepath._results.criteria import LARGEST_SHARE, Criteria
-from sparsepath._results.left_out import LeftOut
 from sparsepath._results.path import Path, points_of
-from sparsepath._results.points import Points
-from sparsepath._results.selection import Rule, Selector, settle
+from sparsepath._selection.choice import Choice
+from sparsepath._selection.criteria import LARGEST_SHARE, Criteria
+from sparsepath._selection.left_out import LeftOut
+from sparsepath._selection.responses import has_several_responses, one_response, take_response
+from sparsepath._selection.selection import Rule, Selector, settle
 from sparsepath._support.arguments import Floats, Indices
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ _PATIENCE = 100  # columns, or n / 2: a choice that explains little may be overt
 _LONG = 200  # columns; from there the gain is steady enough to show a trend
 SMALL_GAIN, _FALLEN = 1.7, 0.6  # which counts on a long path, if it is this share of its peak
 _LATER = 1.4  # after a refusal, a path grows so much before it is judged again
+_SOON = 1.1  # the same before several responses are looked at again
 _OCCAM = 2  # in EB: the least that a column's prior costs it, if it is worth having
 _FAR = 20  # above its best, for a criterion on the scale of a deviance
 _SEPARABLE = 0.25  # columns per row, from which two classes may be separated in the end
@@ -41,20 +43,28 @@ def _recent(sizes: Floats | Indices) -> int:
     return int(np.flatnonzero(sizes <= max(_WINDOW * sizes[-1], sizes[0]))[-1])
 
 
+def count_scalars(problem: Problem) -> int:
+    """In the responses of the rows that have weight."""
+    return int(np.count_nonzero(problem.weights)) * problem.model.dimension
+
+
 def _by_chance(problem: Problem, size: int) -> float:
     """The deviance that a column without effect takes from a model of this size.
 
     Under a convex penalty that is 2, as in AIC or generalized cross-validation. A column that is
     hardly shrunk takes the square of a normal quantile.
     """
-    return 2 if problem.penalty._is_convex else 2 + 2 * math.log(problem.model.n_features / size)
+    if problem.penalty._is_convex:
+        return 2
+    return 2 + 2 * math.log(problem.model.n_coefficients / size)
 
 
 def recent_gain(problem: Problem, outline: Floats) -> float:
     """What a path's latest columns have gained, over what columns without effect would."""
     _, sizes, deviance = outline
-    family, n = problem.model.family, np.count_nonzero(problem.weights)
-    first, scale = _recent(sizes), problem.normalizer * n / problem.weights.sum()
+    family, rows = problem.model.family, np.count_nonzero(problem.weights)
+    first, scale = _recent(sizes), problem.normalizer * rows / problem.weights.sum()
+    n = count_scalars(problem)
     few, many = int(sizes[first]), int(sizes[-1])
     before, after = scale * deviance[first], scale * deviance[-1]
     if not few < many < n:
@@ -71,7 +81,7 @@ def recent_gain(problem: Problem, outline: Floats) -> float:
 
 def patience(problem: Problem) -> float:
     """The size up to which effects that mask each other may all appear at once."""
-    return min(_PATIENCE, LARGEST_SHARE * int(np.count_nonzero(problem.weights)))
+    return min(_PATIENCE, LARGEST_SHARE * count_scalars(problem))
 
 
 class UntilSelected:
@@ -134,7 +144,8 @@ class UntilSelected:
         others = np.flatnonzero(is_other)
         members = used[(choice.coef != 0) | (points.problem.factors == 0)]
         z = problem.score_columns(choice.link, members, others)
-        gain = np.where(problem.positive[others], np.maximum(z, 0), z) ** 2 / 2 / choice.dispersion
+        lower, upper = problem.limits()[:, others]
+        gain = (np.where(z > 0, upper, lower) != 0) * z**2 / 2 / choice.dispersion
         sizes = len(choice.support) + np.arange(2)
         criteria = Criteria(points.training, points.rows, choice.noise)
         (cost,) = np.diff(criteria.size_cost(sizes, self._rule.model_prior))
@@ -146,8 +157,9 @@ class UntilSelected:
 
         What is left of its fall is convex in the size, and the penalty concave: the ends decide.
         """
-        problem, p, (phi, n) = points.problem, points.training.n_penalized, choice.noise
+        problem, p, phi = points.problem, points.training.n_penalized, choice.noise.dispersion
         criteria = Criteria(points.training, points.rows, choice.noise)
+        n = criteria.scalars
         values, freedom = criteria.values(*self._rule[:2]), criteria.freedom
         largest = criteria.unpenalized + (p if p + criteria.unpenalized < n else LARGEST_SHARE * n)
         first = _recent(freedom)
@@ -168,3 +180,40 @@ class UntilSelected:
         if may_separate:
             gain = points.solution["deviance"][-1] * problem.normalizer / choice.dispersion
         return bool(values[-1] + prices[1] - gain > choice.score + _FAR)
+
+
+class UntilEachSelected:
+    """The same for several responses, each of which has a model chosen for itself."""
+
+    def __init__(self, problem: Problem, rule: Rule, dispersion: float | None) -> None:
+        self._problem, self._least_size = problem, float(_SPARE * problem.model.outputs)
+        self._tests = [
+            UntilSelected(one_response(problem, k), rule, dispersion)
+            for k in range(problem.model.outputs)
+        ]
+        self._waiting = list(range(problem.model.outputs))
+
+    @property
+    def reserves(self) -> Indices:
+        outputs = len(self._tests)
+        return np.concatenate([test.reserves * outputs + k for k, test in enumerate(self._tests)])
+
+    def __call__(self, outline: Floats, export: Callable[[], Solution]) -> bool:
+        if self._problem.penalty._is_smooth or outline[1, -1] < self._least_size:
+            return False
+        self._least_size, solution = _SOON * outline[1, -1], export()
+        points = Points(self._problem.keep(solution, restricted=False), solution, in_eta=False)
+        while self._waiting:
+            own = take_response(points, self._waiting[-1]).solution
+            rows = np.array([own["rho"], np.diff(own["indptr"]), own["deviance"]])
+            if not self._tests[self._waiting[-1]](rows, own.copy):
+                return False
+            self._waiting.pop()
+        return True
+
+
+def until_selected(
+    problem: Problem, rule: Rule, dispersion: float | None
+) -> UntilSelected | UntilEachSelected:
+    is_split = rule.refits and has_several_responses(problem)
+    return (UntilEachSelected if is_split else UntilSelected)(problem, rule, dispersion)

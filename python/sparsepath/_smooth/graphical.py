@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from sparsepath._core.graphical import Precision
 from sparsepath._objective.penalties import Penalty
 from sparsepath._problem.fit import Fit
-from sparsepath._results.criteria import CriterionName, ModelPrior
 from sparsepath._results.path import Path
+from sparsepath._selection.criteria import CriterionName, ModelPrior
 from sparsepath._smooth.direct import DirectModel, DirectProblem, pose, read_samples, trace
 from sparsepath._support.arguments import Floats, as_array, read_floats, require
 from sparsepath._support.labels import check_labels, column_labels, row_labels

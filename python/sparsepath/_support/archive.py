@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 T = TypeVar("T")
 
-FORMAT, VERSION = "sparsepath", 1
+FORMAT, VERSION = "sparsepath", 2
 _ZIP_MAGIC = b"PK\x03\x04"
 _MOST_INFLATION = 1100  # of a compressed member, a little above what deflate can reach
 
@@ -34,8 +34,10 @@ class NewerError(ValueError):
     """The file holds something that only a later release knows."""
 
 
-def write_archive(file: File, header: Mapping[str, Any], arrays: Mapping[str, Any]) -> None:
-    text = json.dumps({"format": FORMAT, "version": VERSION, **header})
+def write_archive(
+    file: File, version: int, header: Mapping[str, Any], arrays: Mapping[str, Any]
+) -> None:
+    text = json.dumps({"format": FORMAT, "version": version, **header})
     members = {"header": np.frombuffer(text.encode("ascii"), np.uint8), **arrays}
     with _writing(file) as stream, zipfile.ZipFile(stream, "w") as archive:
         for name, array in members.items():

@@ -64,11 +64,11 @@ def _first(name: str, bad: Flags) -> tuple[str, tuple[int, ...]]:
     return (f"{name}[{', '.join(map(str, index))}]" if index else name), index
 
 
-def require(name: str, values: NDArray[Any], good: Flags, rule: str) -> None:
+def require(name: str, values: NDArray[Any], good: Flags, rule: str, advice: str = "") -> None:
     """Raise a ValueError that states `rule` and shows the first value that is not `good`."""
     if not good.all():
         place, index = _first(name, ~good)
-        raise ValueError(f"{name} must {rule}, but {place} is {values[index]}")
+        raise ValueError(f"{name} must {rule}, but {place} is {values[index]}{advice}")
 
 
 def is_missing(value: object) -> bool:

@@ -10,12 +10,12 @@ import numpy as np
 
 from sparsepath._objective.losses import NegativeBinomial
 from sparsepath._problem.companion import evened
+from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Noise
-from sparsepath._results.choice import Choice, least
-from sparsepath._results.criteria import LARGEST_SHARE, Criteria
-from sparsepath._results.points import Points
-from sparsepath._results.supports import best_among, best_support
-from sparsepath._results.units import count_cases
+from sparsepath._selection.choice import Choice, least
+from sparsepath._selection.criteria import LARGEST_SHARE, Criteria
+from sparsepath._selection.supports import best_among, best_support
+from sparsepath._selection.units import count_cases
 
 _DISPERSIONS = np.geomspace(1e-4, 1, 17)  # of the negative binomial loss; the last is the first try
 _LEADING = 0.15  # of the largest standardized coefficient
@@ -44,8 +44,9 @@ class Evened:
         squares, expected = share * (problem.y[used] - mean) ** 2, 1 - first.freedom / first.noise.n
         for alpha in _DISPERSIONS[:-1]:
             if np.sum(squares / (mean + alpha * mean**2 + np.finfo(float).tiny)) <= expected:
-                model = replace(problem.model, loss=NegativeBinomial(alpha))
-                training = replace(self.other.training, problem=replace(problem, model=model))
+                training = replace(
+                    self.other.training, problem=problem.with_loss(NegativeBinomial(alpha))
+                )
                 other = replace(self.other, training=training)
                 criteria = Criteria(other.training, other.rows, first.noise)
                 choice = best_support(other, criteria, self.model_prior, first)

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from sparsepath._problem.fit import Fit
+from sparsepath._problem.model import Intercept
 from sparsepath._problem.problem import Noise, Problem
 from sparsepath._support.arguments import Floats, Indices
 
@@ -17,11 +18,12 @@ from sparsepath._support.arguments import Floats, Indices
 class Choice:
     problem: Problem  # with the penalty under which it was fitted
     coef: Floats
-    intercept: float
+    intercept: Intercept
     rho: float
     score: float
     noise: Noise  # as assumed
     dispersion: float  # as assumed or estimated
+    variances: Floats | None = None  # of several responses, if each has its own
     how: str  # completes "Chosen by ..."
     position: float | None = None  # on the path, if it lies there
     count_freedom: Callable[[], float] | None = None  # if not each coefficient counts for 1
@@ -50,7 +52,8 @@ class Choice:
 
     def fit(self) -> Fit:
         fit = self.problem.make_fit(self.coef, self.intercept, self.rho)
-        return replace(fit, criterion=self.score, dispersion=self.dispersion, _chosen_by=self.how)
+        phi = self.dispersion if self.variances is None else self.variances
+        return replace(fit, criterion=self.score, dispersion=phi, _chosen_by=self.how)
 
 
 def least(choices: Iterable[Choice]) -> Choice:

@@ -11,13 +11,13 @@ from scipy.special import ndtr, ndtri
 from sparsepath._core.api import in_order_of_entry
 from sparsepath._core.scoring import explore_supports
 from sparsepath._posterior.posterior import Posterior, summarize
+from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Problem
-from sparsepath._results.choice import Choice
-from sparsepath._results.criteria import LARGEST_SHARE
-from sparsepath._results.doubts import warn_if_cut_short
-from sparsepath._results.points import Points
-from sparsepath._results.selection import DEFAULT_RULE, Selector, settle
-from sparsepath._results.units import derivatives
+from sparsepath._selection.choice import Choice
+from sparsepath._selection.criteria import LARGEST_SHARE
+from sparsepath._selection.doubts import warn_if_cut_short
+from sparsepath._selection.selection import DEFAULT_RULE, Selector, settle
+from sparsepath._selection.units import derivatives
 from sparsepath._support.arguments import Floats, read_number
 from sparsepath._support.matrix import column_moments, join_columns
 from sparsepath._support.warning import warn
@@ -45,6 +45,11 @@ def _refuse_others(points: Points) -> None:
         raise ValueError(
             "posterior averages over the columns of X, so it needs a path from fit_path or "
             "fit_eta_path"
+        )
+    if not points.problem.has_posterior:
+        raise ValueError(
+            "posterior has a normal prior for the coefficients of one linear predictor, so it "
+            "takes no bounds other than positive, and only one response or two classes; use select"
         )
     if all(points.problem_at(end).penalty._is_smooth for end in points.positions[[0, -1]]):
         raise ValueError(
@@ -122,7 +127,7 @@ def _explore(points: Points, null: Choice, choice: Choice, size: int, effort: fl
         problem.weights,
         problem.link(taken, 0, choice.rho),
         curvature * relative**2,
-        problem.positive & ~is_certain,
+        replace(problem, positive=problem.positive & ~is_certain).limits(),
         points.single(points.positions[-1], coef - taken, choice.intercept),
         loss=problem.model.family.kind(problem.y),
         dispersion=noise.dispersion,

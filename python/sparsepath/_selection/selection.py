@@ -10,20 +10,22 @@ import numpy as np
 
 from sparsepath._core.prior import is_proper
 from sparsepath._problem.companion import has_large_counts
+from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Noise
-from sparsepath._results.choice import Choice, least
-from sparsepath._results.criteria import CRITERIA, LARGEST_SHARE, Criteria, describe
-from sparsepath._results.dense import best_dense
-from sparsepath._results.dispersion import calibrate
-from sparsepath._results.doubts import (
+from sparsepath._selection.choice import Choice, least
+from sparsepath._selection.criteria import CRITERIA, LARGEST_SHARE, Criteria, describe
+from sparsepath._selection.dense import best_dense
+from sparsepath._selection.dispersion import calibrate
+from sparsepath._selection.doubts import (
     warn_if_autocorrelated,
     warn_if_cut_short,
     warn_if_overdispersed,
+    warn_if_unequal,
 )
-from sparsepath._results.evened import Evened, find_evened
-from sparsepath._results.left_out import LeftOut
-from sparsepath._results.points import Points
-from sparsepath._results.supports import average_rivals, best_support
+from sparsepath._selection.evened import Evened, find_evened
+from sparsepath._selection.left_out import LeftOut
+from sparsepath._selection.responses import has_several_responses, join_choices, take_response
+from sparsepath._selection.supports import average_rivals, best_support
 
 
 class Rule(NamedTuple):
@@ -130,7 +132,7 @@ class Selector:
 
 def settle(select: Selector, rule: Rule, dispersion: float | None) -> Choice:
     """The winner, before `finish` and without a word. A dispersion of None is "auto"."""
-    if dispersion is None and rule.refits:
+    if dispersion is None and (rule.refits or select.null.problem.model.family.quasi):
         return calibrate(select.null, select)
     nominal = select.null.noise
     return select(nominal if dispersion is None else nominal._replace(dispersion=dispersion))
@@ -142,6 +144,8 @@ def choose(points: Points, rule: Rule, dispersion: float | None) -> Choice:
         choice = LeftOut(points).choose(dispersion)
         warn_if_cut_short(points, choice)
         return choice
+    if rule.refits and has_several_responses(points.problem):
+        return _choose_each(points, rule, dispersion, quietly=False)
     select = Selector(points, rule)
     choice = settle(select, rule, dispersion)
     finished = select.finish(choice)
@@ -152,14 +156,31 @@ def choose(points: Points, rule: Rule, dispersion: float | None) -> Choice:
 
 def choose_quietly(points: Points, dispersion: float | None = None) -> Choice:
     """The default `Path.select`, without its warnings."""
-    select = Selector(points, DEFAULT_RULE)
-    return select.finish(settle(select, DEFAULT_RULE, dispersion))
+    if has_several_responses(points.problem):
+        return _choose_each(points, DEFAULT_RULE, dispersion, quietly=True)
+    return _finished(points, DEFAULT_RULE, dispersion)
+
+
+def _finished(points: Points, rule: Rule, dispersion: float | None) -> Choice:
+    select = Selector(points, rule)
+    return select.finish(settle(select, rule, dispersion))
+
+
+def _choose_each(points: Points, rule: Rule, dispersion: float | None, *, quietly: bool) -> Choice:
+    choices, model = [], points.problem.model
+    for k in range(model.outputs):
+        own = take_response(points, k)
+        choices.append(_finished(own, rule, dispersion))
+        quietly = quietly or warn_if_cut_short(own, choices[-1], model.output_name(k))
+    return join_choices(points, choices)
 
 
 def _warn_of_noise(select: Selector, rule: Rule, choice: Choice) -> bool:
     """Whether there was anything to tell."""
     if not choice.problem.model.has_response or rule == _PAPERS or not len(choice.support):
         return False
+    if has_several_responses(choice.problem):
+        return warn_if_unequal(choice)
     if choice.problem.is_series and warn_if_autocorrelated(select.null, choice, select):
         return True
     return not rule.refits and warn_if_overdispersed(select.null, choice, select)

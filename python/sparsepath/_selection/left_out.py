@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sparsepath._problem.points import Points
 from sparsepath._problem.repeats import are_repeated
-from sparsepath._results.choice import Choice
-from sparsepath._results.criteria import CRITERIA
-from sparsepath._results.points import Points
+from sparsepath._selection.choice import Choice
+from sparsepath._selection.criteria import CRITERIA
 from sparsepath._support.arguments import Floats
 from sparsepath._support.warning import warn
 
@@ -67,9 +67,11 @@ class LeftOut:
             # A copy that stayed would give its row away.
             self._copies[used] = np.bincount(copies, weights)[copies] / weights
             self._cases = int(copies.max()) + 1
-        self._width = (points.training.n_penalized + problem.n_unpenalized) / self._cases
-        is_binary = problem.model.classes is not None
-        self._has_scale = is_binary or problem.model.family.relative  # a deviance of 1 per row
+        self._scalars = self._cases * problem.model.dimension
+        self._width = (points.training.n_penalized + problem.n_unpenalized) / self._scalars
+        has_classes = problem.model.classes is not None
+        self._has_scale = has_classes or problem.model.family.relative  # a deviance of 1 per row
+        self._cases = self._cases if self._has_scale else self._scalars
 
     def values(self) -> Floats:
         points = range(len(self._points))
@@ -106,7 +108,7 @@ class LeftOut:
         penalty = points.problem_at(points.positions[i]).penalty
         reach = math.inf if penalty._is_smooth else math.sqrt(max(1, n / _FEW_ROWS))
         deviance, freedom = self._scorer.left_out(i, self._copies, reach)
-        leverage = max(0, freedom - points.problem.n_unpenalized) / n
+        leverage = max(0, freedom - points.problem.n_unpenalized) / self._scalars
         leverage *= self._width >= 1 and not penalty._is_smooth
         score = deviance / self._weight * (1 + _CHARGE * max(0, leverage - _FREE_LEVERAGE))
         if not penalty._is_convex and (q := self._sizes[i]):

@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from sparsepath._objective.penalties import ElasticNet, Power
+from sparsepath._problem.between import solve_at
+from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Noise
 from sparsepath._problem.ridge import with_row_space
-from sparsepath._results.between import solve_at
-from sparsepath._results.choice import Choice
-from sparsepath._results.criteria import Criteria, describe
-from sparsepath._results.points import Points
+from sparsepath._selection.choice import Choice
+from sparsepath._selection.criteria import Criteria, describe
 from sparsepath._support.arguments import Floats
 
 _COARSE = 3  # of a dense path, one stored point in this many is scored first

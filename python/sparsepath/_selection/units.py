@@ -2,19 +2,21 @@
 
 A column without effect has a score of variance S = sum (w r)^2 over independent units, where the
 likelihood believes in V = sum w v (1 - h), for leverages h. So phi = S / V. A unit is a row, the
-rows that belong together or, where whole weights count observations, one of those.
+rows that belong together or, where whole weights count observations, one of those. With several
+classes, both sums also run over those.
 """
 
 from __future__ import annotations
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from sparsepath._core.loss import row_derivatives
 from sparsepath._problem.problem import Noise, Problem
 from sparsepath._problem.repeats import Repeats
-from sparsepath._results.choice import Choice
+from sparsepath._selection.choice import Choice
 from sparsepath._support.arguments import Floats, Indices
 
 CLEARLY = 3  # standard errors
@@ -36,18 +38,25 @@ class Units:
     def __init__(self, null: Choice, numbers: Indices | None) -> None:
         """`numbers` gives each row's unit. Without them the weights count observations."""
         problem = self._problem = null.problem
+        self._null = null
         self.numbers, self._rows = numbers, np.flatnonzero(problem.weights)
         self.weights = problem.weights[self._rows]
         self._total = float(self.weights.sum())
+        self._w = self.weights if problem.model.outputs == 1 else self.weights[:, None]
         self.count = self._total if numbers is None else int(numbers.max()) + 1
         self._least, self._is_count = 1.0, True
         if _are_means(problem):
-            events = self.weights * problem.y[self._rows]
+            events = self._w * problem.y[self._rows]
             self._is_count = bool(np.abs(events - np.rint(events)).max() < _WHOLE)
         elif numbers is not None and not problem.model.family.dispersed:
             # The weights' own share of phi. It is less where they depend on y, as for classes.
             kish = self._squares(self.weights) / self._total
             self._least = min(kish, self._design_effect(null) or kish)
+
+    @cached_property
+    def _floor(self) -> float:
+        """The phi of an exact fit, in the units of y."""
+        return _LEAST * self.sandwich(self._null)[0] or _LEAST
 
     @property
     def least(self) -> Noise:
@@ -59,6 +68,8 @@ class Units:
 
     def noise(self, choice: Choice) -> Noise:
         """That which a fit leaves."""
+        if self._problem.model.family.quasi:
+            return self.known(max(self.sandwich(choice)[0], self._floor))
         if self._problem.model.family.dispersed:  # phi is the evidence's to find, from n
             if self.numbers is None:
                 return self._problem.nominal_noise
@@ -88,9 +99,9 @@ class Units:
         `evenly` divides each unit's terms by 1 + its variance, much as Pearson's statistic does.
         """
         r, v = derivatives(choice)
-        spare, factor = self._spare(choice, v), np.ones(len(v))
+        spare, factor = self._spare(choice, v), np.ones(v.shape)
         if evenly:
-            own = v / self.weights if self.numbers is None else self._sums(v)[self.numbers]
+            own = v / self._w if self.numbers is None else self._sums(v)[self.numbers]
             factor /= 1 + own / self._least
             r, v, spare = np.sqrt(factor) * r, factor * v, factor * spare
         total = float(spare.sum())
@@ -103,8 +114,9 @@ class Units:
         # A square has the variance 2 v^2 plus a fourth cumulant, which for counts is v.
         variance = 2 * self._squares(spare / total)
         if self._is_count and not self._problem.model.family.dispersed:
-            variance += self._least * float(factor @ spare) / total**2
-        return phi, math.sqrt(variance)
+            variance += self._least * float(np.vdot(factor, spare)) / total**2
+        model = self._problem.model  # a row's residuals for its classes sum to 0
+        return phi, math.sqrt(variance * model.outputs / model.dimension)
 
     def _design_effect(self, choice: Choice) -> float:
         """S over what it would be if the weights counted observations; 0 for an exact fit."""
@@ -112,12 +124,14 @@ class Units:
         if not r.any():
             return 0.0
         r /= np.abs(r).max()
-        return self._squares(r) / float(r @ (r / self.weights))
+        return self._squares(r) / float(np.vdot(r, r / self._w))
 
     def _sums(self, values: Floats) -> Floats:
         """By unit, so that their squares add up."""
         if self.numbers is None:
-            return values / np.sqrt(self.weights)
+            return np.asarray((values.T / np.sqrt(self.weights)).T)
+        if values.ndim > 1:
+            return np.column_stack([self._sums(column) for column in values.T])
         return np.asarray(np.bincount(self.numbers, values), np.float64)
 
     def _squares(self, values: Floats) -> float:
@@ -125,8 +139,8 @@ class Units:
 
     def _spare(self, choice: Choice, v: Floats) -> Floats:
         """w v (1 - h), for the leverage h of a row's unit: what is left to a new column."""
-        columns, d = None, choice.freedom
-        if choice.count_freedom is None:
+        columns, d = None, choice.freedom / choice.problem.model.dimension
+        if choice.count_freedom is None and v.ndim == 1:
             rows = np.argsort(-v, kind="stable")[: int(max(_MOST_ENTRIES / max(d, 1), 4 * d))]
             columns = choice.problem.fitted_columns(choice.coef, self._rows[rows])
         if columns is None:
@@ -151,10 +165,13 @@ def _weights_count(problem: Problem) -> bool:
     weights, y = problem.weights[used], problem.y[used]
     if (weights % 1).any() or _are_means(problem):
         return False
-    if weights.min() == weights.max() or y.ndim > 1 or len(y) < _FEWEST_WEIGHTS:
+    if weights.min() == weights.max() or len(y) < _FEWEST_WEIGHTS:
         return True
-    classes = weights[y == 0], weights[y == 1]
-    return sum(map(len, classes)) < len(y) or any(len(np.unique(w)) != 1 for w in classes)
+    if problem.model.loss == "multinomial":
+        y = y.argmax(axis=1)
+    elif y.ndim > 1 or not np.array_equal(np.unique(y), [0, 1]):
+        return True
+    return any(np.ptp(weights[y == label]) > 0 for label in np.unique(y))
 
 
 def count_cases(problem: Problem) -> float:

@@ -11,10 +11,10 @@ import numpy as np
 from sparsepath._core.prior import is_proper
 from sparsepath._core.support_search import search
 from sparsepath._objective.penalties import ContinuousLog, Lasso
+from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Problem
-from sparsepath._results.choice import Choice, least
-from sparsepath._results.criteria import LARGEST_SHARE, Criteria, describe
-from sparsepath._results.points import Points
+from sparsepath._selection.choice import Choice, least
+from sparsepath._selection.criteria import LARGEST_SHARE, Criteria, describe
 from sparsepath._support.arguments import Floats, Indices
 
 if TYPE_CHECKING:
@@ -121,6 +121,6 @@ def average_rivals(points: Points, null: Choice, best: Choice, model_prior: str)
     return replace(
         best,
         coef=np.average([choice.coef for choice in chosen], axis=0, weights=weights),
-        intercept=float(np.average([choice.intercept for choice in chosen], weights=weights)),
+        intercept=np.average([choice.intercept for choice in chosen], axis=0, weights=weights),
         how=f"{best.how}, and averaged with {rivals} more that all but separate y too",
     )

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from sparsepath._problem.model import Intercept
+from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Problem
-from sparsepath._results.points import Points
 from sparsepath._support.arguments import Floats, Indices
 
 
-def solve_at(points: Points, value: float) -> tuple[Floats, float]:
+def solve_at(points: Points, value: float) -> tuple[Floats, Intercept]:
     """Coefficients of the training problem's columns, and the intercept, at a rho or an eta."""
     positions, solution, problem = points.positions, points.rows, points.problem_at(value)
     sign = 1 if positions[-1] > positions[0] else -1
@@ -62,16 +63,15 @@ def links_at(points: Points, values: Floats, rows: Indices) -> Floats:
         share = (values[is_chord] - rho[lower]) / (rho[upper] - rho[lower])
         low, low_intercept = stored[place[len(values) :]], solution["intercept"][lower]
         coef[is_chord] = low + share[:, None] * (coef[is_chord] - low)
-        intercept[is_chord] = low_intercept + share * (intercept[is_chord] - low_intercept)
+        intercept[is_chord] = low_intercept + (share * (intercept[is_chord] - low_intercept).T).T
     for i in np.flatnonzero(~is_stored & ~is_chord):
         coef[i], intercept[i] = solve_at(points, float(values[i]))
-    columns = problem.X[rows].astype(np.float64)
-    return np.asarray((columns @ coef.T).T + intercept[:, None] + problem.offset[rows])
+    return problem.links(coef, intercept, rows)
 
 
 def _resume(
-    problem: Problem, coef: Floats, intercept: float | None, rho: float, **options: Any
-) -> tuple[Floats, float]:
+    problem: Problem, coef: Floats, intercept: Intercept, rho: float, **options: Any
+) -> tuple[Floats, Intercept]:
     """The last point of the path that starts from the given one."""
     solution = problem.solve(start=(coef, intercept, float(rho)), saturate=False, **options)
     if solution["status"] != "complete":

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 from sparsepath._problem.problem import Noise
 from sparsepath._problem.repeats import are_repeated
-from sparsepath._results.choice import Choice, least
-from sparsepath._results.units import CLEARLY, Units, first_units
+from sparsepath._selection.choice import Choice, least
+from sparsepath._selection.units import CLEARLY, Units, first_units
 from sparsepath._support.arguments import read_number
 
 Select = Callable[[Noise], Choice]
@@ -92,9 +92,10 @@ def _settle(units: Units, null: Choice, select: Select) -> Choice:
     top = units.noise(null)
     if top.dispersion is None or top == units.least:
         return iterate(units.noise, top, select)
-    plain = select(units.least)
-    if plain.freedom <= _SMALL_SHARE * units.count and units.shows_no_excess(plain):
-        return plain
+    if not null.problem.model.family.quasi:  # which has no least phi
+        plain = select(units.least)
+        if plain.freedom <= _SMALL_SHARE * units.count and units.shows_no_excess(plain):
+            return plain
     pilot = select(Noise(None, units.count))
     low = units.noise(pilot) if pilot.score < math.inf else top
     if low == units.least:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 
 from sparsepath._problem.fit import Fit
+from sparsepath._problem.model import Intercept
 from sparsepath._problem.problem import Problem, Training
 from sparsepath._problem.run import advise
 from sparsepath._support.alignment import Realigned
@@ -17,9 +18,9 @@ from sparsepath._support.arguments import Floats, read_floats, read_nonnegative
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
 
-EventKind = Literal["enter", "leave", "knot", "jump"]
+EventKind = Literal["enter", "leave", "knot", "jump", "bound"]
 
-EVENT_KINDS: tuple[EventKind, ...] = ("enter", "leave", "knot", "jump")  # in the core's order
+EVENT_KINDS: tuple[EventKind, ...] = get_args(EventKind)  # in the core's order
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +65,11 @@ class Points(Realigned):
     def __len__(self) -> int:
         return len(self.rho)
 
-    def coefficients(self, i: int) -> tuple[Floats, float]:
+    def coefficients(self, i: int) -> tuple[Floats, Intercept]:
         """Those of the training problem's columns, and the intercept, at stored point i."""
         return self.problem.point(self.rows, i)
 
-    def single(self, position: float, coef: Floats, intercept: float) -> Solution:
+    def single(self, position: float, coef: Floats, intercept: Intercept) -> Solution:
         """One point, in the form of `rows`."""
         support = np.flatnonzero(coef)
         return {
@@ -87,7 +88,7 @@ class Points(Realigned):
     def rho_at(self, position: float) -> float:
         return float(self.rho[0]) if self.in_eta else position
 
-    def make_fit(self, position: float, coef: Floats, intercept: float) -> Fit:
+    def make_fit(self, position: float, coef: Floats, intercept: Intercept) -> Fit:
         return self.problem_at(position).make_fit(coef, intercept, self.rho_at(position))
 
     def fit(self, i: int) -> Fit:

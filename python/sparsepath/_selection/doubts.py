@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
+from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Noise
 from sparsepath._problem.run import advise
-from sparsepath._results.choice import Choice
-from sparsepath._results.dispersion import Select, iterate
-from sparsepath._results.points import Points
-from sparsepath._results.units import CLEARLY, derivatives, first_units
+from sparsepath._selection.choice import Choice
+from sparsepath._selection.dispersion import Select, iterate
+from sparsepath._selection.units import CLEARLY, derivatives, first_units
 from sparsepath._support.warning import warn
 
 _CROWDED = 0.75  # a support with this share of the columns on offer may have wanted more
@@ -19,11 +19,13 @@ _MUCH_SMALLER = 0.5  # of a support, under another dispersion
 _MOST_CORRELATION = 0.999
 _ABSORBED = 2  # each coefficient takes about this much, over n, from the residuals' correlation
 _NOISELESS = 1e-3  # of the null residuals: what is left is the misfit of a smooth curve
+_UNSATURATED = 1e-3  # of a response's null deviance
+_UNEQUAL = 1.6  # a variance, over the mean of all
 _GROSS, _MANY = 3, 10  # a dispersion, and a number of terms, that are worth a word
 
 
-def warn_if_cut_short(points: Points, choice: Choice) -> None:
-    """Tell if an early end of the path may have decided the choice."""
+def warn_if_cut_short(points: Points, choice: Choice, response: str | None = None) -> bool:
+    """Tell if an early end of the path may have decided the choice, perhaps of one response."""
     on_path, size = choice.position is not None, len(choice.support)
     is_early = {
         "max_active": True,
@@ -33,8 +35,10 @@ def warn_if_cut_short(points: Points, choice: Choice) -> None:
             points.problem.penalty._is_convex or choice.shrunk or (on_path and size)
         ),
     }
-    if not is_early.get(points.status):
-        return
+    deviance = points.solution["deviance"]
+    is_dwarfed = response is not None and deviance[-1] > _UNSATURATED * deviance[0]
+    if not (is_early.get(points.status) or (is_dwarfed and points.status == "saturated")):
+        return False
     if on_path:
         at_end, finding = choice.position == points.positions[-1], "the best point is the last one"
     else:
@@ -43,7 +47,26 @@ def warn_if_cut_short(points: Points, choice: Choice) -> None:
         finding = f"the best model keeps {size} of the path's {offered} features"
     if at_end:
         advice = advise(points.problem, points.solution, "a smaller rho_min")
+        if response is not None:
+            finding = f"for the response {response!r}, {finding}"
+            if points.status == "saturated":
+                advice = "larger responses have ended it, so put them all on one scale"
         warn(f"{finding}, so a better model may lie beyond the path's end; {advice}")
+    return bool(at_end)
+
+
+def warn_if_unequal(choice: Choice) -> bool:
+    """For a criterion that gives several responses one variance."""
+    problem = choice.problem
+    variances = problem.weights @ np.square(problem.y - choice.link)
+    if not variances.max() > _UNEQUAL * variances.mean():
+        return False
+    warn(
+        "this criterion gives all responses one variance, but the noise of "
+        f"{problem.model.output_name(int(variances.argmax()))!r} is well above that, so its "
+        "choice may follow noise; put the responses on one scale, or use the default select"
+    )
+    return True
 
 
 def _size(choice: Choice) -> int:

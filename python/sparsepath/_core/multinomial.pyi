@@ -1,0 +1,3 @@
+from sparsepath._core.loss import Loss
+
+class Multinomial(Loss): ...

@@ -1,0 +1,66 @@
+"""The coefficients of several outputs, such as classes. That of column j for output k is j K + k.
+
+A problem has an entry for each such cell where it would have one for each column, and its X holds
+each column only once.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsepath._support.arguments import Flags, Floats, Indices
+from sparsepath._support.matrix import MAX_LENGTH, Matrix, name_columns
+
+
+class Cells(NamedTuple):
+    """The design of several outputs, as the core takes it."""
+
+    columns: Any
+    cells: Indices  # numbered by those columns
+    outputs: int
+
+
+def sources(features: Indices, outputs: int) -> Indices:
+    """For sorted cells, the place of each one's column among those that any of them has."""
+    return np.cumsum(np.diff(features // outputs, prepend=-1) > 0) - 1
+
+
+def products(X: Matrix, features: Indices, coef: Floats, outputs: int) -> Floats:
+    """Of shape (rows, fits, outputs), from `coef` of shape (fits, cells). X has their columns."""
+    table = np.zeros((X.shape[1], len(coef), outputs))
+    table[sources(features, outputs), :, features % outputs] = coef.T
+    product = X @ table.reshape(X.shape[1], len(coef) * outputs)
+    return np.asarray(product).reshape(X.shape[0], len(coef), outputs)
+
+
+def for_each_output(
+    outputs: int, factors: Floats, positive: Flags, bounds: Floats | None, *, relative: bool
+) -> dict[str, Any]:
+    """A problem's entries by cell, from those by column.
+
+    If only the outputs' differences count, an unpenalized column has no coefficient for the last.
+    """
+    if len(factors) * outputs > MAX_LENGTH:
+        raise ValueError(
+            f"{len(factors):,} columns with {outputs:,} coefficients each are more than the limit "
+            f"of {MAX_LENGTH:,}"
+        )
+    table = np.repeat(factors[:, None], outputs, axis=1)
+    if relative:
+        is_free = (factors == 0) & ~positive
+        if bounds is not None:
+            limited = (factors == 0) & (np.isfinite(bounds) & (bounds != 0)).any(axis=0)
+            if limited.any():
+                raise ValueError(
+                    "only differences between the classes are determined for the unpenalized "
+                    f"{name_columns(np.flatnonzero(limited).tolist(), None)}, so bounds have no "
+                    "meaning there; give it a positive penalty_factor, or no bounds"
+                )
+            is_free &= bounds[1] > 0
+        table[is_free, -1] = np.inf
+    return {
+        "features": np.arange(table.size, dtype=np.int32),
+        "factors": table.ravel(),
+        "positive": np.repeat(positive, outputs),
+        "bounds": None if bounds is None else np.repeat(bounds, outputs, axis=1),
+    }

@@ -1,0 +1,1 @@
+"""Choose among the models that a path offers, or average over them."""
