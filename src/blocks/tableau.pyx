@@ -93,8 +93,9 @@ cdef class Tableau(Component):
                 start = larger(0, self.now[i])
                 time = start / (start - self.ahead[i])
                 if time < share[0] - window or (
-                    time < share[0] + window and self.schur.members[volatiles[i].variable].feature
-                    < self.schur.members[volatiles[best].variable].feature
+                    time < share[0] + window
+                    and self.state.turn(self.schur.members[volatiles[i].variable].feature)
+                    < self.state.turn(self.schur.members[volatiles[best].variable].feature)
                 ):
                     best, share[0] = i, time
         return best

@@ -1,3 +1,5 @@
+from libc.stdint cimport int64_t
+
 from sparsepath._core.subfactor cimport Subfactor
 from sparsepath._core.submodel cimport Submodel
 
@@ -12,6 +14,7 @@ cdef class Stepwise:
     cdef int drop(self, Py_ssize_t count, Py_ssize_t spared) except -1 nogil
     cdef void shift(self, double length, const double* direction) noexcept nogil
     cdef int rank(self) except -1 nogil
+    cdef int64_t turn(self, Py_ssize_t j) noexcept nogil
     cdef Py_ssize_t add(self, Py_ssize_t count, Py_ssize_t largest) except -2 nogil
 
 

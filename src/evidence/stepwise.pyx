@@ -89,6 +89,9 @@ cdef class Stepwise:
             self.merit[self.model.members[i]] = 0
         return 0
 
+    cdef int64_t turn(self, Py_ssize_t j) noexcept nogil:
+        return self.model.loss.turn(j, self.model.design.output_of(j))
+
     cdef Py_ssize_t add(self, Py_ssize_t count, Py_ssize_t largest) except -2 nogil:
         """Add the pool's columns of greatest score statistic. Returns the last, or -1."""
         cdef Py_ssize_t j, strongest, added = -1, k = self.model.k
@@ -102,6 +105,8 @@ cdef class Stepwise:
             for j in range(self.model.pool):
                 if self.merit[j] > self.merit[strongest] * (1 + EQUAL):
                     strongest = j
+                elif self.merit[j] > self.merit[strongest] * (1 - EQUAL):
+                    strongest = j if self.turn(j) < self.turn(strongest) else strongest
             if not self.merit[strongest] > 0:
                 break
             added, self.merit[strongest] = strongest, 0

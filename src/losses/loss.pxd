@@ -1,3 +1,5 @@
+from libc.stdint cimport int64_t
+
 from sparsepath._core.memory cimport Arena
 
 
@@ -38,6 +40,7 @@ cdef class Loss:
     cdef Py_ssize_t count_outputs(self, object y) except -1
     cdef int read(self, object y) except -1
     cdef int prepare(self, bint fit_intercept) except -1
+    cdef int64_t turn(self, Py_ssize_t feature, Py_ssize_t output) noexcept nogil
     cdef int check(self) except -1 nogil
     cdef double first_intercept(self) noexcept nogil
     cdef void derivatives(self, const double* link, double* r, double* v) noexcept nogil

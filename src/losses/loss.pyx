@@ -28,6 +28,10 @@ cdef class Loss:
         """May change y, but must leave in it the size of the terms that cancel in loss'."""
         return 0
 
+    cdef int64_t turn(self, Py_ssize_t feature, Py_ssize_t output) noexcept nogil:
+        """Of features that tie, the one with the least goes first."""
+        return feature
+
     cdef int check(self) except -1 nogil:
         """Raise what a callback has raised. Since then every result has been NaN."""
         return 0

@@ -6,10 +6,14 @@ over the rows of one class, so that it can be vectorized.
 
 cimport cython
 from libc.math cimport fabs, log, sqrt
+from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from sparsepath._core.kernels cimport larger, simd
 from sparsepath._core.loss cimport ALL_ROWS, BOUNDED, SOME_ROWS, Loss, Recession
+from sparsepath._core.memory cimport address
+
+import numpy as np
 
 cdef double STILL = 1e-6  # of a direction's range: classes that differ by less move together
 cdef double SHORT_MOVE = 30  # beyond it a chance that has underflowed may matter
@@ -18,6 +22,8 @@ cdef double SHORT_MOVE = 30  # beyond it a chance that has underflowed may matte
 @cython.final
 cdef class Multinomial(Loss):
     cdef double entropy
+    cdef object ranks  # of the classes, by weight and then by first row
+    cdef const Py_ssize_t* places
     cdef double* earlier  # like the link
     # By row.
     cdef double* top  # the largest link
@@ -26,6 +32,17 @@ cdef class Multinomial(Loss):
 
     cdef Py_ssize_t count_outputs(self, object y) except -1:
         return y.shape[1]
+
+    cdef int read(self, object y) except -1:
+        counts = np.asarray(y) * self.weights[:self.rows, None]
+        order = np.lexsort(((counts > 0).argmax(axis=0), counts.sum(axis=0)))
+        self.ranks = np.argsort(order)
+        self.places = <const Py_ssize_t*>address(self.ranks)
+        return Loss.read(self, y)
+
+    cdef int64_t turn(self, Py_ssize_t feature, Py_ssize_t output) noexcept nogil:
+        """With an even number of classes the lasso has ties, which their labels must not decide."""
+        return feature if feature < 0 else (<int64_t>self.places[output] << 32) + feature
 
     cdef int prepare(self, bint fit_intercept) except -1:
         cdef Py_ssize_t i

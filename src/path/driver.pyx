@@ -191,17 +191,7 @@ cdef class Driver(Component):
 
     cdef bint is_cycling(self) noexcept nogil:
         """Whether an active set has come back at this point (Brent's method)."""
-        cdef Py_ssize_t i
-        cdef uint64_t code, digest = 1
-        cdef const WorkingColumn* member
-        for i in range(self.working.size):
-            if self.margins.is_at_zero(i):
-                continue
-            member = &self.working.members[i]
-            code = 32 * <uint64_t>(member.feature + 1) + 8 * member.piece
-            code += member.sign + 2 * member.rest + 3
-            code *= 0x9E3779B97F4A7C15ULL
-            digest += (code ^ (code >> 29)) * 0xBF58476D1CE4E5B9ULL
+        cdef uint64_t digest = self.margins.digest()
         if self.pivots and digest == self.seen:
             return True
         self.pivots += 1

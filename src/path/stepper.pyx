@@ -109,7 +109,7 @@ cdef class Stepper(Component):
         cdef Py_ssize_t i, best = index
         for i in range(self.working.size * self.margins.per_slot):
             if self.values[i] <= self.margin_tols[i] and self.coincide(i, index):
-                if self.margins.feature_of(i) < self.margins.feature_of(best):
+                if self.margins.turn_of(i) < self.margins.turn_of(best):
                     best = i
         return best
 

@@ -212,9 +212,9 @@ cdef class Tangent(Component):
             else:
                 fires = slope < 0 and start <= (DORMANT_LEVEL + TIED) * tol
             if fires or start < -tol:
-                if best < 0 or self.margins.feature_of(i) < self.margins.feature_of(best):
+                if best < 0 or self.margins.turn_of(i) < self.margins.turn_of(best):
                     best = i
-                elif self.margins.feature_of(i) == self.margins.feature_of(best):
+                elif self.margins.turn_of(i) == self.margins.turn_of(best):
                     best = i if self.margins.is_jump(i) else best
         return best
 

@@ -1,11 +1,12 @@
 """Descent to a valid point at fixed rho and eta: at the start, after a jump, and out of trouble.
 
 Newton's method solves on the support, and then the one coordinate that most wants to move does.
-Every move lowers the objective, so no support comes twice.
+Every move lowers the objective, so a support that keeps coming back is the work of rounding.
 """
 
 cimport cython
 from libc.math cimport INFINITY, fabs
+from libc.stdint cimport uint64_t
 
 from sparsepath._core.line_search cimport DIVERGED, MOVED, SETTLED, STUCK
 from sparsepath._core.margins cimport JUMP, MOST_MARGINS
@@ -13,7 +14,7 @@ from sparsepath._core.working_set cimport WorkingColumn
 
 cdef int MOST_STEPS = 400  # Newton steps on one support, beside those that drop a column
 cdef int MOST_STALLS = 12  # full Newton steps that fail to halve the best KKT residual
-cdef int ROUNDS_PER_COLUMN = 50
+cdef int ROUNDS_PER_COLUMN = 50, MOST_RETURNS = 20
 cdef double VIOLATED = 0.5  # of a margin's tolerance
 cdef double EQUAL = 1e-10  # margins this close, relatively, are a tie, which the first column wins
 
@@ -95,7 +96,7 @@ cdef class Descent(Component):
             if best < 0 or value < self.values[best] * (1 + EQUAL):
                 best = i
             elif value < self.values[best] * (1 - EQUAL):
-                if self.margins.feature_of(i) < self.margins.feature_of(best):
+                if self.margins.turn_of(i) < self.margins.turn_of(best):
                     best = i
         return best
 
@@ -115,7 +116,8 @@ cdef class Descent(Component):
     cdef int run(self, bint screen) except -1 nogil:
         """Returns an Outcome. If SETTLED, the state has its tolerances and all its gradients."""
         cdef Py_ssize_t index, known, rounds = 0, per_slot = self.margins.per_slot
-        cdef int outcome
+        cdef int outcome, returns = 0
+        cdef uint64_t digest, seen = 0
         cdef bint convex = self.state.penalty.convex
         self.runs += 1
         while rounds < ROUNDS_PER_COLUMN * (self.working.size + 2):
@@ -137,6 +139,12 @@ cdef class Descent(Component):
                 index = self.most_violated()
             if index < 0:
                 return SETTLED
+            digest = self.margins.digest()
+            returns += digest == seen
+            if returns > MOST_RETURNS:
+                return STUCK
+            if not rounds & (rounds - 1):  # Brent's method
+                seen = digest
             if self.margins.is_jump(index):
                 self.jump(index)
             elif not self.state.penalty.smooth:

@@ -1,3 +1,5 @@
+from libc.stdint cimport int64_t, uint64_t
+
 from sparsepath._core.penalty cimport Gap
 from sparsepath._core.state cimport Component
 
@@ -48,4 +50,5 @@ cdef class Margins(Component):
     cdef int bound_of(self, Py_ssize_t index) noexcept nogil
     cdef bint is_knot(self, Py_ssize_t index) noexcept nogil
     cdef int sign_of(self, Py_ssize_t index) noexcept nogil
-    cdef int feature_of(self, Py_ssize_t index) noexcept nogil
+    cdef int64_t turn_of(self, Py_ssize_t index) noexcept nogil
+    cdef uint64_t digest(self) noexcept nogil

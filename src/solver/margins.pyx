@@ -300,5 +300,20 @@ cdef class Margins(Component):
             return -1 if index % 2 else 1
         return member.sign + member.rest
 
-    cdef int feature_of(self, Py_ssize_t index) noexcept nogil:
-        return self.working.members[index // self.per_slot].feature
+    cdef int64_t turn_of(self, Py_ssize_t index) noexcept nogil:
+        return self.state.turn(self.working.members[index // self.per_slot].feature)
+
+    cdef uint64_t digest(self) noexcept nogil:
+        """Of the active set with its signs and pieces, in any order."""
+        cdef Py_ssize_t i
+        cdef uint64_t code, digest = 1
+        cdef const WorkingColumn* member
+        for i in range(self.working.size):
+            if self.is_at_zero(i):
+                continue
+            member = &self.working.members[i]
+            code = 32 * <uint64_t>(member.feature + 1) + 8 * member.piece
+            code += member.sign + 2 * member.rest + 3
+            code *= 0x9E3779B97F4A7C15ULL
+            digest += (code ^ (code >> 29)) * 0xBF58476D1CE4E5B9ULL
+        return digest

@@ -1,3 +1,5 @@
+from libc.stdint cimport int64_t
+
 from sparsepath._core.design cimport Design
 from sparsepath._core.loss cimport Loss
 from sparsepath._core.memory cimport Arena
@@ -25,6 +27,7 @@ cdef class State:
     cdef void use(self, Penalty penalty, double eta, int direction) noexcept
     cdef int poll(self) except -1 nogil
 
+    cdef int64_t turn(self, Py_ssize_t feature) noexcept nogil
     cdef bint is_free(self, Py_ssize_t feature) noexcept nogil
     cdef Py_ssize_t watch(self, Py_ssize_t feature) except -1 nogil
     cdef void forget(self, Py_ssize_t slot) noexcept nogil

@@ -56,6 +56,9 @@ cdef class State:
         self.next_poll = now + POLL_SECONDS
         return 0
 
+    cdef int64_t turn(self, Py_ssize_t feature) noexcept nogil:
+        return self.loss.turn(feature, self.design.output_of(feature))
+
     cdef bint is_free(self, Py_ssize_t feature) noexcept nogil:
         """Whether nothing happens when this coefficient crosses zero."""
         if feature < 0:

@@ -139,3 +139,10 @@ def test_every_way_to_fit_estimates_it():
     assert_allclose([each.loss.dispersion for each in results], 0.5, rtol=0.25)
     steps = np.random.default_rng(0).negative_binomial(2, np.repeat([0.3, 0.05], 300))
     assert_allclose(sp.trend_filter(steps, degree=0, **options).loss.dispersion, 0.5, rtol=0.25)
+
+
+def test_a_large_dispersion_does_not_hide_the_effects_that_explain_it():
+    rng = np.random.default_rng(3)
+    X = rng.standard_normal((100, 500))
+    y = rng.poisson(np.exp(2 + X[:, :4].sum(axis=1) / 2) * rng.gamma(2, 0.5, 100))
+    assert sp.fit_path(X, y, loss=sp.NegativeBinomial()).select().active.tolist() == [0, 1, 2, 3]

@@ -304,3 +304,27 @@ def test_what_needs_one_linear_predictor_says_so():
         sp.fit_path(X, y, **MULTI).posterior()
     with pytest.raises(ValueError, match="one response or two classes"):
         sp.trend_filter(y, **MULTI)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_labels_do_not_decide_the_ties_of_four_classes(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((200, 20))
+    y = (X[:, :4] @ rng.standard_normal((4, 4)) + rng.gumbel(size=(200, 4))).argmax(axis=1)
+    first, second = (sp.SparseClassifier().fit(X, labels) for labels in (y, 3 - y))
+    assert_allclose(first.coef_, second.coef_[::-1], atol=1e-5)
+
+
+def test_unpenalized_columns_sum_to_zero_over_the_classes():
+    X, y = simulate()
+    options = {"penalty_factor": np.arange(6) != 1, **MULTI}
+    path = sp.fit_path(X, y, **options)
+    fit, chosen = path.at(path.rho[3]), path.select()
+    blend = sp.cross_validate(X, y, cv=3, blend=True, **options).fit_blend
+    for each in fit, chosen, blend:
+        assert abs(each.coef[1].sum()) < 1e-12 < np.abs(each.coef[1]).min()
+        assert 1 not in each.active
+    assert_allclose(path.coef[[3]].toarray()[0], fit.coef.ravel())
+    assert_allclose(path.predict(X, fit.rho, kind="link"), X @ fit.coef + fit.intercept)
+    assert_allclose(sp.fit(X, y, rho=fit.rho, start=fit, **options).coef, fit.coef, atol=1e-7)
+    assert path.plot(selected=chosen).collections

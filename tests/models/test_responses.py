@@ -78,7 +78,7 @@ def test_responses_of_other_sizes_draw_a_warning_where_they_matter():
     X, Y = simulate(scales=SCALES)
     with pytest.warns(sp.PathWarning, match="the noise of 'y1' is well above"):
         sp.fit_path(X, Y).select("bic")
-    X, Y = simulate(n=30, p=50, scales=np.array([1, 1e6, 1]))
+    X, Y = simulate(n=30, p=50, scales=np.array([1, 3e4, 1]))
     with pytest.warns(sp.PathWarning, match="'y0'.* put them all on one scale"):
         sp.fit_path(X, Y).select()
 
@@ -102,3 +102,9 @@ def test_cross_validation_adds_the_errors_up():
     assert_allclose(sp.cross_validate(X, Y, **options).error, wanted, rtol=1e-7)
     blend = sp.cross_validate(X, Y, penalty=["lasso", "ridge"], blend=True).fit_blend
     assert_allclose(blend.coef[:3], 2 * np.eye(3), atol=0.5)
+
+
+def test_a_dwarfed_response_is_named():
+    X, Y = simulate()
+    with pytest.warns(sp.PathWarning, match="put them all on one scale, or fit each by itself"):
+        sp.fit(X, Y[:, :2] * [1e8, 1], rho=0)

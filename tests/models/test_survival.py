@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -224,3 +225,44 @@ def test_bad_input_is_named():
     ]:
         with pytest.raises(ValueError, match=message):
             call()
+
+
+@pytest.mark.parametrize("criterion", ["eb", "bic"])
+def test_splitting_the_follow_up_changes_no_choice(criterion):
+    X, y, _ = simulate()
+    _, stop, event = y.T
+    pieces = [np.c_[stop * i / 3, stop * (i + 1) / 3, event * (i == 2)] for i in range(3)]
+    whole = sp.fit_path(X, y[:, 1:], loss="cox").select(criterion)
+    split = sp.fit_path(np.tile(X, (3, 1)), np.vstack(pieces), loss="cox").select(criterion)
+    assert_allclose(split.criterion, whole.criterion, rtol=1e-6)
+    assert_allclose(split.coef, whole.coef, atol=1e-5)
+
+
+def test_a_search_scores_within_strata():
+    X, y, strata = simulate()
+    with config_context(enable_metadata_routing=True):
+        search = GridSearchCV(sp.SparseCox(), {"rho": [1, 0.05]}, cv=3).fit(X, y, strata=strata)
+    assert (search.best_params_, search.best_score_ > 0.7) == ({"rho": 0.05}, True)
+
+
+def test_intervals_as_strata_are_saved(tmp_path):
+    X, y, _ = simulate()
+    bands = pd.qcut(X[:, 5], 3)
+    path = sp.fit_path(X, y, loss="cox", strata=bands)
+    path.save(tmp_path / "path.npz")
+    curves = [p.at(0.05).survival(X, [2, 6], bands) for p in (path, sp.load(tmp_path / "path.npz"))]
+    assert_allclose(*curves)
+
+
+def test_a_free_column_that_is_constant_within_strata_is_named():
+    X, y, strata = simulate()
+    X[:, 0] = strata == "a"
+    with pytest.raises(ValueError, match="column 0 of X and the baseline hazards of the strata"):
+        sp.fit_path(X, y, loss="cox", strata=strata, penalty_factor=np.arange(6) > 0)
+
+
+def test_the_estimator_ends_a_wide_path_early_with_the_same_choice():
+    X, y, _ = simulate(n=300, p=1000)
+    model, whole = sp.SparseCox().fit(X, y[:, 1:]), sp.fit_path(X, y[:, 1:], loss="cox")
+    assert model.path_.status == "selected"
+    assert_array_equal(model.fit_.active, whole.select().active)

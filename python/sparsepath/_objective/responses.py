@@ -93,7 +93,8 @@ def number_labels(labels: NDArray[Any], used: Flags) -> tuple[NDArray[Any], Indi
 def find_labels(name: str, labels: NDArray[Any], known: NDArray[Any], what: str) -> Indices:
     """The place of each label among those that a model was fitted with."""
     places = {label: i for i, label in enumerate(known.tolist())}
-    found = np.array([places.get(label, -1) for label in labels.tolist()], np.intp)
+    is_saved = labels.dtype.kind == "O" and known.dtype.kind == "U"  # a file holds them as text
+    found = np.array([places.get(str(x) if is_saved else x, -1) for x in labels.tolist()], np.intp)
     listed = ", ".join(map(repr, known[:_LISTED].tolist())) + ", ..." * (len(known) > _LISTED)
     require(name, labels, found >= 0, f"hold only the fitted {what} [{listed}]")
     return found

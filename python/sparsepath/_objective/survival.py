@@ -63,7 +63,7 @@ def read_survival(y: object, used: Flags) -> tuple[Floats, Classes]:
 
 
 def read_strata(strata: object, size: int) -> NDArray[Any]:
-    labels = flatten("strata", read_labels(strata, "strata"), size, "row")
+    labels = read_labels(flatten("strata", as_array("strata", strata), size, "row"), "strata")
     require("strata", labels, labels == labels, "have no missing values")
     return labels
 
@@ -83,6 +83,15 @@ def check_survival(y: Floats, used: Flags) -> None:
     if locate(y[used])[2] == 1:
         where = " in its stratum" if y.shape[1] > STRATUM and y[:, STRATUM].any() else ""
         raise ValueError(f"there is nothing to fit: no other case{where} is at risk at any event")
+
+
+def count_cases(y: Floats, weights: Floats) -> float:
+    """The fewest that the rows can stand for: the events, or as many as are followed at once."""
+    if y.shape[1] <= START:
+        return float(weights.sum())
+    order = np.argsort(np.append(y[:, STOP], y[:, START]), kind="stable")
+    followed = np.cumsum(np.append(-weights, weights)[order]).max()
+    return float(max(followed, weights @ y[:, EVENT]))
 
 
 def count_concordant(y: Floats, weights: Floats, scores: Floats) -> Floats:

@@ -7,6 +7,7 @@ each column only once.
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sparsepath._support.arguments import Flags, Floats, Indices
 from sparsepath._support.matrix import MAX_LENGTH, Matrix, name_columns
@@ -64,3 +65,9 @@ def for_each_output(
         "positive": np.repeat(positive, outputs),
         "bounds": None if bounds is None else np.repeat(bounds, outputs, axis=1),
     }
+
+
+def centring(columns: Indices, n_features: int, outputs: int) -> Any:
+    """The sparse matrix M for which coef - coef M sums to 0 over the outputs in these columns."""
+    chosen = sparse.csr_array((np.ones(len(columns)), (columns, columns)), (n_features,) * 2)
+    return sparse.csr_array(sparse.kron(chosen, np.full((outputs, outputs), 1 / outputs)))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sparsepath._objective.losses import Classes, LossLike
+from sparsepath._objective.losses import Classes, LossLike, NegativeBinomial
 from sparsepath._objective.penalties import Penalty
 from sparsepath._problem.hazard import Hazard, plot_curves
 from sparsepath._problem.model import Intercept, Kind, Model
@@ -39,6 +39,7 @@ class Fit:
     dispersion : float or None
         For a fit from `Path.select`, what the weighted log-likelihood was divided by. For the
         Gaussian loss that is the variance of the noise: an array, if each response has its own.
+        The negative binomial's own parameter is ``loss.dispersion``.
     """
 
     rho: float
@@ -165,7 +166,8 @@ class Fit:
             value = "" if self.criterion is None else f": criterion = {self.criterion:.6g}"
             lines.append(f"Chosen by {self._chosen_by}{value}")
         if self.dispersion is not None:
-            lines.append(f"Dispersion: {', '.join(_digits(self.dispersion))}")
+            name = "Further scale" if isinstance(model.loss, NegativeBinomial) else "Dispersion"
+            lines.append(f"{name}: {', '.join(_digits(self.dispersion))}")
         return lines
 
     def summary(self) -> str:

@@ -135,7 +135,10 @@ class Model:
 
     def check_strata(self, strata: object) -> None:
         if strata is None and self.strata is not None:
-            raise ValueError("the model was fitted with strata: pass those of these rows too")
+            raise ValueError(
+                "the model was fitted with strata: pass those of these rows too. scikit-learn "
+                "passes them to score after set_config(enable_metadata_routing=True)"
+            )
         if strata is not None and self.strata is None:
             raise ValueError("the model was fitted without strata, so it takes none")
 

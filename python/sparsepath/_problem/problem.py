@@ -6,13 +6,15 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from sparsepath._core import api
 from sparsepath._core.design import ColumnError
 from sparsepath._core.scoring import make_scorer, score_columns
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty, with_eta
-from sparsepath._problem.cells import Cells, products, sources
+from sparsepath._objective.survival import count_cases
+from sparsepath._problem.cells import Cells, centring, products, sources
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.hazard import estimate_hazard
 from sparsepath._problem.model import Intercept, Model
@@ -107,6 +109,38 @@ class Problem(Realigned):
         outputs = self.model.outputs
         return np.arange(len(self.features)) if outputs == 1 else sources(self.features, outputs)
 
+    @property
+    def _free_columns(self) -> Indices:
+        """The user's unpenalized columns whose coefficient for the last class is held at 0."""
+        if self.model.loss != "multinomial":
+            return np.empty(0, np.intp)
+        outputs = self.model.outputs
+        columns, counts = np.unique(self.features[self.factors == 0] // outputs, return_counts=True)
+        return np.asarray(columns[counts < outputs])
+
+    def symmetric(self, coef: Any) -> Any:
+        """Rows of all the user's coefficients, sparse or not, in which those columns sum to 0."""
+        model, free = self.model, self._free_columns
+        return coef - coef @ centring(free, model.n_features, model.outputs) if len(free) else coef
+
+    def reported(self, coef: Floats) -> tuple[Indices, Floats]:
+        """The same for rows of this problem's coefficients, with the cells that they then have."""
+        if not len(self._free_columns):
+            return self.features, coef
+        rows, places = np.nonzero(coef)
+        shape = len(coef), self.model.n_coefficients
+        full = sparse.csr_array((coef[rows, places], (rows, self.features[places])), shape)
+        cells = np.unique((full := self.symmetric(full)).indices)
+        return cells, full[:, cells].toarray()
+
+    def against_last(self, coef: Floats) -> Floats:
+        """The reverse, for one fit."""
+        if not len(free := self._free_columns) or len(coef) != self.model.n_coefficients:
+            return coef
+        table = coef.reshape(-1, self.model.outputs).copy()
+        table[free] -= table[free, -1:]
+        return table.ravel()
+
     def with_loss(self, loss: LossLike) -> Self:
         return replace(self, model=replace(self.model, loss=loss))
 
@@ -139,6 +173,8 @@ class Problem(Realigned):
     def counts(self) -> tuple[float, float]:
         """The number of observations, and of the scalars that they hold."""
         scalars = float(self.weights.sum()) * self.model.dimension
+        if self.model.family.relative:
+            return count_cases(self.y, self.weights), scalars
         return float(self.weights.sum()) if self.model.loss == "multinomial" else scalars, scalars
 
     @property
@@ -288,14 +324,17 @@ class Problem(Realigned):
         return name_columns(sorted(own), self.model.feature_names)
 
     def explain(self, kind: str, columns: list[int]) -> ValueError:
-        outputs = self.model.outputs
+        outputs, has_strata = self.model.outputs, self.model.strata is not None
         if kind != "collinear":  # found in X itself
             columns = np.searchsorted(self.sources, columns).tolist()
         named = self.name_columns(columns)
         if kind == "collinear":
-            named += " and the intercept" if min(columns) < 0 else ""
+            if self.model.family.relative and (min(columns) < 0 or len(columns) == 1):
+                named += " of X and the baseline hazard" + "s of the strata" * has_strata
+            else:
+                named += " and the intercept of X" if min(columns) < 0 else " of X"
             return UnpenalizedError(
-                f"the unpenalized {named} of X are linearly dependent",
+                f"the unpenalized {named} are linearly dependent",
                 "drop one, or give it a positive penalty_factor",
                 [j for j in sorted(columns) if j >= 0],
             )
@@ -334,7 +373,8 @@ class Problem(Realigned):
         full[self.features] = coef
         active = self.features[(coef != 0) & (self.factors > 0)].astype(np.intp)
         if model.outputs > 1:
-            active = np.unique(active // model.outputs)
+            active = np.setdiff1d(active // model.outputs, self._free_columns)
+            full = self.symmetric(full[None])
         return Fit(
             rho=float(rho),
             coef=full.reshape(-1, model.outputs) if model.outputs > 1 else full,

@@ -26,8 +26,11 @@ from sparsepath._support.arguments import (
 )
 from sparsepath._support.labels import check_columns, check_labels, check_rows, column_labels
 from sparsepath._support.matrix import read_matrix
+from sparsepath._support.warning import warn
 
 Bounds: TypeAlias = tuple[ArrayLike | None, ArrayLike | None] | None
+
+_MOST_SCALE_RATIO = 1e5
 
 
 def read_problem(
@@ -87,6 +90,18 @@ def _as_shares(counts: Floats, weights: Floats) -> tuple[Floats, Floats]:
     return counts / np.where(totals > 0, totals, 1)[:, None], weights * totals
 
 
+def _warn_of_scales(model: Model, y: Floats) -> None:
+    """Responses share one tolerance, which the largest sets."""
+    sizes = np.ptp(y, axis=0) if model.has_intercept else np.abs(y).max(axis=0)
+    small, large = int(np.where(sizes > 0, sizes, np.inf).argmin()), int(sizes.argmax())
+    if sizes[large] > _MOST_SCALE_RATIO * sizes[small]:
+        warn(
+            f"the response {model.output_name(large)!r} is {sizes[large] / sizes[small]:.2g} times "
+            f"the size of {model.output_name(small)!r}, whose fit may be lost in the tolerance; "
+            "put them all on one scale, or fit each by itself"
+        )
+
+
 def _read_response(
     model: Model, y: object, weights: Floats, strata: object
 ) -> tuple[Model, Floats, Floats]:
@@ -104,6 +119,7 @@ def _read_response(
         (response, weights), changes["outputs"] = _as_shares(response, weights), response.shape[1]
     elif model.loss == "gaussian" and response.ndim == 2:
         changes |= {"outputs": response.shape[1], "response_names": column_labels(y)}
+        _warn_of_scales(replace(model, **changes), response[weights > 0])
     if family.check is not None:
         family.check(response, weights > 0)
     return replace(model, **changes), response, weights

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -256,6 +257,7 @@ class SparseCox(SparseModel):
 
     It has the arguments and attributes of `SparseRegressor`, but `ties` in place of a loss, and no
     intercept. y is as for `fit_path`: (time, event), (start, stop, event), or scikit-survival's.
+    To be scored with `strata` in a search, it needs scikit-learn's metadata routing.
 
     Parameters
     ----------
@@ -263,6 +265,7 @@ class SparseCox(SparseModel):
     """
 
     fit_intercept = False
+    __metadata_request__fit = __metadata_request__score = MappingProxyType({"strata": True})
 
     def __init__(
         self,

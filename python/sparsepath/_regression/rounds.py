@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsepath._objective.penalties import Penalty
+from sparsepath._objective.penalties import Penalty, l1_ratio_of
 from sparsepath._problem.problem import Problem
 from sparsepath._problem.ridge import is_large_and_sparse
 from sparsepath._regression.folds import Fold
@@ -118,7 +118,9 @@ class Rounds:
             if recent_gain(problem, outline) <= level:
                 self._end = _AHEAD * rho[-1]
             return False
-        rank = min(count_scalars(problem), problem.model.n_features * problem.model.dimension)
+        rank = problem.model.n_features * problem.model.dimension
+        if l1_ratio_of(problem.penalty) == 1:  # with a ridge part a path goes on far beyond n
+            rank = min(rank, count_scalars(problem))
         if rho[-1] > self._end or not patience(problem) <= sizes[-1] <= _LAST_SHARE * rank:
             return False
         end = min(self._end, rho[np.argmax(sizes >= patience(problem))])

@@ -29,7 +29,6 @@ TITLES = {
     "concordance": "1 - concordance",
 }
 _BINARY = ("logistic", "probit")
-_RANKS = "'concordance' ranks any response"
 _NEARLY = 0.9  # of the way from the mean to y: a good prediction, at which no logarithm fails
 
 
@@ -109,19 +108,16 @@ def read_scoring(value: object, problem: Problem, *, is_weighted: bool) -> Scori
         _check_direction(scoring, problem)
         return scoring
     name, loss = read_choice("scoring", value, TITLES), problem.model.loss
-    if name == "accuracy" and loss == "multinomial":
-        return Scoring(name)
-    if name in ("auc", "accuracy") and loss not in _BINARY:
-        other = "'accuracy' takes any number" if loss == "multinomial" else None
+    if name in ("auc", "accuracy") and loss not in _BINARY and problem.model.outputs == 1:
         raise ValueError(
             f"scoring={name!r} needs two classes, under the logistic or the probit loss, but the "
-            f"loss is {loss!r}; {other or _RANKS}"
+            f"loss is {loss!r}; 'concordance' ranks any response"
         )
     offered = ["deviance"]
     if problem.model.family.relative:
         offered.append("concordance")
     elif problem.model.outputs > 1:
-        offered += ["mse", "mae"]
+        offered += ["mse", "mae", "accuracy"] if loss == "multinomial" else ["mse", "mae"]
     if name not in offered and problem.y.ndim > 1:
         others = ", ".join(map(repr, offered))
         raise ValueError(

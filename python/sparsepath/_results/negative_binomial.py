@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, TypeVar
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.optimize import brentq
@@ -24,7 +25,7 @@ P = TypeVar("P", bound=Problem)
 # The least dispersion, times the mean count, is all but Poisson's. The other is the largest.
 _LEAST, _MOST = 1e-6, 1e6
 # The null model's takes every effect for noise. Selection allows for one that is too small.
-_FIRST_SHARE = 0.25
+_FIRST_SHARE, _SECOND_SHARE = 0.25, 0.5
 _SETTLED_CHOICE, _SETTLED_FIT = 1e-3, 1e-9  # in its logarithm
 _MOST_ROUNDS = 50
 
@@ -55,40 +56,64 @@ def _with_dispersion(problem: P, dispersion: float) -> P:
     return problem.with_loss(NegativeBinomial(dispersion))
 
 
-def _iterate(problem: P, find_link: Callable[[Problem], Floats], settled: float) -> P:
-    """Of a cycle between models, the largest dispersion stays."""
-    if problem.model.loss != NegativeBinomial():
-        return problem
+class _Trial(NamedTuple):
+    link: Floats
+    score: float = 0.0  # smaller is better
+
+
+def _first_guess(problem: Problem) -> float:
     top = problem.offset[problem.weights > 0].max()
     exposure = problem.weights @ np.exp(np.minimum(problem.offset - top, 0))
     null = problem.offset - top + math.log(problem.weights @ problem.y / exposure)
-    tried = [_FIRST_SHARE * _likeliest(problem, null)]
+    return _FIRST_SHARE * _likeliest(problem, null)
+
+
+def _iterate(
+    problem: Problem, fit: Callable[[float], _Trial], first: float, settled: float, *known: float
+) -> float:
+    """Until a value, or a `known` one, comes again. Of a cycle, the largest dispersion stays."""
+    tried = [*known, first]
     for _ in range(_MOST_ROUNDS):
-        found = _likeliest(problem, find_link(_with_dispersion(problem, tried[-1])))
+        found = _likeliest(problem, fit(tried[-1]).link)
         close = np.flatnonzero(np.abs(np.log(np.divide(tried, found))) < settled)
-        tried.append(found)
         if len(close):
-            return _with_dispersion(problem, max(tried[close[-1] + 1 :]))
-    return _with_dispersion(problem, tried[-1])
+            return known[0] if close[0] < len(known) else max([*tried[close[-1] + 1 :], found])
+        tried.append(found)
+    return tried[-1]
 
 
 def estimated_at_choice(problem: P, **ends: Any) -> P:
-    """With the dispersion of the model that `select` takes from the path, if none is given."""
+    """With the dispersion of the model that `select` takes from the path, if none is given.
 
-    def find_link(trial: Problem) -> Floats:
+    A large one hides the effects that would explain it, so a second start is made below the first
+    result, and the evidence decides.
+    """
+    if problem.model.loss != NegativeBinomial():
+        return problem
+
+    @cache
+    def fit(dispersion: float) -> _Trial:
+        trial = _with_dispersion(problem, dispersion)
         until = UntilSelected(trial, DEFAULT_RULE) if trial.kind == "regression" else None
         solution = follow(trial, False, until=until, **ends)
         if until is not None:
             solution = with_columns(trial, solution, until.reserves)
-        return choose_quietly(points_of(Path(trial, solution))).link
+        choice = choose_quietly(points_of(Path(trial, solution)))
+        return _Trial(choice.link, choice.score)
 
-    return _iterate(problem, find_link, _SETTLED_CHOICE)
+    first = _iterate(problem, fit, _first_guess(problem), _SETTLED_CHOICE)
+    second = _iterate(problem, fit, _SECOND_SHARE * first, _SETTLED_CHOICE, first)
+    is_better = second != first and fit(second).score < fit(first).score
+    return _with_dispersion(problem, second if is_better else first)
 
 
 def estimated_at(problem: P, rho: float, **options: Any) -> P:
-    """The same with that of the fit at one rho."""
+    """With the dispersion of the fit at one rho, if none is given."""
+    if problem.model.loss != NegativeBinomial():
+        return problem
 
-    def find_link(trial: Problem) -> Floats:
-        return trial.link(*trial.point(reach(trial, rho, False, **options), -1), rho)
+    def fit(dispersion: float) -> _Trial:
+        trial = _with_dispersion(problem, dispersion)
+        return _Trial(trial.link(*trial.point(reach(trial, rho, False, **options), -1), rho))
 
-    return _iterate(problem, find_link, _SETTLED_FIT)
+    return _with_dispersion(problem, _iterate(problem, fit, _first_guess(problem), _SETTLED_FIT))

@@ -29,7 +29,9 @@ def plot_coefficients(points: Points, ax: object, fit: Fit | None, count: int) -
     """With `fit` marked, and `count` lines named."""
     columns, features = _drawn_columns(points, fit), points.problem.features
     x, values, jumps = _trace(points, columns)
-    chosen = None if fit is None else fit._coordinates[features[columns]]
+    chosen = (
+        None if fit is None else points.problem.against_last(fit._coordinates)[features[columns]]
+    )
     leading = _leading(values, chosen, points.training.scale[columns])
     if (
         not points.problem.user_model.has_response
@@ -64,7 +66,7 @@ def _drawn_columns(points: Points, fit: Fit | None) -> Indices:
         points.problem.coordinates[1],
     )
     if fit is not None:
-        support = np.flatnonzero(fit._coordinates)
+        support = np.flatnonzero(points.problem.against_last(fit._coordinates))
         if len(fit._coordinates) != count or not np.isin(support, features).all():
             raise ValueError("selected must be a fit from this path, but it has other features")
         used = np.union1d(used, support)

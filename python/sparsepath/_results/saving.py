@@ -117,7 +117,9 @@ def _describe_model(model: Model) -> dict[str, Any]:
     if model.outputs > 1:
         contents |= {"outputs": model.outputs, "response_names": list(model.response_names or ())}
     if model.strata is not None:
-        contents |= {"has_strata": True, "strata": _plain(model.strata)}
+        strata = model.strata
+        labels = strata.astype(str) if strata.dtype.kind == "O" else strata  # such as intervals
+        contents |= {"has_strata": True, "strata": _plain(labels)}
     return contents
 
 

@@ -69,8 +69,9 @@ def recent_gain(problem: Problem, outline: Floats) -> float:
     before, after = scale * deviance[first], scale * deviance[-1]
     if not few < many < n:
         return math.inf
-    is_scaled = family.dispersed or (after > _OVERDISPERSED * (n - many) and not family.relative)
-    if not is_scaled:
+    if family.relative:  # a Cox link grows as the noise left shrinks, like 1 / sigma
+        gain = (before - after) / (n * math.log((n - few) / (n - many)))
+    elif not (family.dispersed or after > _OVERDISPERSED * (n - many)):
         gain = (before - after) / (many - few)
     elif min(before, after) > 0:
         gain = math.log(before / after) / math.log((n - few) / (n - many))
