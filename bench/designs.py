@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse, special
 
 SIGNS = np.repeat([1.0, -1.0], 5)  # of the true coefficients, which are the first ten
-FIRST_PREDICTOR = {"wheat.csv.gz": 5}  # after three more responses and a fold number
+# After three more responses and a fold number, or two more and a flag.
+FIRST_PREDICTOR = {"wheat.csv.gz": 5, "autoclaim.csv.gz": 4}
 
 
 class Data(NamedTuple):

@@ -12,6 +12,7 @@ from scipy import sparse
 
 GRID_SIZE = 100  # glmnet's default, given to every peer
 L1_RATIO = 0.1  # of the elastic net
+TWEEDIE_POWER, FOLDS = 1.5, 10
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,9 @@ class Solution(NamedTuple):
 
 
 def save_data(folder: Path, X: Any, y: np.ndarray) -> None:
+    if y.ndim == 2:  # survival times
+        y[:, 1].tofile(folder / "events")
+        y = y[:, 0]
     y.tofile(folder / "y")
     if sparse.issparse(X):
         X.data.tofile(folder / "x")
@@ -72,6 +76,8 @@ def save_data(folder: Path, X: Any, y: np.ndarray) -> None:
 def load_data(folder: Path) -> tuple[Any, np.ndarray]:
     """X, in Fortran order or CSC, and y."""
     values, y = np.fromfile(folder / "x"), np.fromfile(folder / "y")
+    if (folder / "events").exists():
+        y = np.column_stack([y, np.fromfile(folder / "events")])
     if not (folder / "indptr").exists():
         return values.reshape((len(y), -1), order="F"), y
     indices, indptr = (np.fromfile(folder / name, np.int32) for name in ("indices", "indptr"))

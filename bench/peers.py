@@ -23,6 +23,7 @@ PEERS = {
     "pycasso": "pycasso",
     "sklearn": "sklearn",
 }
+SPECIALISTS = {"glum": "glum"}  # for models that run.py has no case of
 
 
 class WorkerError(Exception):
@@ -61,7 +62,7 @@ def _environment(name: str) -> Path:
 def _command(name: str) -> list[str]:
     if name == OURS:
         return [sys.executable, "-m", f"workers.fit_{name}"]
-    if requirements := PEERS[name]:
+    if requirements := (PEERS | SPECIALISTS)[name]:
         return [str(_environment(requirements)), "-m", f"workers.fit_{name}"]
     if not shutil.which("Rscript"):
         raise WorkerError("Rscript is not installed")

@@ -3,8 +3,11 @@
 suppressPackageStartupMessages(library(glmnet))
 options(warn = -1)
 
-families <- c(gaussian = "gaussian", logistic = "binomial", poisson = "poisson")
-alphas <- c(lasso = 1, elastic = 0.1, ridge = 0)
+families <- c(
+  gaussian = "gaussian", logistic = "binomial", poisson = "poisson", multinomial = "multinomial",
+  cox = "cox"
+)
+alphas <- c(lasso = 1, even = 0.5, elastic = 0.1, ridge = 0)
 
 read_array <- function(folder, name, what = "double", size = 8) {
   file <- file.path(folder, name)
@@ -22,6 +25,9 @@ load_problem <- function(folder) {
     )
   } else {
     dim(x) <- c(length(y), length(x) / length(y))
+  }
+  if (file.exists(file.path(folder, "events"))) {
+    y <- cbind(time = y, status = read_array(folder, "events"))
   }
   settings <- as.list(read.dcf(file.path(folder, "settings"))[1, ])
   c(list(x = x, y = y, folder = folder), settings)
@@ -46,6 +52,11 @@ solve_problem <- function(problem) {
 }
 
 save_solution <- function(fit, folder) {
+  if (is.list(fit$beta)) { # by class; the coefficient of column j for class k goes to j K + k
+    by_column <- order(rep(seq_len(nrow(fit$beta[[1]])), length(fit$beta)))
+    fit$beta <- do.call(rbind, fit$beta)[by_column, ]
+  }
+  if (length(fit$a0) != length(fit$lambda)) fit$a0 <- NaN * fit$lambda # none, or several
   entries <- Matrix::summary(fit$beta)
   flat <- c(length(fit$lambda), fit$lambda, fit$a0, entries$j - 1, entries$i - 1, entries$x)
   writeBin(as.double(flat), file.path(folder, "solution"))

@@ -5,15 +5,20 @@ from typing import Any
 import numpy as np
 
 import sparsepath as sp
-from exchange import L1_RATIO, Settings, Solution
+from exchange import L1_RATIO, TWEEDIE_POWER, Settings, Solution
 from workers.serve import Job, serve
 
-PENALTIES = {"power": sp.Power(0.5), "elastic": sp.ElasticNet(2 - L1_RATIO)}
+PENALTIES = {
+    "power": sp.Power(0.5),
+    "elastic": sp.ElasticNet(2 - L1_RATIO),
+    "even": sp.ElasticNet(1.5),
+}
+LOSSES = {"cox": sp.Cox("breslow"), "tweedie": sp.Tweedie(TWEEDIE_POWER)}
 
 
 def prepare(X: Any, y: np.ndarray, settings: Settings) -> Job:
     options = {
-        "loss": settings.loss,
+        "loss": LOSSES.get(settings.loss, settings.loss),
         "penalty": PENALTIES.get(settings.penalty, settings.penalty),
         "max_active": settings.max_active or None,
         "rho_min": settings.rho_min,
