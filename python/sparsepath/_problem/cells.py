@@ -67,7 +67,35 @@ def for_each_output(
     }
 
 
-def centring(columns: Indices, n_features: int, outputs: int) -> Any:
-    """The sparse matrix M for which coef - coef M sums to 0 over the outputs in these columns."""
-    chosen = sparse.csr_array((np.ones(len(columns)), (columns, columns)), (n_features,) * 2)
-    return sparse.csr_array(sparse.kron(chosen, np.full((outputs, outputs), 1 / outputs)))
+class Symmetry:
+    """The solver holds an unpenalized column's last class at 0. For users its classes sum to 0."""
+
+    def __init__(self, free_cells: Indices, n_features: int, outputs: int) -> None:
+        columns, counts = np.unique(free_cells // outputs, return_counts=True)
+        self.columns: Indices = columns[counts < outputs]
+        self._n_features, self._outputs = n_features, outputs
+
+    def centre(self, coef: Any) -> Any:
+        """Rows of all cells, sparse or not, from the solver's form to the user's."""
+        if not len(self.columns):
+            return coef
+        places, outputs = (self.columns, self.columns), self._outputs
+        chosen = sparse.csr_array((np.ones(len(self.columns)), places), (self._n_features,) * 2)
+        return coef - coef @ sparse.kron(chosen, np.full((outputs, outputs), 1 / outputs), "csr")
+
+    def centre_some(self, cells: Indices, coef: Floats) -> tuple[Indices, Floats]:
+        """The same for rows of these cells, with those that they then have."""
+        if not len(self.columns):
+            return cells, coef
+        (rows, places), shape = np.nonzero(coef), (len(coef), self._n_features * self._outputs)
+        full = self.centre(sparse.csr_array((coef[rows, places], (rows, cells[places])), shape))
+        cells = np.unique(full.indices)
+        return cells, full[:, cells].toarray()
+
+    def against_last(self, coef: Floats) -> Floats:
+        """One fit, from the user's form to the solver's."""
+        if not len(self.columns) or len(coef) != self._n_features * self._outputs:
+            return coef
+        table = coef.reshape(-1, self._outputs).copy()
+        table[self.columns] -= table[self.columns, -1:]
+        return table.ravel()

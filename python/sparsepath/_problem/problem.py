@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-from scipy import sparse
 
 from sparsepath._core import api
 from sparsepath._core.design import ColumnError
@@ -14,7 +13,7 @@ from sparsepath._core.scoring import make_scorer, score_columns
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty, with_eta
 from sparsepath._objective.survival import count_cases
-from sparsepath._problem.cells import Cells, centring, products, sources
+from sparsepath._problem.cells import Cells, Symmetry, products, sources
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.hazard import estimate_hazard
 from sparsepath._problem.model import Intercept, Model
@@ -110,36 +109,10 @@ class Problem(Realigned):
         return np.arange(len(self.features)) if outputs == 1 else sources(self.features, outputs)
 
     @property
-    def _free_columns(self) -> Indices:
-        """The user's unpenalized columns whose coefficient for the last class is held at 0."""
-        if self.model.loss != "multinomial":
-            return np.empty(0, np.intp)
-        outputs = self.model.outputs
-        columns, counts = np.unique(self.features[self.factors == 0] // outputs, return_counts=True)
-        return np.asarray(columns[counts < outputs])
-
-    def symmetric(self, coef: Any) -> Any:
-        """Rows of all the user's coefficients, sparse or not, in which those columns sum to 0."""
-        model, free = self.model, self._free_columns
-        return coef - coef @ centring(free, model.n_features, model.outputs) if len(free) else coef
-
-    def reported(self, coef: Floats) -> tuple[Indices, Floats]:
-        """The same for rows of this problem's coefficients, with the cells that they then have."""
-        if not len(self._free_columns):
-            return self.features, coef
-        rows, places = np.nonzero(coef)
-        shape = len(coef), self.model.n_coefficients
-        full = sparse.csr_array((coef[rows, places], (rows, self.features[places])), shape)
-        cells = np.unique((full := self.symmetric(full)).indices)
-        return cells, full[:, cells].toarray()
-
-    def against_last(self, coef: Floats) -> Floats:
-        """The reverse, for one fit."""
-        if not len(free := self._free_columns) or len(coef) != self.model.n_coefficients:
-            return coef
-        table = coef.reshape(-1, self.model.outputs).copy()
-        table[free] -= table[free, -1:]
-        return table.ravel()
+    def symmetry(self) -> Symmetry:
+        is_relative = self.model.loss == "multinomial"
+        free = self.features[self.factors == 0] if is_relative else self.features[:0]
+        return Symmetry(free, self.model.n_features, self.model.outputs)
 
     def with_loss(self, loss: LossLike) -> Self:
         return replace(self, model=replace(self.model, loss=loss))
@@ -373,8 +346,8 @@ class Problem(Realigned):
         full[self.features] = coef
         active = self.features[(coef != 0) & (self.factors > 0)].astype(np.intp)
         if model.outputs > 1:
-            active = np.setdiff1d(active // model.outputs, self._free_columns)
-            full = self.symmetric(full[None])
+            active = np.setdiff1d(active // model.outputs, self.symmetry.columns)
+            full = self.symmetry.centre(full[None])
         return Fit(
             rho=float(rho),
             coef=full.reshape(-1, model.outputs) if model.outputs > 1 else full,

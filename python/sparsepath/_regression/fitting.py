@@ -314,5 +314,5 @@ def _read_start(start: object, problem: Problem) -> Floats:
     if shape[1] > 1 and values.shape != shape:
         raise ValueError(f"start must have shape {shape}, like coef, but has shape {values.shape}")
     coef = values.ravel() if shape[1] > 1 else flatten("start", values, shape[0], "column")
-    coef = problem.against_last(coef)
+    coef = problem.symmetry.against_last(coef)
     return np.where(np.isinf(problem.factors), 0, coef.clip(*problem.limits()))

@@ -137,7 +137,7 @@ class Path(Realigned):
             indptr = indptr.astype(np.int32)
         shape = len(self.rho), self._training.problem.model.n_coefficients
         coef = sparse.csr_array((solution["values"], solution["indices"], indptr), shape, copy=True)
-        coef = sparse.csr_array(self._training.problem.symmetric(coef))
+        coef = sparse.csr_array(self._training.problem.symmetry.centre(coef))
         coef.eliminate_zeros()
         return coef
 
@@ -201,7 +201,7 @@ class Path(Realigned):
         intercept = problem.model.reported(intercept)
         if problem.model.read_kind(kind) != "link" and problem.model.family.relative:
             intercept -= problem.origins(coef, kind)
-        features, coef = problem.reported(coef)
+        features, coef = problem.symmetry.centre_some(problem.features, coef)
         result = problem.model.predict(X, features, coef, intercept, offset, kind)
         return result[..., 0] if rho is not None and asked.ndim == 0 else result
 

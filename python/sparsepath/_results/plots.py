@@ -29,9 +29,7 @@ def plot_coefficients(points: Points, ax: object, fit: Fit | None, count: int) -
     """With `fit` marked, and `count` lines named."""
     columns, features = _drawn_columns(points, fit), points.problem.features
     x, values, jumps = _trace(points, columns)
-    chosen = (
-        None if fit is None else points.problem.against_last(fit._coordinates)[features[columns]]
-    )
+    chosen = None if fit is None else _as_drawn(points, fit)[features[columns]]
     leading = _leading(values, chosen, points.training.scale[columns])
     if (
         not points.problem.user_model.has_response
@@ -58,6 +56,10 @@ def plot_coefficients(points: Points, ax: object, fit: Fit | None, count: int) -
     return axes
 
 
+def _as_drawn(points: Points, fit: Fit) -> Floats:
+    return points.problem.symmetry.against_last(fit._coordinates)
+
+
 def _drawn_columns(points: Points, fit: Fit | None) -> Indices:
     """Those of the training problem that the path or the fit makes use of."""
     features, used, count = (
@@ -66,7 +68,7 @@ def _drawn_columns(points: Points, fit: Fit | None) -> Indices:
         points.problem.coordinates[1],
     )
     if fit is not None:
-        support = np.flatnonzero(points.problem.against_last(fit._coordinates))
+        support = np.flatnonzero(_as_drawn(points, fit))
         if len(fit._coordinates) != count or not np.isin(support, features).all():
             raise ValueError("selected must be a fit from this path, but it has other features")
         used = np.union1d(used, support)
