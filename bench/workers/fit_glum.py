@@ -19,7 +19,7 @@ def prepare(X: Any, y: np.ndarray, settings: Settings) -> Job:
     def solve() -> Any:
         if settings.task == "cv":
             return GeneralizedLinearRegressorCV(alphas=grid, cv=FOLDS, **options).fit(columns.Z, y)
-        model = GeneralizedLinearRegressor(alpha_search=True, alpha=grid, **options)
+        model = GeneralizedLinearRegressor(alpha_search=True, alpha=list(grid), **options)
         return model.fit(columns.Z, y)
 
     def extract(model: Any) -> Solution:
