@@ -13,8 +13,6 @@ from sparsepath._core.kernels cimport larger, simd
 from sparsepath._core.loss cimport ALL_ROWS, BOUNDED, SOME_ROWS, Loss, Recession
 from sparsepath._core.memory cimport address
 
-import numpy as np
-
 cdef double STILL = 1e-6  # of a direction's range: classes that differ by less move together
 cdef double SHORT_MOVE = 30  # beyond it a chance that has underflowed may matter
 
@@ -22,27 +20,25 @@ cdef double SHORT_MOVE = 30  # beyond it a chance that has underflowed may matte
 @cython.final
 cdef class Multinomial(Loss):
     cdef double entropy
-    cdef object ranks  # of the classes, by weight and then by first row
-    cdef const Py_ssize_t* places
+    cdef object ranks
+    cdef const Py_ssize_t* places  # of the classes, in ties
     cdef double* earlier  # like the link
     # By row.
     cdef double* top  # the largest link
     cdef double* tied  # how many classes have it
     cdef double* rest  # the odds of the others against one of those
 
+    def __cinit__(self, ranks=None):
+        if ranks is not None:
+            self.ranks, self.places = ranks, <const Py_ssize_t*>address(ranks)
+
     cdef Py_ssize_t count_outputs(self, object y) except -1:
         return y.shape[1]
 
-    cdef int read(self, object y) except -1:
-        counts = np.asarray(y) * self.weights[:self.rows, None]
-        order = np.lexsort(((counts > 0).argmax(axis=0), counts.sum(axis=0)))
-        self.ranks = np.argsort(order)
-        self.places = <const Py_ssize_t*>address(self.ranks)
-        return Loss.read(self, y)
-
     cdef int64_t turn(self, Py_ssize_t feature, Py_ssize_t output) noexcept nogil:
-        """With an even number of classes the lasso has ties, which their labels must not decide."""
-        return feature if feature < 0 else (<int64_t>self.places[output] << 32) + feature
+        if feature < 0 or self.places == NULL:
+            return feature
+        return (<int64_t>self.places[output] << 32) + feature
 
     cdef int prepare(self, bint fit_intercept) except -1:
         cdef Py_ssize_t i

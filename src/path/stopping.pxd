@@ -6,6 +6,7 @@ cdef class Stopping(Component):
     cdef double end  # the moving parameter's last value
     cdef bint saturate  # a good fit may end the path short of that
     cdef double null_deviance, least_deviance
+    cdef double exact_share  # of the null deviance, below which a fit is all but exact
     cdef Py_ssize_t usable, penalized  # columns
 
     cdef void begin(self) noexcept nogil

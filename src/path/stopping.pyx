@@ -39,7 +39,7 @@ cdef class Stopping(Component):
     cdef void begin(self) noexcept nogil:
         """At the null model, once the design is surveyed."""
         cdef Py_ssize_t i, rows = 0
-        cdef double up, down
+        cdef double up, down, share
         cdef bint has_tails = False  # so that few columns can fit every row
         for i in range(self.state.design.p):
             up, down = self.working.up[i], self.working.down[i]
@@ -50,13 +50,14 @@ cdef class Stopping(Component):
             rows += self.state.loss.w[i] > 0
             has_tails |= self.state.loss.w[i] > 0 and self.state.loss.downhill(i) != 0
         self.null_deviance = self.state.loss.deviance(self.point.link)
+        self.exact_share = GAUSSIAN_SATURATION
+        if has_tails and self.state.loss.dispersed:
+            self.exact_share = TAILS_SATURATION
         if self.end > 0 or not self.state.loss.floored:
             self.least_deviance = -INFINITY
         elif self.state.loss.dispersed:
-            self.least_deviance = GAUSSIAN_SATURATION * self.null_deviance
-            if has_tails and self.usable >= rows:
-                self.least_deviance = TAILS_SATURATION * self.null_deviance
-            self.least_deviance *= self.usable >= rows or has_tails
+            share = self.exact_share if self.usable >= rows else GAUSSIAN_SATURATION * has_tails
+            self.least_deviance = share * self.null_deviance
         else:
             self.least_deviance = GLM_SATURATION * smaller(
                 self.null_deviance, self.state.loss.total_weight
@@ -74,7 +75,7 @@ cdef class Stopping(Component):
         """Like `is_saturated`, but for any p. It counts only once rounding does."""
         if not (self.saturate and self.least_deviance >= 0):
             return False
-        cdef double least = larger(self.least_deviance, GAUSSIAN_SATURATION * self.null_deviance)
+        cdef double least = larger(self.least_deviance, self.exact_share * self.null_deviance)
         return self.state.loss.deviance(self.point.link) < least
 
     cdef bint cancels(self) noexcept nogil:
@@ -111,6 +112,8 @@ cdef class Stopping(Component):
         if self.end == 0 and speed > DIVERGING_SPEED and share < PENALTY_SHARE_NEAR_TOL:
             if self.has_exact_rows():
                 return True
-        return self.saturate and share < PENALTY_SHARE_OF_ROUNDING and has_flat_rows(
-            self.state, NEARLY_EXACT_ROW_CURVATURE
-        )
+        if not (self.saturate and share < PENALTY_SHARE_OF_ROUNDING):
+            return False
+        if self.state.loss.coupled and self.state.loss.natural_scale:  # no row is flat by itself
+            return True
+        return has_flat_rows(self.state, NEARLY_EXACT_ROW_CURVATURE)

@@ -307,11 +307,11 @@ def test_what_needs_one_linear_predictor_says_so():
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_labels_do_not_decide_the_ties_of_four_classes(seed):
+def test_neither_labels_nor_order_decide_the_ties_of_four_equal_classes(seed):
     rng = np.random.default_rng(seed)
-    X = rng.standard_normal((200, 20))
-    y = (X[:, :4] @ rng.standard_normal((4, 4)) + rng.gumbel(size=(200, 4))).argmax(axis=1)
-    first, second = (sp.SparseClassifier().fit(X, labels) for labels in (y, 3 - y))
+    X, y = rng.standard_normal((200, 20)), np.arange(200) % 4
+    X[:, :4] += 0.7 * rng.standard_normal((4, 4))[y]
+    first, second = sp.SparseClassifier().fit(X, y), sp.SparseClassifier().fit(X[::-1], 3 - y[::-1])
     assert_allclose(first.coef_, second.coef_[::-1], atol=1e-5)
 
 

@@ -119,13 +119,16 @@ def test_copies_of_an_unpenalized_column_stay_at_zero_under_a_cusp(loss, eta):
         assert abs(path.coef[:, 1:4]).max() < 1e-6
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("ridged", 317709), ("ridged", 406805), ("tweedie", 6)])
+@pytest.mark.parametrize(
+    ("kind", "seed"),
+    [
+        ("ridged", 317709),  # copies of a column part as the ridge fades
+        ("ridged", 406805),
+        ("tweedie", 6),  # few columns fit the zeros exactly
+        ("tweedie", 36573),
+        ("cox", 29817),  # some risk sets are separated
+        ("multinomial", 1178),  # an unpenalized column has a sign
+    ],
+)
 def test_regressions_of_the_models(kind, seed):
-    """Copies of a column that part as the ridge fades; zeros that few columns fit exactly."""
     check(seed, kind)
-
-
-@pytest.mark.parametrize("kind", REGRESSIONS)
-def test_regressions(kind):
-    for seed in REGRESSIONS[kind]:
-        check(seed)

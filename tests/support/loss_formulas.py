@@ -10,6 +10,11 @@ from scipy.special import erfcx, log_ndtr
 SHORT_MOVE = 1e-5  # below this a probit row's remainder is its quadratic term
 
 
+def _tweedie_terms(power, y, link):
+    """mean^(2 - power) and y mean^(1 - power). Where y is 0 the link may be thousands below 0."""
+    return np.exp((2 - power) * link), y * np.exp((1 - power) * link * (y > 0))
+
+
 def _derivatives(loss, y, link):
     """The loss's first and second derivatives in the linear predictor."""
     if loss == "gaussian":
@@ -24,10 +29,8 @@ def _derivatives(loss, y, link):
         up, down = (np.sqrt(2 / np.pi) / erfcx(s * z / np.sqrt(2)) for s in (-1, 1))
         return (1 - y) * down - y * up, y * up * (up + z) + (1 - y) * down * (down - z)
     if hasattr(loss, "power"):
-        mean, power = np.exp(link), loss.power
-        return mean ** (1 - power) * (mean - y), mean ** (1 - power) * (
-            (2 - power) * mean + (power - 1) * y
-        )
+        up, down = _tweedie_terms(loss.power, y, link)
+        return up - down, (2 - loss.power) * up + (loss.power - 1) * down
     if loss != "logistic":  # the negative binomial
         mean, dispersion = np.exp(link), loss.dispersion
         inflation = 1 + dispersion * mean
@@ -50,8 +53,9 @@ def _remainder(loss, y, link, d):
         far = -y * (log_ndtr(z + d) - log_ndtr(z)) - (1 - y) * (log_ndtr(-z - d) - log_ndtr(-z))
         return np.where(np.abs(d) > SHORT_MOVE, far - first * d, second * d * d / 2)
     if hasattr(loss, "power"):
-        terms = ((2 - loss.power, 1), (1 - loss.power, -y))
-        return sum(c * np.exp(k * link) * (np.expm1(k * d) - k * d) / k for k, c in terms)
+        up, down = _tweedie_terms(loss.power, y, link)
+        terms = (2 - loss.power, up, d), (1 - loss.power, -down, d * (y > 0))
+        return sum(c * (np.expm1(k * move) - k * move) / k for k, c, move in terms)
     if loss != "logistic":
         size = 1 / loss.dispersion
         return (y + size) * _remainder("logistic", y, link - np.log(size), d)

@@ -12,6 +12,8 @@ from scipy import sparse
 from sparsepath._support.arguments import Flags, Floats, Indices
 from sparsepath._support.matrix import MAX_LENGTH, Matrix, name_columns
 
+_RANKING_COLUMNS, _RANKING_DIGITS = 8, 6
+
 
 class Cells(NamedTuple):
     """The design of several outputs, as the core takes it."""
@@ -65,6 +67,17 @@ def for_each_output(
         "positive": np.repeat(positive, outputs),
         "bounds": None if bounds is None else np.repeat(bounds, outputs, axis=1),
     }
+
+
+def rank_classes(X: Matrix, shares: Floats) -> Indices:
+    """An order for ties among classes that depends on neither their labels nor that of the rows.
+
+    With an even number of classes the lasso has such ties at most columns.
+    """
+    with np.errstate(all="ignore"):  # bad values in X are named later
+        sums = np.asarray(X[:, :_RANKING_COLUMNS].T @ shares)
+        keys = np.round(sums / np.abs(sums).max(axis=1, keepdims=True), _RANKING_DIGITS)
+    return np.argsort(np.lexsort([*np.nan_to_num(keys[::-1]), np.count_nonzero(shares, axis=0)]))
 
 
 class Symmetry:

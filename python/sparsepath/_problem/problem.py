@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -13,7 +14,7 @@ from sparsepath._core.scoring import make_scorer, score_columns
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty, with_eta
 from sparsepath._objective.survival import count_cases
-from sparsepath._problem.cells import Cells, Symmetry, products, sources
+from sparsepath._problem.cells import Cells, Symmetry, products, rank_classes, sources
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.hazard import estimate_hazard
 from sparsepath._problem.model import Intercept, Model
@@ -110,8 +111,9 @@ class Problem(Realigned):
 
     @property
     def symmetry(self) -> Symmetry:
-        is_relative = self.model.loss == "multinomial"
-        free = self.features[self.factors == 0] if is_relative else self.features[:0]
+        free = self.features[:0]
+        if self.model.loss == "multinomial":
+            free = self.features[(self.negative_factors() == 0) & (self.positive_factors() == 0)]
         return Symmetry(free, self.model.n_features, self.model.outputs)
 
     def with_loss(self, loss: LossLike) -> Self:
@@ -216,6 +218,12 @@ class Problem(Realigned):
         lower, upper = (-np.inf, np.inf) if self.bounds is None else self.bounds
         return np.array(np.broadcast_arrays(np.where(self.positive, 0.0, lower), upper))
 
+    def _core_loss(self) -> Any:
+        kind = self.model.family.kind(self.y)
+        if self.model.loss != "multinomial":
+            return kind
+        return partial(kind, rank_classes(self.X, self.y * self.weights[:, None]))
+
     def solve(self, **options: Any) -> Solution:
         """Run the core with `options`. Its column indices are positions in this problem."""
         X, y, weights, offset = self.design(), self.y, self.weights / self.normalizer, self.offset
@@ -245,7 +253,7 @@ class Problem(Realigned):
                 offset,
                 self.positive_factors(),
                 self.negative_factors(),
-                loss=self.model.family.kind(self.y),
+                loss=self._core_loss(),
                 penalty=self.penalty._kind,
                 eta=self.penalty._core_eta,
                 fit_intercept=self.is_centred,
@@ -269,7 +277,7 @@ class Problem(Realigned):
             self.factors,
             self.limits(),
             solution,
-            loss=self.model.family.kind(self.y),
+            loss=self._core_loss(),
             penalty=self.penalty._kind,
             strength=strength,
             dispersion=noise.dispersion,
