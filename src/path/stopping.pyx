@@ -80,7 +80,10 @@ cdef class Stopping(Component):
 
     cdef bint cancels(self) noexcept nogil:
         """Whether the coefficients are so large that the point cannot be trusted."""
-        return self.tols.cancellation() > MOST_ROUNDING_OVER_TOL * self.tols.accept
+        cdef double excess = self.tols.cancellation() / self.tols.accept
+        if excess > 1 and self.exact_share == TAILS_SATURATION:  # zeros take links of thousands
+            return excess > MOST_ROUNDING_OVER_TOL or self.has_exact_rows()
+        return excess > MOST_ROUNDING_OVER_TOL
 
     cdef bint has_exact_rows(self) noexcept nogil:
         return has_flat_rows(self.state, EXACT_ROW_CURVATURE)

@@ -126,6 +126,8 @@ def test_copies_of_an_unpenalized_column_stay_at_zero_under_a_cusp(loss, eta):
         ("ridged", 406805),
         ("tweedie", 6),  # few columns fit the zeros exactly
         ("tweedie", 36573),
+        ("tweedie", 4229),
+        ("tweedie", 4792),
         ("cox", 29817),  # some risk sets are separated
         ("multinomial", 1178),  # an unpenalized column has a sign
     ],

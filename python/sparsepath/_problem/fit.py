@@ -166,8 +166,9 @@ class Fit:
             value = "" if self.criterion is None else f": criterion = {self.criterion:.6g}"
             lines.append(f"Chosen by {self._chosen_by}{value}")
         if self.dispersion is not None:
-            name = "Further scale" if isinstance(model.loss, NegativeBinomial) else "Dispersion"
-            lines.append(f"{name}: {', '.join(_digits(self.dispersion))}")
+            is_second = isinstance(model.loss, NegativeBinomial)
+            note = " (a factor on the variance, beyond the loss's own dispersion)" * is_second
+            lines.append(f"Dispersion: {', '.join(_digits(self.dispersion))}{note}")
         return lines
 
     def summary(self) -> str:

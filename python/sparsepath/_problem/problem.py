@@ -219,7 +219,7 @@ class Problem(Realigned):
         return np.array(np.broadcast_arrays(np.where(self.positive, 0.0, lower), upper))
 
     def _core_loss(self) -> Any:
-        kind = self.model.family.kind(self.y)
+        kind: Any = self.model.family.kind(self.y)
         if self.model.loss != "multinomial":
             return kind
         return partial(kind, rank_classes(self.X, self.y * self.weights[:, None]))
