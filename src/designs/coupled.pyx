@@ -2,7 +2,6 @@
 
 cimport cython
 from libc.math cimport fabs
-from libc.string cimport memcpy
 
 from sparsepath._core.coefficient_loss cimport CoefficientLoss
 from sparsepath._core.coordinates cimport make_coordinates
@@ -140,9 +139,7 @@ cdef class Coupled(Design):
         self.inner.products(k, columns, self.work, out)
 
     cdef double* weigh(self, Column column, const double* v, double* out) noexcept nogil:
-        cdef const double* z = self.inner.expand(column, out)
-        if z != out:
-            memcpy(out, z, self.n * sizeof(double))
+        self.inner.copy(column, out)
         self.loss.weigh(v, out)
         return out
 

@@ -64,6 +64,7 @@ cdef class Design:
     cdef Column hold(self, Py_ssize_t j) except NULL nogil
     cdef void release(self, Column column) noexcept nogil
     cdef const double* expand(self, Column column, double* space) noexcept nogil
+    cdef void copy(self, Column column, double* out) noexcept nogil
     cdef void combine(
         self, Py_ssize_t k, sp_columns columns, const double* coef, const double* base, double* out
     ) noexcept nogil

@@ -158,6 +158,12 @@ cdef class Design:
         """The column's n values, written to `space` if they are not at hand."""
         return column
 
+    cdef void copy(self, Column column, double* out) noexcept nogil:
+        """The same, always written to `out`."""
+        cdef const double* z = self.expand(column, out)
+        if z != out:
+            memcpy(out, z, self.n * sizeof(double))
+
     cdef void combine(
         self, Py_ssize_t k, sp_columns columns, const double* coef, const double* base, double* out
     ) noexcept nogil:

@@ -5,7 +5,7 @@ X for one output. Each operation sorts its cells by output, and hands them to th
 """
 
 cimport cython
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from sparsepath._core.design cimport INTERCEPT, Column
 from sparsepath._core.kernels cimport SP_BOUND_BLOCK, SP_MANY, sp_columns, sp_vectors
@@ -172,10 +172,7 @@ cdef class Stacked(Design):
 
     cdef const double* expand(self, Column column, double* space) noexcept nogil:
         memset(space, 0, self.n * sizeof(double))
-        cdef double* own = space + cell_of(column).output * self.inner.n
-        cdef const double* z = self.inner.expand(cell_of(column).column, own)
-        if z != own:
-            memcpy(own, z, self.inner.n * sizeof(double))
+        self.inner.copy(cell_of(column).column, space + cell_of(column).output * self.inner.n)
         return space
 
     cdef void sort(self, Py_ssize_t count, sp_columns columns) noexcept nogil:

@@ -5,7 +5,7 @@ ones U, and M = I + B D^-1 B'. Then det H = det(U'U) det D det M.
 """
 
 from libc.math cimport INFINITY, log, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 from sparsepath._core.cholesky cimport Cholesky
 from sparsepath._core.kernels cimport simd
@@ -21,9 +21,7 @@ cdef void residual(
 ) noexcept nogil:
     """A root of V times z, less its projection on `rank` orthonormal vectors."""
     cdef Py_ssize_t i, n = model.loss.n
-    cdef const double* z = model.design.expand(model.columns[member], out)
-    if z != out:
-        memcpy(out, z, n * sizeof(double))
+    model.design.copy(model.columns[member], out)
     model.loss.apply_root(root, out, False)
     for i in range(rank):
         simd.axpy(n, -simd.dot(n, basis + i * n, out), basis + i * n, out)

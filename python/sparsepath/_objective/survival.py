@@ -85,7 +85,7 @@ def check_survival(y: Floats, used: Flags) -> None:
         raise ValueError(f"there is nothing to fit: no other case{where} is at risk at any event")
 
 
-def count_cases(y: Floats, weights: Floats) -> float:
+def count_subjects(y: Floats, weights: Floats) -> float:
     """The fewest that the rows can stand for: the events, or as many as are followed at once."""
     if y.shape[1] <= START:
         return float(weights.sum())

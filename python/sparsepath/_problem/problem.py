@@ -13,7 +13,7 @@ from sparsepath._core.design import ColumnError
 from sparsepath._core.scoring import make_scorer, score_columns
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty, with_eta
-from sparsepath._objective.survival import count_cases
+from sparsepath._objective.survival import count_subjects
 from sparsepath._problem.cells import Cells, Symmetry, products, rank_classes, sources
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.hazard import estimate_hazard
@@ -149,7 +149,7 @@ class Problem(Realigned):
         """The number of observations, and of the scalars that they hold."""
         scalars = float(self.weights.sum()) * self.model.dimension
         if self.model.family.relative:
-            return count_cases(self.y, self.weights), scalars
+            return count_subjects(self.y, self.weights), scalars
         return float(self.weights.sum()) if self.model.loss == "multinomial" else scalars, scalars
 
     @property
