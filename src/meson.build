@@ -45,10 +45,13 @@ layers = {
     'callback_loss', 'coefficient_loss', 'graphical', 'python_function',
   ],
   'penalties': ['penalty', 'prior', 'python_penalty'],
-  'designs': ['design', 'sketch', 'dense', 'sparse', 'stacked', 'coordinates', 'coupled'],
+  'designs': [
+    'design', 'sketch', 'dense', 'sparse', 'stacked', 'coordinates', 'wrapped', 'basis', 'grouped',
+    'contrasts', 'coupled',
+  ],
   'solver': [
-    'working_set', 'point', 'tolerances', 'state', 'woodbury', 'hessian', 'newton', 'margins',
-    'line_search', 'barriers', 'shortlist', 'screening', 'descent',
+    'working_set', 'polar', 'point', 'tolerances', 'state', 'woodbury', 'hessian', 'newton',
+    'margins', 'line_search', 'barriers', 'shortlist', 'screening', 'descent',
   ],
   'blocks': ['forecast', 'schur', 'nodes', 'tableau', 'course', 'audit', 'block'],
   'path': [
@@ -58,14 +61,16 @@ layers = {
   'evidence': [
     'path_points', 'laplace', 'scorer', 'support_search', 'submodel', 'subfactor', 'rowspace',
     'subhessian', 'hyperprior', 'refit', 'stepwise', 'leverage', 'regression_scorer', 'outsiders',
-    'quadratic_model', 'slab', 'support_walk', 'support_average',
+    'quadratic_model', 'offers', 'slab', 'support_walk', 'support_average',
   ],
   'trend': [
     'double_double', 'falling_factorial', 'trend_design', 'banded', 'bspline', 'spline_system',
     'trend_screening', 'trend_state', 'banded_hessian', 'trend_model', 'knot_fit', 'knot_moves',
     'trend_scorer',
   ],
-  'entry': ['assembly', 'api', 'scoring', 'row_products'] + (get_option('probes') ? ['probes'] : []),
+  'entry': ['assembly', 'translation', 'api', 'scoring', 'row_products'] + (
+    get_option('probes') ? ['probes'] : []
+  ),
   'cython_api': ['cython_api'],
 }
 

@@ -19,6 +19,7 @@ from sparsepath._generalized.trend import HIGHEST_DEGREE, TrendColumns, TrendPro
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import MCP, SCAD, Penalty, with_eta
 from sparsepath._objective.survival import STRATUM
+from sparsepath._problem.groups import Groups, check_options
 from sparsepath._problem.model import Model
 from sparsepath._problem.points import EVENT_KINDS
 from sparsepath._problem.problem import Problem
@@ -28,6 +29,7 @@ from sparsepath._results.saving import LOSS_CLASSES, LOSSES, PENALTIES, RUNNERS_
 from sparsepath._smooth.graphical import GraphicalModel, GraphicalPath, GraphicalProblem
 from sparsepath._support.archive import Archive, DamageError, File, NewerError, check, read_archive
 from sparsepath._support.arguments import Flags, Floats, Indices
+from sparsepath._support.categories import Categories
 from sparsepath._support.matrix import MAX_LENGTH, Matrix
 
 if TYPE_CHECKING:
@@ -129,7 +131,44 @@ def _read_model(archive: Archive) -> Model:
         outputs=outputs,
         response_names=tuple(map(str, responses)) or None,
         strata=strata,
+        groups=_read_groups(archive, count) if "has_groups" in archive else None,
+        joint="joint" in archive and archive.value("joint", bool),
+        categories=_read_categories(archive, names) if "levels" in archive else None,
     )
+
+
+def _read_groups(archive: Archive, count: int) -> Groups:
+    labels = archive.array("group_labels", _LABELS, "groups")
+    numbers = archive.array("group_of_column", "i4", count).astype(np.intp)
+    check(np.array_equal(np.unique(numbers), np.arange(len(labels))), "the groups")
+    return Groups(labels, numbers)
+
+
+def _read_categories(archive: Archive, names: list[Any]) -> Categories:
+    columns, levels = archive.value("frame_columns", list), archive.value("levels", list)
+    is_listed = all(own is None or isinstance(own, list) for own in levels)
+    check(is_listed and any(levels) and len(columns) == len(levels), "the categories")
+    categories = Categories(
+        tuple(map(str, columns)), tuple(own and tuple(map(str, own)) for own in levels)
+    )
+    check(list(categories.names) == names, "the categories")
+    return categories
+
+
+def _check_groups(problem: Problem) -> None:
+    """The core takes a group's options from its first column, and its outputs to be alike."""
+    model, (columns, output) = problem.model, np.divmod(problem.features, problem.model.outputs)
+    factors, is_limited = np.full(model.n_features, np.inf), np.zeros(model.n_features, np.bool_)
+    factors[columns] = problem.factors
+    is_limited[columns[np.isfinite(problem.limits()).any(axis=0)]] = True
+    _make(partial(check_options, model.groups, None, factors, joint=model.joint), is_limited)
+    check(
+        problem.kind == "regression" and (factors[columns] == problem.factors).all(), "the groups"
+    )
+    if model.joint:
+        wanted = model.outputs - ((problem.factors == 0) & (model.loss == "multinomial"))
+        is_whole = (np.bincount(columns)[columns] == wanted) & (output < wanted)
+        check(model.outputs > 1 and is_whole.all(), "the groups")
 
 
 def _per_output(model: Model) -> list[int]:
@@ -216,6 +255,8 @@ def _read_runners_up(archive: Archive, problem: Problem) -> Problem:
         and np.isfinite(others.factors).all(),
         "the runners-up",
     )
+    if others.model.has_groups:
+        _check_groups(others)
     return others
 
 
@@ -262,6 +303,8 @@ def _build(archive: Archive, kind: type[Problem], fields: dict[str, Any]) -> Pro
     ends = np.array([0, len(problem.features)])
     count = problem.model.n_coefficients
     check(_is_compressed(ends, problem.features, count), "the columns' numbers")
+    if problem.model.has_groups:
+        _check_groups(problem)
     return problem
 
 
@@ -336,8 +379,11 @@ def _read_points(archive: Archive, problem: Problem, *, in_eta: bool) -> Solutio
     check(problem.kind == "graphical" or (deviance >= 0).all(), "the values of 'deviance'")
     scale, n_penalized = _floats(archive, "scale", "u"), archive.value("n_penalized", int)
     check((scale > 0).all(), "the values of 'scale'")
-    factors = problem.factors[np.searchsorted(problem.features, used)]
-    check(np.count_nonzero(factors) <= n_penalized <= count, "the penalized columns")
+    places = np.searchsorted(problem.features, used)
+    check(
+        problem.count_groups(places[problem.factors[places] > 0]) <= n_penalized <= count,
+        "the penalized columns",
+    )
     return {
         "rho": rho,
         "eta": eta,

@@ -14,6 +14,7 @@ cdef class Cholesky:
     cdef void reduce(self, Py_ssize_t known, Py_ssize_t count, int threads) noexcept nogil
     cdef double border(self, Py_ssize_t known=*) noexcept nogil
     cdef void accept(self, double pivot) noexcept nogil
+    cdef void factor_rows(self, Py_ssize_t count, const double* least) noexcept nogil
     cdef void remove(self, Py_ssize_t index) noexcept nogil
     cdef int remove_many(
         self, Py_ssize_t count, const Py_ssize_t* indices, sp_vectors below

@@ -1,7 +1,7 @@
 """A Cholesky factor L L' = A that gains and loses rows in O(k^2)."""
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memcpy, memmove, memset
 
 from sparsepath._core.kernels cimport SP_SIDE, simd, sp_inner
@@ -101,6 +101,15 @@ cdef class Cholesky:
     cdef void accept(self, double pivot) noexcept nogil:
         self.row(self.size)[self.size] = 1 / sqrt(pivot)
         self.size += 1
+
+    cdef void factor_rows(self, Py_ssize_t count, const double* least) noexcept nogil:
+        """Afresh, from A's rows in place. One whose pivot is not above its `least` counts for nothing."""
+        cdef Py_ssize_t i
+        cdef double pivot
+        self.size = 0
+        for i in range(count):
+            pivot = self.border()
+            self.accept(pivot if pivot > (least[i] if least != NULL else 0) else INFINITY)
 
     cdef void remove(self, Py_ssize_t index) noexcept nogil:
         """Rows below `index` move up, and Givens rotations fold their extra entry away."""

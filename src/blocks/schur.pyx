@@ -154,7 +154,7 @@ cdef class Schur(Component):
         """Let the volatile columns that are `flipped` enter or leave, in state and factor."""
         cdef Py_ssize_t i, j, slot, left = 0, entered = 0, waiting, e = self.entering
         cdef double* row
-        self.point.set_coefficients(theta)
+        self.point.set_coordinates(theta)
         self.state.arena.reserve(&self.indices, self.count * sizeof(Py_ssize_t))
         cdef Py_ssize_t* order = self.indices
         for i in range(e, self.count):

@@ -8,6 +8,7 @@ from sparsepath._core.coordinates cimport make_coordinates
 from sparsepath._core.design cimport Column
 from sparsepath._core.kernels cimport sp_columns, sp_vectors
 from sparsepath._core.products cimport listed, strided, vector_at
+from sparsepath._core.wrapped cimport Wrapped
 
 cdef double ROUNDING = 1e-6  # a gradient above this share of |z| |y| is surely not 0
 # Columns that are weighed, and then multiplied together; and the most entries that they may take.
@@ -15,30 +16,23 @@ cdef Py_ssize_t PANEL = 48, PANEL_ENTRIES = 2_000_000
 
 
 @cython.final
-cdef class Coupled(Design):
+cdef class Coupled(Wrapped):
     """Such a loss ignores a constant, so one intercept fewer is fitted: for Cox's, none."""
 
-    cdef Design inner
     cdef Loss loss
     cdef const double* first_v
+    cdef bint by_diagonal  # that of V gives the curvature of a column
     cdef double* panel
     cdef Py_ssize_t height  # of the panel
 
     def __cinit__(self, Design inner, Loss loss):
-        self.inner, self.loss, self.arena = inner, loss, inner.arena
-        self.n, self.p, self.w, self.total_weight = inner.n, inner.p, inner.w, inner.total_weight
-        self.outputs, self.output = inner.outputs, inner.output
+        self.wrap(inner)
         self.intercepts = max(0, inner.intercepts - 1)
         self.center = inner.center if self.intercepts else self.arena.doubles(self.p)
-        self.scale, self.norm, self.standardize = inner.scale, inner.norm, inner.standardize
-        self.gradient, self.curvature, self.quartic = inner.gradient, inner.curvature, inner.quartic
-        self.first_v, self.work = loss.first_curvature(self.arena), self.arena.doubles(self.n)
-        self.entries, self.threads = inner.entries, inner.threads
+        self.loss, self.first_v = loss, loss.first_curvature(self.arena)
+        self.by_diagonal = loss.within_rows and not inner.mixes_outputs
         self.height = min(PANEL, 1 + PANEL_ENTRIES // self.n)
         self.panel = <double*>self.arena.take(self.height * self.n * sizeof(double))
-
-    cdef int set_moments(self, Py_ssize_t j) except -1 nogil:
-        return self.inner.set_moments(j)
 
     cdef int survey(self, const double* r) except -1 nogil:
         """A column that the loss cannot see, as if constant on every risk set, is constant."""
@@ -48,7 +42,7 @@ cdef class Coupled(Design):
         self.inner.survey(r)
         self.error_bound, self.error_rounding = self.inner.error_bound, self.inner.error_rounding
         for j in range(0 if self.loss.within_rows else self.p):
-            if fabs(self.gradient[j]) < least * self.norm[j]:
+            if self.group_size(j) == 1 and fabs(self.gradient[j]) < least * self.norm[j]:
                 self.set_curvature(j, self.first_v)
                 if self.curvature[j] == 0:
                     self.norm[j] = 0
@@ -64,9 +58,11 @@ cdef class Coupled(Design):
 
     cdef int correct(self, Py_ssize_t count, const int* features, const double* v) except -1 nogil:
         """The curvatures of some features, or of all, if V's diagonal has not given them."""
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, j
         for i in range(0 if v == NULL or self.loss.within_rows else count):
-            self.set_curvature(i if features == NULL else features[i], v)
+            j = i if features == NULL else features[i]
+            if self.is_plain(j):
+                self.set_curvature(j, v)
         return 0
 
     cdef int sweep(self, const double* r, const double* v) except -1 nogil:
@@ -88,48 +84,15 @@ cdef class Coupled(Design):
         self.inner.estimate(count, features, r, v)
         return self.correct(count, features, v)
 
-    cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil:
-        return self.inner.cost(count, features)
-
-    cdef Column hold(self, Py_ssize_t j) except NULL nogil:
-        return self.inner.hold(j)
-
-    cdef void release(self, Column column) noexcept nogil:
-        self.inner.release(column)
-
-    cdef const double* expand(self, Column column, double* space) noexcept nogil:
-        return self.inner.expand(column, space)
-
-    cdef void combine(
-        self, Py_ssize_t k, sp_columns columns, const double* coef, const double* base, double* out
-    ) noexcept nogil:
-        self.inner.combine(k, columns, coef, base, out)
-
-    cdef void products(
-        self, Py_ssize_t k, sp_columns columns, const double* r, double* out
-    ) noexcept nogil:
-        self.inner.products(k, columns, r, out)
-
-    cdef void combine_many(
-        self, sp_vectors columns, sp_vectors coef, sp_vectors out
-    ) noexcept nogil:
-        self.inner.combine_many(columns, coef, out)
-
-    cdef void products_many(self, sp_vectors columns, sp_vectors r, sp_vectors out) noexcept nogil:
-        self.inner.products_many(columns, r, out)
-
     cdef void squares(
         self, Py_ssize_t k, sp_columns columns, const double* v, double* out
     ) noexcept nogil:
         cdef Py_ssize_t i
-        if self.loss.within_rows:
+        if self.by_diagonal:
             self.inner.squares(k, columns, v, out)
             return
         for i in range(k):
             out[i] = self.loss.energy(v, self.inner.expand(columns[i], self.work))
-
-    cdef double gram_speed(self, Py_ssize_t k) noexcept nogil:
-        return self.inner.gram_speed(k)
 
     cdef void sandwich(
         self, Py_ssize_t k, sp_columns columns, const double* x, const double* v, double* out

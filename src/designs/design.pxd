@@ -1,4 +1,6 @@
-from sparsepath._core.kernels cimport sp_columns, sp_trip, sp_vectors
+from libc.math cimport sqrt
+
+from sparsepath._core.kernels cimport simd, sp_columns, sp_trip, sp_vectors
 from sparsepath._core.memory cimport Arena
 
 # A column of the working set, in whatever form its design likes.
@@ -6,6 +8,16 @@ ctypedef const double* Column
 
 cdef enum:
     INTERCEPT = -1  # as a feature; that of output k is INTERCEPT - k
+    LARGE_GROUP = 400  # columns; the evidence of a larger group forms no square of its size
+
+
+# A group is a run of columns whose coefficients pay for their Euclidean norm. It is *plural* if it has
+# more than one. This describes the group that begins at a column, and is all 0 if none does.
+cdef struct Group:
+    int size
+    int counted  # the user's coefficients that it stands for
+    int hidden  # its dimensions that have no column
+    bint plain  # it is one column of X, so passes give its curvature
 
 
 cdef class Design:
@@ -26,6 +38,10 @@ cdef class Design:
     cdef double* center
     cdef double* scale
     cdef double* norm
+    cdef const Group* groups  # by feature; NULL if all are plain
+    cdef bint has_plural
+    cdef bint mixes_outputs  # a column has rows in several
+    cdef double* reach  # by feature: at least |Z u| for any unit vector u in its group
     cdef double* first  # where each unpenalized coefficient starts; NULL if at 0
     # By feature, written by `survey`, `sweep` and `sample`: z'r, sum v z^2 and sum w z^4.
     cdef double* gradient
@@ -47,6 +63,19 @@ cdef class Design:
     cdef void to_differences(self, long double* centred) noexcept nogil
     cdef void tally(self, double with_columns, double others) noexcept nogil
 
+    cdef inline int group_size(self, Py_ssize_t j) noexcept nogil:
+        return self.groups[j].size if self.groups != NULL and 0 <= j < self.p else 1
+
+    cdef inline bint is_plain(self, Py_ssize_t j) noexcept nogil:
+        return self.groups == NULL or self.groups[j].plain
+
+    cdef inline double slope(self, Py_ssize_t j) noexcept nogil:
+        """The `gradient` of the group that begins at j: for a plural one, along its steepest fall."""
+        cdef int size = self.group_size(j)
+        if size == 1:
+            return self.gradient[j]
+        return -sqrt(simd.dot(size, self.gradient + j, self.gradient + j))
+
     # All of X.
     cdef void read(self, Py_ssize_t j, double* out) noexcept nogil
     cdef int survey(self, const double* r) except -1 nogil
@@ -62,6 +91,7 @@ cdef class Design:
 
     # The working set.
     cdef Column hold(self, Py_ssize_t j) except NULL nogil
+    cdef Column mix(self, Py_ssize_t k, sp_columns columns, const double* coef) except NULL nogil
     cdef void release(self, Column column) noexcept nogil
     cdef const double* expand(self, Column column, double* space) noexcept nogil
     cdef void copy(self, Column column, double* out) noexcept nogil

@@ -51,7 +51,7 @@ cdef class Design:
             self.total_weight += self.w[i]
         self.center = <double*>self.arena.take(p * sizeof(double))
         self.scale = <double*>self.arena.take(p * sizeof(double))
-        self.norm = <double*>self.arena.take(p * sizeof(double))
+        self.reach = self.norm = <double*>self.arena.take(p * sizeof(double))
         self.gradient = <double*>self.arena.take(p * sizeof(double))
         self.curvature = <double*>self.arena.take(p * sizeof(double))
         self.quartic = <double*>self.arena.take(p * sizeof(double))
@@ -153,6 +153,12 @@ cdef class Design:
         self.arena.give(<void*>column)
 
     # The defaults serve columns that are held as n doubles.
+
+    cdef Column mix(self, Py_ssize_t k, sp_columns columns, const double* coef) except NULL nogil:
+        """Hold Z coef as one more column. All are of one output."""
+        cdef double* z = <double*>self.arena.take(self.n * sizeof(double))
+        self.combine(k, columns, coef, NULL, z)
+        return z
 
     cdef const double* expand(self, Column column, double* space) noexcept nogil:
         """The column's n values, written to `space` if they are not at hand."""

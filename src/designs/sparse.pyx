@@ -53,7 +53,7 @@ cdef class Sparse(Design):
     cdef Py_ssize_t weighted_rows
     cdef double share  # 1 / total_weight
     cdef double* ones
-    cdef double* table  # by row, LANES entries; zeros outside `cross_many`
+    cdef double* table  # by row, LANES entries; zeros outside `cross_many` and `mix`
     # Columns stored in every weighted row are centred entry by entry: their mean may be huge.
     cdef char* full
 
@@ -169,13 +169,40 @@ cdef class Sparse(Design):
     cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil:
         return SAMPLE_COST * count / self.p
 
-    cdef Column hold(self, Py_ssize_t j) except NULL nogil:
-        cdef Py_ssize_t at, i, room = 0 if j == INTERCEPT else self.start(j + 1) - self.start(j)
+    cdef Held* make_room(self, Py_ssize_t room) except NULL nogil:
+        """A column of ones."""
         cdef Held* z = <Held*>self.arena.take(
             sizeof(Held) + room * (sizeof(double) + sizeof(Py_ssize_t))
         )
         z.count, z.fill, z.values = 0, 1, <double*>(z + 1)
         z.rows = <Py_ssize_t*>(z.values + room)
+        return z
+
+    cdef Column mix(self, Py_ssize_t k, sp_columns columns, const double* coef) except NULL nogil:
+        """A row's place in the result, from 1, waits in the table."""
+        cdef Py_ssize_t i, j, room = 0
+        cdef const Held* term
+        cdef double* place
+        for j in range(k):
+            room += (<const Held*>columns[j]).count
+        cdef Held* z = self.make_room(min(room, self.n))
+        z.fill = 0
+        for j in range(k):
+            term = <const Held*>columns[j]
+            z.fill += coef[j] * term.fill
+            for i in range(term.count):
+                place = self.table + term.rows[i] * LANES
+                if place[0] == 0:
+                    z.rows[z.count], z.values[z.count] = term.rows[i], 0
+                    z.count += 1
+                    place[0] = z.count
+                z.values[<Py_ssize_t>place[0] - 1] += coef[j] * term.values[i]
+        self.scatter(z, NULL, 0)
+        return <Column>z
+
+    cdef Column hold(self, Py_ssize_t j) except NULL nogil:
+        cdef Py_ssize_t at, i
+        cdef Held* z = self.make_room(0 if j == INTERCEPT else self.start(j + 1) - self.start(j))
         if j == INTERCEPT:
             return <Column>z
         cdef double inside = self.center[j] if self.full[j] else 0

@@ -16,6 +16,7 @@ import numpy as np
 
 cdef enum:
     PANEL = 64  # vectors that are handed over together
+    MIXED = -2  # as a source: the cell has a column of its own
 
 
 cdef struct Cell:
@@ -149,24 +150,37 @@ cdef class Stacked(Design):
     cdef double cost(self, Py_ssize_t count, const int* features) noexcept nogil:
         return self.inner.cost(count, NULL) / self.outputs
 
-    cdef Column hold(self, Py_ssize_t j) except NULL nogil:
-        cdef int source = self.source[j] if j >= 0 else INTERCEPT
+    cdef Cell* enlist(self, int source, int output) except NULL nogil:
+        """One more cell, which has no column yet."""
         self.held += 1
         self.arena.reserve(&self.places, self.held * sizeof(Py_ssize_t))
         self.arena.reserve(&self.sorted, self.held * sizeof(Column))
         self.arena.reserve(&self.panel, self.held * PANEL * sizeof(double))
         cdef Cell* cell = <Cell*>self.arena.take(sizeof(Cell))
+        cell[0] = Cell(NULL, source, output)
+        return cell
+
+    cdef Column hold(self, Py_ssize_t j) except NULL nogil:
+        cdef int source = self.source[j] if j >= 0 else INTERCEPT
+        cdef Cell* cell = self.enlist(source, <int>self.output_of(j))
         if not self.holders[source + 1]:
             self.shared[source + 1] = self.inner.hold(source)
         self.holders[source + 1] += 1
-        cell[0] = Cell(self.shared[source + 1], source, <int>self.output_of(j))
+        cell.column = self.shared[source + 1]
+        return <Column>cell
+
+    cdef Column mix(self, Py_ssize_t k, sp_columns columns, const double* coef) except NULL nogil:
+        cdef Cell* cell = self.enlist(MIXED, cell_of(columns[0]).output)
+        self.sort(k, columns)
+        cell.column = self.inner.mix(k, self.sorted, coef)
         return <Column>cell
 
     cdef void release(self, Column column) noexcept nogil:
         cdef Cell cell = cell_of(column)
         self.held -= 1
-        self.holders[cell.source + 1] -= 1
-        if not self.holders[cell.source + 1]:
+        if cell.source != MIXED:
+            self.holders[cell.source + 1] -= 1
+        if cell.source == MIXED or not self.holders[cell.source + 1]:
             self.inner.release(cell.column)
         self.arena.give(<void*>column)
 

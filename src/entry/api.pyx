@@ -3,9 +3,8 @@
 from libc.limits cimport INT_MAX
 from libc.math cimport copysign, fabs
 
-from sparsepath._core.assembly cimport is_trend, make_design
+from sparsepath._core.assembly cimport is_trend
 from sparsepath._core.banded_hessian cimport BandedHessian
-from sparsepath._core.coupled cimport couple
 from sparsepath._core.design cimport Design
 from sparsepath._core.driver cimport COMPLETE, SELECTED, SEPARATION, Driver
 from sparsepath._core.look_alikes cimport find_look_alikes
@@ -15,14 +14,18 @@ from sparsepath._core.near_misses cimport find_near_misses
 from sparsepath._core.penalty cimport Penalty, Terms, make_penalty
 from sparsepath._core.recorder cimport Recorder, StoredPoint
 from sparsepath._core.state cimport State
+from sparsepath._core.translation cimport Translation, translate
 from sparsepath._core.trend_state cimport TrendState
 
 import numpy as np
+
+from sparsepath._core.design import ColumnError
 
 STATUSES = (None, "complete", "max_active", "saturated", "separation", "numerical", "selected")
 # The power penalty is of a different kind below, at and above eta = 1. A path leaps this gap.
 GAP_AT_ONE = 1e-7
 FEW_LEFT_OUT = 32  # of a whole path, as by a sign constraint; then all are runners-up
+LARGEST_RUNNER_UP = 50  # columns of a group
 
 
 def _legs(name, eta, eta_end):
@@ -79,26 +82,27 @@ cdef dict count_work(Driver driver):
     }
 
 
-cdef dict runaway(Driver driver):
+cdef dict runaway(Driver driver, Translation translation):
     """After separation: by column, how fast its raw coefficient runs off."""
     cdef const double* way = driver.runaway if driver.runaway != NULL else driver.point.theta
     cdef Py_ssize_t slot, count = driver.working.k
     if way == driver.descent.search.direction:
         count = driver.descent.search.length
-    speeds = {}
+    speeds = np.zeros(driver.state.design.p)
     for slot in range(count):
         j = driver.working.members[slot].feature
         if j >= 0:
-            speeds[j] = fabs(way[slot] * driver.state.design.scale[j])
-    return speeds
+            speeds[j] = way[slot] * driver.state.design.scale[j]
+    speeds = translation.fit_out(speeds, 0.0)[0]
+    return {int(j): abs(speeds[j]) for j in np.flatnonzero(speeds)}
 
 
-cdef dict describe(Driver driver, int status, dict stats, bint in_eta, bint trend):
+cdef dict describe(Driver driver, int status, dict stats, bint in_eta):
     cdef Design design = driver.state.design
     return driver.recorder.export(driver.state) | {
         "status": STATUSES[status],
         "cause": driver.cause.decode(),
-        "runaway": runaway(driver) if status == SEPARATION and not trend else {},
+        "runaway": {},
         "stats": stats | {
             "passes": design.passes, "products": design.sampled,
             "multiplications": round(design.multiplications),
@@ -120,7 +124,7 @@ def in_order_of_entry(solution):
 cdef object find_runners_up(Design design, Driver driver, dict solution, object up):
     """Columns off the path that could take the place of some on it. `up` is inf if excluded."""
     entered, is_open = in_order_of_entry(solution), np.isfinite(up)
-    is_open[entered] = False
+    is_open[solution["features"] if design.has_plural else entered] = False
     is_cut = solution["status"] in ("max_active", "selected") or (
         solution["status"] == "complete" and solution["rho"].min() > 0
     )
@@ -134,9 +138,9 @@ cdef object find_runners_up(Design design, Driver driver, dict solution, object 
     return np.union1d(found, close[is_open[close]])
 
 
-cdef object reviewer(Driver driver, object until):
+cdef object reviewer(Driver driver, Translation translation, object until):
     def export():
-        return describe(driver, SELECTED, count_work(driver), False, False)
+        return translation.path_out(describe(driver, SELECTED, count_work(driver), False))
 
     return lambda: until(driver.recorder.outline(), export)
 
@@ -149,14 +153,21 @@ def solve(
     bint runners_up=False, bounds=None,
 ):
     """Follow a path in rho, or in eta if `eta_end` is given. api.pyi describes the result."""
-    cdef Design columns = make_design(X, weights, fit_intercept, standardize), design = columns
     cdef bint trend = is_trend(X)
     screening = screening and not trend  # a sweep of a trend costs no more than a column
-    design.threads = min(threads, INT_MAX)
     cdef Loss objective = make_loss(loss, y, weights, offset, fit_intercept)
-    design = couple(design, objective)
+    cdef Penalty kind = make_penalty(penalty, eta, eta_end is not None)
+    # Ridge on a group is a sum over its columns.
+    cdef bint is_ridge = penalty in ("elastic_net", "power") and eta == 2 and eta_end is None
+    cdef Translation translation = translate(
+        X, weights, objective, fit_intercept, standardize, screening and not kind.smooth,
+        not is_ridge, min(threads, INT_MAX),
+    )
+    cdef Design design = translation.design
+    up, down, bounds = translation.factors(up), translation.factors(down), translation.bounds(bounds)
+    if start is not None:
+        start = (*translation.fit_in(start[0], start[1]), start[2])
     cdef Recorder recorder = Recorder(design.outputs)
-    cdef Penalty kind
     cdef State state = None
     cdef Driver driver = None
     cdef int status = COMPLETE
@@ -167,7 +178,8 @@ def solve(
         if driver is not None:
             start = last_point(recorder, design.p)
         kind = make_penalty(penalty, first, moves)
-        kind.linear = kind.linear and closed_form
+        kind.linear = kind.linear and closed_form and not design.has_plural
+        kind.elastic = kind.elastic and design.groups == NULL
         state = (TrendState if trend else State)(design, objective, up, down, tol, progress, bounds)
         state.use(kind, first, (last > first) - (last < first))
         if trend:
@@ -180,18 +192,25 @@ def solve(
         if stops is not None:
             driver.stops, driver.stop_count = <const double*>address(stops), len(stops)
         driver.stepper.hopping = closed_form and not trend  # hops work from raw gradients
-        driver.review = None if until is None else reviewer(driver, until)
+        driver.review = None if until is None else reviewer(driver, translation, until)
         try:
             status = follow(driver, start)
+        except ColumnError as error:
+            kind_of_error, columns = error.args
+            columns = list(translation.sources(columns, INT_MAX))
+            raise ColumnError(kind_of_error, columns) from None
         finally:
             driver.review = None  # or the cycle would keep the working set alive
         stats = {name: stats.get(name, 0) + count for name, count in count_work(driver).items()}
         if status != COMPLETE:
             break
-    solution = describe(driver, status, stats, eta_end is not None, trend)
+    solution = describe(driver, status, stats, eta_end is not None)
+    if status == SEPARATION and not trend:
+        solution["runaway"] = runaway(driver, translation)
     if runners_up and not solution["smooth"] and len(solution["rho"]):
-        solution["runners_up"] = find_runners_up(columns, driver, solution, up)
-    return solution
+        found = find_runners_up(translation.columns, driver, solution, up)
+        solution["runners_up"] = translation.sources(found, LARGEST_RUNNER_UP)
+    return translation.path_out(solution)
 
 
 def penalty_terms(name, double eta, t, rho):

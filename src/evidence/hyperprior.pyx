@@ -7,6 +7,7 @@ So the hyperprior stops at the rho that large effects would give.
 from libc.math cimport sqrt
 
 from sparsepath._core.kernels cimport larger
+from sparsepath._core.prior cimport dimension_of
 
 LARGE_EFFECT = 2.5
 
@@ -24,6 +25,6 @@ cdef Coefficients typical(
         apart += (c.theta[i] * norms[i]) ** 2
     effect *= sqrt(loss.total_weight) * (larger(1, sqrt(apart) / together) if together > 0 else 1)
     for i in range(c.count):
-        norms[i] = effect / norms[i]
+        norms[i] = effect * sqrt(dimension_of(c, i)) / norms[i]
     c.theta = norms
     return c

@@ -25,5 +25,6 @@ cdef class Leverage:
     cdef int remove_row(self, Py_ssize_t i) except -1 nogil
     cdef bint may_follow(self) noexcept nogil
     cdef int update(self) except -1 nogil
+    cdef void add_hidden(self) noexcept nogil
     cdef void set_steps(self, const double* copies) noexcept nogil
     cdef double left_out_deviance(self, const double* copies, double reach) except? -1 nogil

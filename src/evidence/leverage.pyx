@@ -11,6 +11,7 @@ from libc.string cimport memcpy, memset
 
 from sparsepath._core.design cimport Column
 from sparsepath._core.kernels cimport clip, larger, simd, smaller, sp_vectors
+from sparsepath._core.prior cimport total_dimension
 from sparsepath._core.products cimport listed, solve_backward, strided
 from sparsepath._core.rowspace cimport Spectrum, wide_spectrum
 from sparsepath._core.subfactor cimport PANEL
@@ -27,6 +28,7 @@ cdef class Leverage:
         cdef Py_ssize_t n = model.loss.n
         self.hessian, self.model, self.factor = hessian, model, Subfactor(model)
         self.loss = model.loss
+        hessian.lend(self.factor)
         self.height = min(<Py_ssize_t>PANEL, model.pool + 1, 1 + MOST_ENTRIES // n)
         self.order = self.loss.outputs if self.loss.within_rows else 1
         self.h = model.arena.doubles(self.order * n)
@@ -104,7 +106,7 @@ cdef class Leverage:
         if self.hessian.is_wide() and self.order == 1:
             self.factor.constant = False
             with gil:
-                wide_spectrum(self.model, self.hessian.curvature, self.h, &spectrum)
+                wide_spectrum(self.factor, self.hessian.curvature, self.h, &spectrum)
             for i in range(self.loss.n):
                 self.h[i] = self.h[i] / self.model.v[i] if self.model.v[i] > 0 else 0
             return spectrum.log_det < INFINITY
@@ -121,7 +123,16 @@ cdef class Leverage:
         self.factor.constant = self.factor.constant and definite
         if definite:
             self.add_rows(first)
+            self.add_hidden()
         return definite
+
+    cdef void add_hidden(self) noexcept nogil:
+        """All rows have an equal share in the dimensions that have no column."""
+        cdef Py_ssize_t i, b, n = self.loss.n, rows = n // self.order
+        cdef double share = self.hessian.hidden_variance() / self.loss.total_weight
+        for b in range(self.order if share else 0):
+            for i in range(rows):
+                self.h[b * n + b * rows + i] += share / self.loss.outputs
 
     cdef void set_steps(self, const double* copies) noexcept nogil:
         """Solve (I - c h v) step = c h r for each row, of c copies, and add up `freedom`."""
@@ -165,7 +176,7 @@ cdef class Leverage:
         cdef Py_ssize_t i
         cdef double deviance, mean, own, link, unknown = 0
         self.model.evaluate_rows()
-        self.freedom = self.model.k
+        self.freedom = self.model.free + total_dimension(self.model.penalized())
         if not self.update():
             return INFINITY
         self.set_steps(copies)

@@ -1,4 +1,5 @@
 from sparsepath._core.laplace cimport Laplace
+from sparsepath._core.prior cimport Coefficients
 from sparsepath._core.subhessian cimport Subhessian
 from sparsepath._core.submodel cimport Submodel
 
@@ -18,6 +19,8 @@ cdef class Refit:
 
     cdef double objective(self) noexcept nogil
     cdef double dispersion(self) noexcept nogil
+    cdef void list_norms(self, bint curved) noexcept nogil
+    cdef Coefficients widened(self) noexcept nogil
     cdef double rho_of_effect(self, double effect) noexcept nogil
     cdef void start_rho(self) noexcept nogil
     cdef bint has_free_signs(self) noexcept nogil
@@ -25,6 +28,7 @@ cdef class Refit:
     cdef double newton_step(self, bint lagging) except? -1 nogil
     cdef bint shed(self) noexcept nogil
     cdef bint has_misled(self, double decrement) noexcept nogil
+    cdef double room(self, Py_ssize_t i) noexcept nogil
     cdef double move(self, double decrement) noexcept nogil
     cdef bint release(self) noexcept nogil
     cdef int run(self, double tolerance, bint tune, Py_ssize_t fewest=*) except -1 nogil

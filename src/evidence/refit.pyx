@@ -7,11 +7,11 @@ One that reaches a bound is pinned there, until its gradient points away.
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, log, sqrt
 from libc.stdlib cimport qsort
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from sparsepath._core.hyperprior cimport LARGE_EFFECT, typical
 from sparsepath._core.kernels cimport larger, simd, smaller
-from sparsepath._core.prior cimport Coefficients
+from sparsepath._core.prior cimport dimension_of, total_dimension
 from sparsepath._core.subhessian cimport PIN
 
 cdef int MOST_STEPS = 200  # beside those that drop a coefficient; about five are usual
@@ -45,16 +45,45 @@ cdef class Refit:
         return self.laplace.objective(self.model.deviance, self.model.penalized())
 
     cdef double dispersion(self) noexcept nogil:
-        return self.laplace.dispersion(self.model.deviance, self.model.k)
+        cdef Py_ssize_t d = self.model.free + total_dimension(self.model.penalized())
+        return self.laplace.dispersion(self.model.deviance, d)
+
+    cdef void list_norms(self, bint curved) noexcept nogil:
+        """Those of the penalized groups, in `effects`; under the mean curvature, if `curved`."""
+        cdef Py_ssize_t j, i = self.model.free, count = 0
+        cdef double unit = 1
+        while i < self.model.k:
+            j = self.model.members[i]
+            if curved and not count:
+                unit = sqrt(self.model.typical_curvature(j)) / self.model.design.norm[j]
+            self.effects[count] = unit * self.model.design.norm[j]
+            i, count = i + self.model.width(i), count + 1
+
+    cdef Coefficients widened(self) noexcept nogil:
+        """The sizes from which to estimate rho, with the part of det H that a group's u has.
+
+        For the lasso on orthogonal groups, EB is least where t + (K - 1) / (2 t), in standard
+        errors, stands for t. Without that, many weak effects would shrink each other away.
+        """
+        cdef Py_ssize_t i
+        cdef Coefficients c = self.model.penalized()
+        cdef double t, spread, phi
+        if c.dimension == NULL:
+            return c
+        phi = self.dispersion()
+        self.list_norms(True)
+        for i in range(c.count):
+            t, spread = c.theta[i], sqrt((c.dimension[i] - 1) * phi / 2) / self.effects[i]
+            self.effects[i] = t + spread * spread / t if t > spread else 2 * spread
+        c.theta = self.effects
+        return c
 
     cdef double rho_of_effect(self, double effect) noexcept nogil:
         """The estimate if each member moved the link by this much per standard deviation, or 0."""
-        cdef Py_ssize_t i
         cdef Coefficients c = self.model.penalized()
         if not (c.count and self.model.loss.natural_scale):
             return 0
-        for i in range(c.count):
-            self.effects[i] = self.model.design.norm[self.model.members[self.model.free + i]]
+        self.list_norms(False)
         c = typical(c, self.effects, self.model.loss, self.model.link, effect)
         return self.laplace.prior.estimate_rho(c, self.laplace.rho, self.dispersion())
 
@@ -62,14 +91,11 @@ cdef class Refit:
         """Start rho low: coefficients that the path has shrunk would ask for a rho that kills."""
         cdef Py_ssize_t i
         cdef Coefficients c = self.model.penalized()
-        cdef double error, phi = self.dispersion(), curvature = 0
-        for i in range(self.model.loss.n if not self.model.loss.quadratic else 0):
-            curvature += self.model.v[i] / (self.model.loss.total_weight * self.model.loss.outputs)
-        error = sqrt(phi / (curvature if curvature > 0 else 1))
+        cdef double phi = self.dispersion()
+        self.list_norms(True)
         for i in range(c.count):
             self.step[i] = larger(
-                fabs(c.theta[i]),
-                CLEAR * error / self.model.design.norm[self.model.members[self.model.free + i]],
+                fabs(c.theta[i]), CLEAR * sqrt(phi * dimension_of(c, i)) / self.effects[i]
             )
         c.theta = self.step
         if c.count:
@@ -103,7 +129,8 @@ cdef class Refit:
                 self.step[i] = 0
         lagging = lagging and self.hessian.factor.follow(self.diagonal)
         if not (lagging or self.hessian.factor.update(self.diagonal)):
-            for i in range(k):  # a concave penalty lies below its tangent
+            self.hessian.drop_concavity()  # a concave penalty lies below its tangent
+            for i in range(k):
                 self.diagonal[i] = larger(0, self.diagonal[i])
             if not self.hessian.factor.update(self.diagonal):
                 return NAN
@@ -121,7 +148,7 @@ cdef class Refit:
         for i in range(self.model.free, k):
             shares[count] = -theta[i] / self.step[i]
             count += 0 <= shares[count] <= 1
-        if count < MANY_ZEROS or not self.has_free_signs():
+        if count < MANY_ZEROS or self.model.widest > 1 or not self.has_free_signs():
             return False
         qsort(shares, count, sizeof(double), by_value)
         cdef double length = shares[count // 2], before = self.objective()
@@ -145,6 +172,15 @@ cdef class Refit:
         cdef double slope = simd.dot(k, self.step, self.model.g)
         return not fabs(slope + simd.dot(k, self.step, self.hessian.gradient)) < SLOW * decrement
 
+    cdef double room(self, Py_ssize_t i) noexcept nogil:
+        """The share of the step that takes a group to zero along its u, or a member to a bound."""
+        cdef Py_ssize_t width = self.model.width(i)
+        cdef const double* theta = self.model.theta + i
+        if width == 1:
+            return fabs((self.model.bound(i, self.step[i]) - theta[0]) / self.step[i])
+        cdef double fall = -simd.dot(width, theta, self.step + i)
+        return simd.dot(width, theta, theta) / fall if fall > 0 else INFINITY
+
     cdef double move(self, double decrement) noexcept nogil:
         """Go along the step, up to the first zero or bound. Returns the share taken, or NaN."""
         cdef Py_ssize_t i, blocker = -1, k = self.model.k
@@ -152,13 +188,16 @@ cdef class Refit:
         cdef double length = 1, before = self.objective()
         cdef double room, end = 0
         for i in range(k):
-            self.origin[i], room = theta[i], fabs(self.model.bound(i, self.step[i]) - theta[i])
-            if self.step[i] != 0 and room <= length * fabs(self.step[i]):
-                length, blocker = room / fabs(self.step[i]), i
-                end = self.model.bound(i, self.step[i])
+            self.origin[i], room = theta[i], self.room(i)
+            if room <= length:
+                length, blocker = room, i
+                end = self.model.bound(i, self.step[i]) if self.model.width(i) == 1 else 0
         for _ in range(MOST_HALVINGS):
             for i in range(k):
-                theta[i] = self.origin[i] + length * self.step[i] if i != blocker else end
+                theta[i] = self.origin[i] + length * self.step[i]
+            if blocker >= 0:
+                memset(theta + blocker, 0, self.model.width(blocker) * sizeof(double))
+                theta[blocker] = end
             self.model.evaluate()
             if self.objective() <= (
                 before + ROUNDING * fabs(before) - SUFFICIENT * length * decrement
@@ -215,7 +254,7 @@ cdef class Refit:
                 self.model.evaluate()
             if not length == 1:
                 continue
-            error, c = sqrt(decrement / self.dispersion()), self.model.penalized()
+            error, c = sqrt(decrement / self.dispersion()), self.widened()
             if tune and c.count:
                 rho = self.laplace.prior.estimate_rho(c, self.laplace.rho, self.dispersion())
                 rho = larger(rho, self.rho_of_effect(LARGE_EFFECT))

@@ -11,7 +11,7 @@ from sparsepath._core.leverage cimport Leverage
 from sparsepath._core.loss cimport Loss
 from sparsepath._core.memory cimport address
 from sparsepath._core.path_points cimport PathPoints
-from sparsepath._core.prior cimport Coefficients
+from sparsepath._core.prior cimport Coefficients, total_dimension
 from sparsepath._core.refit cimport SHEDDING, Refit
 from sparsepath._core.scorer cimport ADD, DROP, Saved, Schedule, Scorer, Walk
 from sparsepath._core.stepwise cimport Stepwise
@@ -49,9 +49,8 @@ cdef class RegressionScorer(Scorer):
         self.hessian = Subhessian(self.model, self.laplace)
         self.newton = Refit(self.hessian)
         # A linear penalty adds no curvature, so one factor can serve both.
-        self.stepwise = Stepwise(
-            self.hessian.factor if self.laplace.prior.penalty.linear else Subfactor(self.model)
-        )
+        cdef bint is_shared = self.laplace.prior.penalty.linear and self.model.widest == 1
+        self.stepwise = Stepwise(self.hessian.factor if is_shared else Subfactor(self.model))
 
     def left_out(self, Py_ssize_t point, copies, double reach):
         cdef const double* counts = <const double*>address(copies)
@@ -125,17 +124,20 @@ cdef class RegressionScorer(Scorer):
 
     cdef int propose_next(self, double excess) except -1 nogil:
         """Each support from its last point; of the large ones a sample, and less if they lose."""
-        cdef Py_ssize_t point, q, stride, last = self.points.count - 1
+        cdef Py_ssize_t point, q, dimensions, stride, last = self.points.count - 1
         for point in range(self.next_point, last + 1):
             if point < last and self.points.same_support(point, point + 1) and (
                 point or self.points.eta[0] == self.points.eta[last]
             ):
                 continue
-            q, self.passed = self.model.count_penalized(self.points, point), self.passed + 1
+            q = self.model.count_penalized(self.points, point, &dimensions)
+            self.passed += 1
             stride = q // BATCH * 2
             if q >= 2 * BATCH:
                 stride = <Py_ssize_t>clip((excess - HOPELESS) / EXCESS_PER_STEP, stride, q // 2)
             if not 0 < q <= self.largest or (self.passed <= stride and point < last):
+                continue
+            if dimensions > self.most_dimensions:
                 continue
             self.model.load(self.points, point)
             self.passed = 0
@@ -147,10 +149,13 @@ cdef class RegressionScorer(Scorer):
         return False
 
     cdef int drop(self, Py_ssize_t count, Py_ssize_t spared) except -1 nogil:
-        return self.stepwise.drop(count, spared)
+        return self.stepwise.drop(count, spared, self.newton.dispersion())
 
     cdef Py_ssize_t add(self, Py_ssize_t count) except -2 nogil:
-        return self.stepwise.add(count, self.largest)
+        return self.stepwise.add(
+            min(count, self.largest - self.size()),
+            self.most_dimensions - total_dimension(self.penalized()), self.newton.dispersion(),
+        )
 
     cdef double least_deviance(self) except? -1 nogil:
         return self.stepwise.least_deviance()
@@ -183,4 +188,5 @@ cdef class RegressionScorer(Scorer):
 
     cdef double least_final_rho(self) noexcept nogil:
         """The fewer the columns, the more of their effect may be the luck that had them chosen."""
-        return self.newton.rho_of_effect(smaller(LARGE_EFFECT, sqrt(self.size())))
+        cdef double count = total_dimension(self.penalized())
+        return self.newton.rho_of_effect(smaller(LARGE_EFFECT, sqrt(count)))

@@ -1,4 +1,4 @@
-from sparsepath._core.submodel cimport Submodel
+from sparsepath._core.subfactor cimport Subfactor
 
 
 cdef struct Spectrum:
@@ -7,5 +7,5 @@ cdef struct Spectrum:
 
 
 cdef int wide_spectrum(
-    Submodel model, const double* D, double* hat, Spectrum* out
+    Subfactor source, const double* D, double* hat, Spectrum* out
 ) except -1

@@ -1,7 +1,8 @@
 """det H, for H = Z'VZ + D with D diagonal and more columns than rows, from an n x n matrix.
 
 Let B be the penalized columns of a root of V times Z, less their projection on the unpenalized
-ones U, and M = I + B D^-1 B'. Then det H = det(U'U) det D det M.
+ones U, and M = I + B D^-1 B'. Then det H = det(U'U) det D det M. The part of rank one that a
+plural group has in D, and so in its inverse, is one more column.
 """
 
 from libc.math cimport INFINITY, log, sqrt
@@ -10,30 +11,29 @@ from libc.string cimport memset
 from sparsepath._core.cholesky cimport Cholesky
 from sparsepath._core.kernels cimport simd
 from sparsepath._core.memory cimport Arena
+from sparsepath._core.submodel cimport Submodel
 
 cdef enum:
     BLOCK = 256  # columns transposed at once, so that a sparse X is never dense as a whole
 
 
-cdef void residual(
-    Submodel model, Py_ssize_t member, const double* root, const double* basis, Py_ssize_t rank,
-    double* out,
+cdef void project_out(
+    Submodel model, const double* root, const double* basis, Py_ssize_t rank, double* out
 ) noexcept nogil:
-    """A root of V times z, less its projection on `rank` orthonormal vectors."""
+    """From a column to a root of V times it, less its projection on `rank` orthonormal vectors."""
     cdef Py_ssize_t i, n = model.loss.n
-    model.design.copy(model.columns[member], out)
     model.loss.apply_root(root, out, False)
     for i in range(rank):
         simd.axpy(n, -simd.dot(n, basis + i * n, out), basis + i * n, out)
 
 
-cdef int wide_spectrum(
-    Submodel model, const double* D, double* hat, Spectrum* out
-) except -1:
-    """D must be positive where penalized. The determinant is infinite if M breaks down.
+cdef int wide_spectrum(Subfactor source, const double* D, double* hat, Spectrum* out) except -1:
+    """For the H that `source` would factor, with D positive where penalized.
 
+    The determinant is infinite if M breaks down.
     `hat` gets the diagonal of V Z H^-1 Z'. If it is NULL, the freedom is not found either.
     """
+    cdef Submodel model = source.model
     cdef Arena arena = Arena()
     cdef Cholesky factor = Cholesky()
     cdef Py_ssize_t i, j, first, count, n = model.loss.n, free = model.free
@@ -54,25 +54,35 @@ cdef int wide_spectrum(
             memset(factor.row(i), 0, i * sizeof(double))
             factor.row(i)[i] = 1
         for j in range(free):
-            residual(model, j, root, basis, j, work)
+            model.design.copy(model.columns[j], work)
+            project_out(model, root, basis, j, work)
             pivot = simd.dot(n, work, work)
             simd.axpy(n, 1 / sqrt(pivot), work, basis + j * n)
             out.log_det += log(pivot)
 
         first = free
         while first < model.k:
-            count = min(<Py_ssize_t>BLOCK, model.k - first)
-            for j in range(count):
-                residual(model, first + j, root, basis, free, work)
-                for i in range(n):
-                    rows[i][j] = work[i]
-                inverse[j] = 1 / D[first + j]
-                out.log_det += log(D[first + j])
+            count = 0
+            while first < model.k and count < BLOCK - 1:
+                for j in range(1 + (model.width(first) > 1)):
+                    if j == 0:
+                        model.design.copy(model.columns[first], work)
+                        inverse[count], pivot = 1 / D[first], D[first]
+                    else:
+                        model.design.combine(
+                            model.width(first), model.columns + first, source.way + first, NULL, work
+                        )
+                        pivot = 1 + source.excess[first] / D[first]
+                        inverse[count] = (1 / pivot - 1) / D[first]
+                    project_out(model, root, basis, free, work)
+                    for i in range(n):
+                        rows[i][count] = work[i]
+                    out.log_det, count = out.log_det + log(pivot), count + 1
+                first += 1
             simd.gram(count, n, <const double**>rows, inverse, part, n)
             for i in range(n):
                 simd.axpy(i + 1, 1, part + i * n, factor.row(i))
             model.spend(<double>count * n * n)
-            first += count
 
         for _ in range(n):
             pivot = factor.border()

@@ -47,6 +47,8 @@ cdef class Scorer:
     cdef Py_ssize_t unpenalized  # coefficients, the intercept included
     cdef Py_ssize_t room  # entries that a `Saved` may need
     cdef Py_ssize_t largest  # support, in a search
+    cdef Py_ssize_t most_dimensions  # of one that has groups
+    cdef object translation  # its `fit_out` takes an `export` to the user's columns; may be None
     cdef double last_log_det
     cdef double to_beat  # the evidence with which a fresh proposal would be the best so far
 

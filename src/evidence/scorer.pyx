@@ -7,7 +7,7 @@ search is `SupportSearch`.
 from libc.math cimport INFINITY, NAN, isfinite, log
 from libc.string cimport memset
 
-from sparsepath._core.prior cimport make_prior
+from sparsepath._core.prior cimport make_prior, total_dimension
 
 
 cdef class Scorer:
@@ -61,7 +61,7 @@ cdef class Scorer:
         if self.last_log_det == INFINITY:
             return INFINITY
         cdef double value = self.laplace.evidence(
-            self.deviance(), c, self.unpenalized + c.count, self.last_log_det
+            self.deviance(), c, self.unpenalized + total_dimension(c), self.last_log_det
         )
         for _ in range(self.constrained()):  # a sign constraint halves Z
             value -= log(2)
@@ -82,7 +82,7 @@ cdef class Scorer:
         """Whatever `load` has put off."""
 
     cdef Coefficients penalized(self) noexcept nogil:
-        return Coefficients(0, NULL, NULL)
+        return Coefficients(0, NULL, NULL, NULL)
 
     cdef Py_ssize_t constrained(self) noexcept nogil:
         """How many of those may have only one sign."""
@@ -130,7 +130,7 @@ cdef class Scorer:
         return False
 
     cdef Py_ssize_t size(self) noexcept nogil:
-        """The penalized columns of the last proposal."""
+        """The penalized groups of the last proposal."""
         return self.penalized().count
 
     cdef int drop(self, Py_ssize_t count, Py_ssize_t spared) except -1 nogil:

@@ -1,4 +1,5 @@
-from sparsepath._core.quadratic_model cimport Offer, QuadraticModel
+from sparsepath._core.offers cimport Offers
+from sparsepath._core.quadratic_model cimport QuadraticModel
 from sparsepath._core.subfactor cimport Subfactor
 from sparsepath._core.submodel cimport Submodel
 
@@ -23,9 +24,7 @@ cdef class Slab:
     cdef long evaluations
 
     cdef double dispersion(self, double objective) noexcept nogil
-    cdef double log_factor(
-        self, Py_ssize_t j, int scale, Offer offer, double objective
-    ) noexcept nogil
+    cdef double log_factor(self, Offers offers, int scale, double objective) noexcept nogil
     cdef double penalized(self, const double* ridge) noexcept nogil
     cdef double fit(self, QuadraticModel support, const double* correction) except? -1 nogil
     cdef int find_variances(self) except -1 nogil

@@ -15,6 +15,7 @@ from libc.string cimport memcpy
 
 from sparsepath._core.kernels cimport larger, simd, smaller
 from sparsepath._core.laplace cimport Laplace
+from sparsepath._core.offers cimport Gain
 
 cdef int MOST_STEPS = 50, MOST_HALVINGS = 30
 cdef double SETTLED = 2e-3  # Newton's decrement, over phi
@@ -44,18 +45,18 @@ cdef class Slab:
     cdef double dispersion(self, double objective) noexcept nogil:
         return self.phi or (larger(0, objective) + self.resolution) / self.spare
 
-    cdef double log_factor(
-        self, Py_ssize_t j, int scale, Offer offer, double objective
-    ) noexcept nogil:
-        """What a column adds to the log evidence of a support, by the quadratic model."""
-        cdef double ridge = self.unit[j] * self.share[scale], pivot = offer.pivot + ridge
-        cdef double square = offer.pull * offer.pull / pivot, phi = self.dispersion(objective)
-        cdef double gain = square / phi
+    cdef double log_factor(self, Offers offers, int scale, double objective) noexcept nogil:
+        """What the group on offer adds to the log evidence of a support, by the quadratic model."""
+        cdef double ridge = self.unit[offers.column] * self.share[scale]
+        cdef Gain offer = offers.gain(ridge)
+        cdef double gain = offer.square / self.dispersion(objective)
         if not self.phi:
             gain = -self.spare * log1p(-smaller(gain / self.spare, WHOLE_GAIN))
-        gain = (gain + log(ridge / pivot)) / 2
-        if self.model.positive[j]:
-            gain += log_sign_factor(offer.pull / sqrt(pivot * self.dispersion(objective - square)))
+        gain = (gain + offer.log_ratio) / 2
+        if self.model.positive[offers.column]:
+            gain += log_sign_factor(offers.single.pull / sqrt(
+                (offers.single.pivot + ridge) * self.dispersion(objective - offer.square)
+            ))
         return gain
 
     cdef double penalized(self, const double* ridge) noexcept nogil:
@@ -111,6 +112,7 @@ cdef class Slab:
             self.find_variances()
         for i in range(k):
             value += log(ridge[i]) if ridge[i] > 0 else 0
+            value += self.model.hidden_log_ratio(support.members[i], ridge[i])
             if self.model.positive[support.members[i]]:
                 value += 2 * log_sign_factor(theta[i] / sqrt(phi * self.variance[i]))
         return value / 2

@@ -8,6 +8,7 @@ from sparsepath._core.kernels cimport simd
 from sparsepath._core.products cimport solve_forward, strided
 
 cdef double DEPENDENT = 1e-12  # a pivot below this share of its diagonal entry is rounding
+cdef double JITTER = 1e-9  # on the diagonal of plural groups, whose spans may well meet
 cdef int MOST_REMOVALS = 4  # in one update; beyond that it is faster to add the later rows anew
 
 
@@ -16,7 +17,21 @@ cdef class Subfactor:
     def __cinit__(self, Submodel model):
         self.model, self.cholesky, self.version = model, Cholesky(), -1
         self.members = <Py_ssize_t*>model.arena.take(model.pool * sizeof(Py_ssize_t))
-        self.work = model.arena.doubles(model.pool)
+        self.work, self.height = model.arena.doubles(model.pool), PANEL + model.widest
+
+    cdef void add_penalty(self, Py_ssize_t i, const double* diagonal) noexcept nogil:
+        """To the loss's row i."""
+        cdef Py_ssize_t first = i
+        cdef double* row = self.cholesky.row(i)
+        if self.model.width(i) != 1:
+            row[i] *= 1 + JITTER
+            if diagonal != NULL and self.way != NULL:
+                while not self.model.width(first):
+                    first -= 1
+                simd.axpy(
+                    i + 1 - first, self.excess[first] * self.way[i], self.way + first, row + first
+                )
+        row[i] += 0 if diagonal == NULL else diagonal[i]
 
     cdef int update(self, const double* diagonal) except -1 nogil:
         """Factor the loss's Hessian plus a diagonal, which may be NULL. False if not definite."""
@@ -34,7 +49,7 @@ cdef class Subfactor:
         self.model.curvature(self.cholesky.L, self.cholesky.ld)
         for i in range(k):
             self.members[i], self.work[i] = self.model.members[i], self.cholesky.row(i)[i]
-            self.cholesky.row(i)[i] += 0 if bare else diagonal[i]
+            self.add_penalty(i, diagonal)
         for i in range(k):
             if i == top + PANEL:
                 top = i
@@ -78,7 +93,7 @@ cdef class Subfactor:
             self.members[i] = self.model.members[i]
             self.model.couple(i, self.members[i], self.cholesky.row(i))
             own = self.cholesky.row(i)[i]
-            self.cholesky.row(i)[i] += 0 if diagonal == NULL else diagonal[i]
+            self.add_penalty(i, diagonal)
             if not self.extend(0, own):
                 return False
         return True
@@ -106,8 +121,16 @@ cdef class Subfactor:
         return total
 
     cdef int reserve_panel(self) except -1 nogil:
-        """PANEL vectors, as far apart as the factor's rows."""
-        return self.model.arena.reserve(&self.panel, PANEL * self.cholesky.ld * sizeof(double))
+        """`height` vectors, as far apart as the factor's rows."""
+        return self.model.arena.reserve(&self.panel, self.height * self.cholesky.ld * sizeof(double))
+
+    cdef void solve_units(self, Py_ssize_t top, Py_ssize_t count) noexcept nogil:
+        """Fill the panel with columns of L^-1 from `top`, without the zeros above that."""
+        cdef Py_ssize_t i, rest = self.model.k - top, ld = self.cholesky.ld
+        for i in range(count):
+            memset(self.panel + i * ld, 0, rest * sizeof(double))
+            self.panel[i * ld + i] = 1
+        solve_forward(0, rest, self.cholesky.row(top) + top, ld, strided(self.panel, ld, count), 1)
 
     cdef int inverse_diagonal(self, double* out) except -1 nogil:
         cdef Py_ssize_t i, count, rest, top = 0, ld = self.cholesky.ld
@@ -115,12 +138,7 @@ cdef class Subfactor:
         while top < self.model.k:
             rest = self.model.k - top
             count = min(<Py_ssize_t>PANEL, rest)
-            for i in range(count):
-                memset(self.panel + i * ld, 0, rest * sizeof(double))
-                self.panel[i * ld + i] = 1
-            solve_forward(
-                0, rest, self.cholesky.row(top) + top, ld, strided(self.panel, ld, count), 1
-            )
+            self.solve_units(top, count)
             for i in range(count):
                 out[top + i] = simd.dot(rest, self.panel + i * ld, self.panel + i * ld)
             self.model.spend(<double>count * rest * rest)

@@ -36,6 +36,11 @@ cdef class Submodel:
     cdef double* theta
     cdef double* factor
     cdef double* g
+    # The same by group, if any is plural. A group's members follow one another.
+    cdef Py_ssize_t widest
+    cdef double* sizes
+    cdef double* group_factor
+    cdef int* dimension
 
     cdef double deviance
     cdef double* link
@@ -47,10 +52,23 @@ cdef class Submodel:
     cdef int tabulate(self) except -1 nogil
     cdef int fill_square(self, double* out) except -1 nogil
     cdef int fill(self, Py_ssize_t k, Column* columns, double* out, Py_ssize_t ld) except -1 nogil
+
+    cdef inline Py_ssize_t width(self, Py_ssize_t i) noexcept nogil:
+        """The members of the group that begins at member i; 0 if none does."""
+        return self.design.group_size(self.members[i])
+
+    cdef inline int hidden(self, Py_ssize_t j) noexcept nogil:
+        """The dimensions that the group at column j has beyond its columns."""
+        return self.design.groups[j].hidden if self.design.group_size(j) > 1 else 0
+
+    cdef double typical_curvature(self, Py_ssize_t j) noexcept nogil
+    cdef double hidden_log_ratio(self, Py_ssize_t j, double ridge) noexcept nogil
     cdef void add(self, Py_ssize_t j, double theta) noexcept nogil
     cdef void remove(self, Py_ssize_t i) noexcept nogil
     cdef void load(self, PathPoints points, Py_ssize_t point) noexcept nogil
-    cdef Py_ssize_t count_penalized(self, PathPoints points, Py_ssize_t point) noexcept nogil
+    cdef Py_ssize_t count_penalized(
+        self, PathPoints points, Py_ssize_t point, Py_ssize_t* dimensions
+    ) noexcept nogil
     cdef double bound(self, Py_ssize_t i, double way) noexcept nogil
     cdef bint is_held(self, Py_ssize_t i) noexcept nogil
     cdef Coefficients penalized(self) noexcept nogil
@@ -60,6 +78,7 @@ cdef class Submodel:
     cdef const double* gradients(self) noexcept nogil
     cdef int couple(self, Py_ssize_t count, Py_ssize_t j, double* out) except -1 nogil
     cdef int couple_many(self, Py_ssize_t first, sp_vectors out) except -1 nogil
+    cdef void own_square(self, Py_ssize_t j, double* out, Py_ssize_t ld) noexcept nogil
     cdef int spend(self, double effort) except -1 nogil
     cdef tuple export(self)
 

@@ -2,12 +2,13 @@
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, log
 from libc.string cimport memcpy
 
 from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.kernels cimport simd
 from sparsepath._core.memory cimport address
+from sparsepath._core.polar cimport length
 from sparsepath._core.products cimport listed, vector_at
 
 import numpy as np
@@ -49,16 +50,31 @@ cdef class Submodel:
             self.spend(<double>(done - first) * k * self.loss.n)
         return 0
 
+    cdef double typical_curvature(self, Py_ssize_t j) noexcept nogil:
+        """That of column j if all rows had the mean curvature."""
+        cdef Py_ssize_t i
+        cdef double total = 0
+        for i in range(self.loss.n if not self.loss.quadratic else 0):
+            total += self.v[i]
+        total /= self.loss.total_weight * self.loss.outputs
+        return (total if total > 0 else 1) * self.design.norm[j] ** 2
+
+    cdef double hidden_log_ratio(self, Py_ssize_t j, double ridge) noexcept nogil:
+        """log det(ridge / H), over a group's hidden dimensions."""
+        if not self.hidden(j):
+            return 0
+        return self.hidden(j) * log(ridge / (ridge + self.typical_curvature(j)))
+
     cdef void add(self, Py_ssize_t j, double theta) noexcept nogil:
         self.members[self.k], self.columns[self.k] = j, self.held[j]
         self.theta[self.k], self.factor[self.k] = theta, self.factors[j]
         self.k, self.version = self.k + 1, self.version + 1
 
     cdef void remove(self, Py_ssize_t i) noexcept nogil:
-        """The others keep their order, and their gradients."""
-        cdef Py_ssize_t last = self.k
+        """The group that begins there. The others keep their order, and their gradients."""
+        cdef Py_ssize_t last = self.k, end = i + self.width(i)
         self.k, self.version = i, self.version + 1
-        for i in range(i + 1, last):
+        for i in range(end, last):
             self.g[self.k] = self.g[i]
             self.add(self.members[i], self.theta[i])
 
@@ -91,16 +107,22 @@ cdef class Submodel:
                 self.add(j, waiting[j])
             waiting[j] = 0
 
-    cdef Py_ssize_t count_penalized(self, PathPoints points, Py_ssize_t point) noexcept nogil:
-        """The members that `load` would give it."""
-        cdef Py_ssize_t at, count = 0
+    cdef Py_ssize_t count_penalized(
+        self, PathPoints points, Py_ssize_t point, Py_ssize_t* dimensions
+    ) noexcept nogil:
+        """The groups that `load` would give it."""
+        cdef Py_ssize_t j, at, count = 0
+        dimensions[0] = 0
         for at in range(points.indptr[point], points.indptr[point + 1]):
-            count += points.values[at] != 0 and self.factors[points.indices[at]] > 0
+            j = points.indices[at]
+            if points.values[at] != 0 and self.factors[j] > 0:
+                count += self.design.group_size(j) > 0
+                dimensions[0] += 1 + self.hidden(j)
         return count
 
     cdef double bound(self, Py_ssize_t i, double way) noexcept nogil:
         """Where a member must stop in this direction. A penalized one keeps its sign."""
-        if i >= self.free and (self.theta[i] > 0) == (way < 0):
+        if i >= self.free and self.width(i) == 1 and (self.theta[i] > 0) == (way < 0):
             return 0
         return self.lower[self.members[i]] if way < 0 else self.upper[self.members[i]]
 
@@ -110,7 +132,15 @@ cdef class Submodel:
         return self.theta[i] <= self.lower[j] or self.theta[i] >= self.upper[j]
 
     cdef Coefficients penalized(self) noexcept nogil:
-        return Coefficients(self.k - self.free, self.theta + self.free, self.factor + self.free)
+        cdef Py_ssize_t i = self.free, count = 0
+        if self.widest == 1:
+            return Coefficients(self.k - i, self.theta + i, self.factor + i, NULL)
+        while i < self.k:
+            self.sizes[count] = length(self.width(i), self.theta + i)
+            self.group_factor[count] = self.factor[i]
+            self.dimension[count] = <int>self.width(i) + self.hidden(self.members[i])
+            i, count = i + self.width(i), count + 1
+        return Coefficients(count, self.sizes, self.group_factor, self.dimension)
 
     cdef void evaluate(self) noexcept nogil:
         """The deviance and the loss's gradient, at theta."""
@@ -183,6 +213,14 @@ cdef class Submodel:
         )
         return self.spend(<double>k * out.count * self.loss.n)
 
+    cdef void own_square(self, Py_ssize_t j, double* out, Py_ssize_t ld) noexcept nogil:
+        """The lower triangle of the loss's Hessian within the group at column j."""
+        cdef Py_ssize_t i, size = self.design.group_size(j)
+        if self.table == NULL:
+            self.design.gram(size, self.held + j, self.v, out, ld)
+        for i in range(size if self.table != NULL else 0):
+            memcpy(out + i * ld, self.table + (j + i) * self.pool + j, (i + 1) * sizeof(double))
+
     cdef int spend(self, double effort) except -1 nogil:
         self.loss.check()
         self.effort += effort
@@ -229,6 +267,8 @@ cdef Submodel make_submodel(Design design, Loss loss, object factors, object bou
     model.theta, model.factor = arena.doubles(room), arena.doubles(room)
     model.gradient, model.waiting = arena.doubles(room), arena.doubles(room)
     model.g, model.link, model.r = arena.doubles(room), arena.doubles(n), arena.doubles(n)
+    model.sizes, model.group_factor, model.widest = arena.doubles(room), arena.doubles(room), 1
+    model.dimension = <int*>arena.take(room * sizeof(int))
     model.v = loss.first_curvature(arena)
     with nogil:
         design.survey(model.r)
@@ -240,6 +280,7 @@ cdef Submodel make_submodel(Design design, Loss loss, object factors, object bou
                 model.upper[j] = given[p + j] / design.scale[j]
             model.positive[j] = j < p and given[j] == 0
             model.bounded |= -INFINITY < model.lower[j] < 0 or model.upper[j] < INFINITY
+            model.widest = max(model.widest, design.group_size(j))
             if model.factors[j] == 0:
                 model.add(j, 0)
     model.free = model.k

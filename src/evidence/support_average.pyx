@@ -4,6 +4,7 @@ from libc.math cimport log, sqrt
 
 from sparsepath._core.kernels cimport clip, larger, simd
 from sparsepath._core.memory cimport address
+from sparsepath._core.products cimport solve_forward, strided
 from sparsepath._core.slab cimport SCALES
 from sparsepath._core.submodel cimport Submodel
 from sparsepath._core.support_walk cimport SupportWalk
@@ -21,20 +22,22 @@ cdef Py_ssize_t CENTRING = 16  # sweeps apart, if the quadratic model is not che
 
 
 cdef int begin(SupportWalk walk, object start) except -1:
-    """From a selected fit, each of whose coefficients takes the likeliest scale."""
+    """From a selected fit, each of whose groups takes the likeliest scale."""
     cdef Submodel model = walk.model
-    cdef Py_ssize_t i, j
+    cdef Py_ssize_t i, j, width
     cdef double square
     model.load(start, 0)
     model.evaluate()
     cdef double phi = walk.slab.dispersion(model.deviance)
     walk.support.expand()
-    for i in range(min(model.k, model.free + walk.largest)):
-        j = model.members[i]
+    for i in range(model.k):
+        j, width = model.members[i], model.width(i)
         if i < model.free:
             walk.support.add(j, 0)
+        if i < model.free or not 0 < walk.dimension(j) <= walk.largest - walk.dimensions:
             continue
-        square = walk.slab.unit[j] * model.theta[i] ** 2 / phi
+        square = walk.slab.unit[j] * simd.dot(width, model.theta + i, model.theta + i) / phi
+        square /= walk.dimension(j)
         costs = [square * walk.slab.share[c] - log(walk.slab.share[c]) for c in range(SCALES)]
         walk.join(j, costs.index(min(costs)))
     return walk.settle()
@@ -92,7 +95,37 @@ cdef tuple describe(SupportWalk walk):
     return columns[: count + 1], moments[: count + 1], phi
 
 
-cdef object run_batch(SupportWalk walk, Py_ssize_t length, Py_ssize_t stride, list draws):
+cdef tuple describe_groups(SupportWalk walk, object matrix, object owners, object squares):
+    """The same if the user's coefficients and intercept are `matrix` times the pool's.
+
+    `owners` has the pool's first column of each one's group, and `squares` the mean of its x^2.
+    """
+    cdef Submodel model = walk.model
+    cdef Py_ssize_t i, j, k = model.k
+    cdef double ridge, phi = walk.slab.dispersion(walk.slab.objective)
+    members = [model.members[i] for i in range(k)]
+    is_member, hidden = np.zeros(model.pool + 1, bool), np.zeros(model.pool + 1)
+    is_member[members] = True
+    for i in range(k):
+        j = model.members[i]
+        if model.hidden(j):
+            ridge = walk.support.ridge[i]
+            hidden[j] = model.hidden(j) / (model.typical_curvature(j) + ridge) / walk.dimension(j)
+    columns = np.append(np.flatnonzero(is_member[owners]), len(owners))
+    rows = np.ascontiguousarray(matrix[np.ix_(columns, members)])
+    means = rows @ [model.theta[i] for i in range(k)]
+    means[len(means) - 1] += model.loss.shift[0]
+    solve_forward(
+        0, k, walk.slab.factor.cholesky.L, walk.slab.factor.cholesky.ld,
+        strided(<double*>address(rows), k, len(rows)), 1,
+    )
+    variances = np.square(rows).sum(axis=1) + np.append(hidden[owners] / squares, 0)[columns]
+    return columns, np.column_stack([means, np.sqrt(phi * variances)]), phi
+
+
+cdef object run_batch(
+    SupportWalk walk, Py_ssize_t length, Py_ssize_t stride, list draws, object linear_map
+):
     """Each column's chance. `length` more draws are kept, `stride` sweeps apart."""
     cdef Py_ssize_t j, p = walk.model.design.p
     cdef bint found, is_curved = not walk.model.loss.quadratic
@@ -104,7 +137,10 @@ cdef object run_batch(SupportWalk walk, Py_ssize_t length, Py_ssize_t stride, li
                 walk.sweep()
             found = walk.settle()
         if found:
-            draws.append(describe(walk))
+            if linear_map is None:
+                draws.append(describe(walk))
+            else:
+                draws.append(describe_groups(walk, linear_map[0], linear_map[1], linear_map[2]))
             walk.remember()
             if is_curved and not walk.checks and len(draws) % CENTRING == 0:
                 walk.centre()
@@ -115,7 +151,7 @@ cdef object run_batch(SupportWalk walk, Py_ssize_t length, Py_ssize_t stride, li
 
 cdef dict average_supports(
     Slab slab, object start, double columns, Py_ssize_t largest, object boosts, double effort,
-    double settled,
+    double settled, object linear_map,
 ):
     """Rounds end once no probability has a standard error above `settled`."""
     cdef SupportWalk walk = SupportWalk(slab, columns, largest, boosts)
@@ -129,7 +165,7 @@ cdef dict average_supports(
     cdef Py_ssize_t length = max(8, <Py_ssize_t>(sweeps / BATCHES / stride))
     batches, draws = [], []
     for rounds in range(1, MOST_ROUNDS + 1):
-        batches += [run_batch(walk, length, stride, draws) for _ in range(BATCHES)]
+        batches += [run_batch(walk, length, stride, draws, linear_map) for _ in range(BATCHES)]
         chances = np.reshape(batches, (BATCHES, rounds, slab.model.design.p)).mean(axis=1)
         error = chances.std(axis=0).max(initial=0) / sqrt(BATCHES - 1)
         if error <= settled:

@@ -225,16 +225,20 @@ cdef class SupportSearch:
         return True
 
 
-def search(Scorer scorer, size_cost):
+def search(Scorer scorer, size_cost, Py_ssize_t most_dimensions):
     cdef SupportSearch searcher = SupportSearch(scorer, size_cost)
     cdef double score
     cdef bint shrunk
+    scorer.most_dimensions = most_dimensions
     with nogil:
         score = searcher.run()
         shrunk = score < INFINITY and searcher.shrink()
     scorer.check()
     coef, intercept = scorer.export()
+    if scorer.translation is not None:
+        coef, intercept = scorer.translation.fit_out(coef, intercept)
     return {
         "score": score, "rho": scorer.laplace.rho, "eta": scorer.laplace.prior.eta, "coef": coef,
         "intercept": intercept, "shrunk": shrunk, "dispersion": scorer.laplace.phi,
+        "freedom": scorer.current_freedom() if scorer.penalized().dimension != NULL else None,
     }

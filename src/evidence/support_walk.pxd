@@ -1,5 +1,6 @@
 from libc.stdint cimport uint64_t
 
+from sparsepath._core.offers cimport Offers
 from sparsepath._core.quadratic_model cimport QuadraticModel
 from sparsepath._core.slab cimport SCALES, Slab
 from sparsepath._core.submodel cimport Submodel
@@ -9,8 +10,10 @@ cdef class SupportWalk:
     cdef Submodel model
     cdef Slab slab
     cdef QuadraticModel support
+    cdef Offers offers
+    cdef Py_ssize_t groups, dimensions  # of its penalized members
     cdef double columns  # beside q others, a column has the prior odds (q + 1) / (columns - q)
-    cdef Py_ssize_t largest
+    cdef Py_ssize_t largest  # in dimensions
     cdef double boost[SCALES]
     cdef Py_ssize_t counts[SCALES]
     cdef bint checks  # proposals are accepted by their true evidence
@@ -20,7 +23,7 @@ cdef class SupportWalk:
     cdef long sweeps, moves
     cdef double work  # about in nanoseconds; it depends on no clock
     cdef double remembered
-    # By column of the pool.
+    # By column of the pool; for a group, by its first.
     cdef double* totals  # of the remembered coefficients
     cdef int* scale  # of a penalized member
     cdef int* period  # in sweeps, of its visits
@@ -33,6 +36,7 @@ cdef class SupportWalk:
 
     cdef double uniform(self) noexcept nogil
     cdef Py_ssize_t choose(self, Py_ssize_t count, double total) noexcept nogil
+    cdef Py_ssize_t dimension(self, Py_ssize_t j) noexcept nogil
     cdef int join(self, Py_ssize_t j, int scale) except -1 nogil
     cdef int leave(self, Py_ssize_t j) except -1 nogil
     cdef double refit(self) except? -1 nogil
@@ -40,7 +44,8 @@ cdef class SupportWalk:
         self, Py_ssize_t old, Py_ssize_t new, int scale, double expected
     ) except -1 nogil
     cdef int visit(self, Py_ssize_t j) except -1 nogil
-    cdef int swap(self, Py_ssize_t slot) except -1 nogil
+    cdef Py_ssize_t member(self, Py_ssize_t index) noexcept nogil
+    cdef int swap(self, Py_ssize_t old) except -1 nogil
     cdef int sweep(self) except -1 nogil
     cdef int settle(self) except -1 nogil
     cdef void remember(self) noexcept nogil

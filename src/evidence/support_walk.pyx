@@ -9,7 +9,6 @@ cimport cython
 from libc.math cimport INFINITY, exp, fabs, log
 
 from sparsepath._core.kernels cimport larger, smaller
-from sparsepath._core.quadratic_model cimport Offer
 
 cdef double CONCENTRATION = 1.0 / SCALES  # so that the prior on supports is the beta-binomial
 cdef double LARGEST_EXPONENT = 600
@@ -29,7 +28,7 @@ cdef class SupportWalk:
         cdef Submodel model = slab.model
         cdef Py_ssize_t j, m = model.pool
         self.model, self.slab, self.support = model, slab, QuadraticModel(model)
-        self.columns, self.largest = columns, largest
+        self.offers, self.columns, self.largest = Offers(self.support), columns, largest
         self.checks = slab.has_signs or not model.loss.quadratic
         self.scale = <int*>model.arena.take(m * sizeof(int))
         self.period = <int*>model.arena.take(m * sizeof(int))
@@ -38,7 +37,7 @@ cdef class SupportWalk:
         self.totals, self.refusal = model.arena.doubles(m), model.arena.doubles(m)
         self.correction, self.weights = model.arena.doubles(m), model.arena.doubles(m + SCALES)
         for j in range(m):
-            self.period[j] = model.factors[j] > 0
+            self.period[j] = model.factors[j] > 0 and model.design.group_size(j) > 0
         for j in range(SCALES):
             self.boost[j] = boosts[j]
 
@@ -60,13 +59,24 @@ cdef class SupportWalk:
                 return i
         return count - 1
 
+    cdef Py_ssize_t dimension(self, Py_ssize_t j) noexcept nogil:
+        return self.model.design.group_size(j) + self.model.hidden(j)
+
     cdef int join(self, Py_ssize_t j, int scale) except -1 nogil:
+        cdef Py_ssize_t i
         self.scale[j], self.counts[scale] = scale, self.counts[scale] + 1
-        return self.support.add(j, self.slab.unit[j] * self.slab.share[scale])
+        self.groups, self.dimensions = self.groups + 1, self.dimensions + self.dimension(j)
+        for i in range(j, j + self.model.design.group_size(j)):
+            self.support.add(i, self.slab.unit[j] * self.slab.share[scale])
+        return 0
 
     cdef int leave(self, Py_ssize_t j) except -1 nogil:
+        cdef Py_ssize_t i
         self.counts[self.scale[j]] -= 1
-        return self.support.remove(self.support.slot[j])
+        self.groups, self.dimensions = self.groups - 1, self.dimensions - self.dimension(j)
+        for i in range(j, j + self.model.design.group_size(j)):
+            self.support.remove(self.support.slot[i])
+        return 0
 
     cdef double refit(self) except? -1 nogil:
         """The true evidence of the current support."""
@@ -82,7 +92,7 @@ cdef class SupportWalk:
     cdef int move(
         self, Py_ssize_t old, Py_ssize_t new, int scale, double expected
     ) except -1 nogil:
-        """One column leaves and one joins; either may be -1. Returns whether the move stands.
+        """One group leaves and one joins; either may be -1. Returns whether the move stands.
 
         `expected` is the change of the log evidence by which it was proposed.
         """
@@ -93,8 +103,10 @@ cdef class SupportWalk:
             self.leave(old)
         if new >= 0:
             self.join(new, scale)
-        self.moves += 1
-        self.work += MOVE_WORK * (self.support.k + 8) * (self.support.pool + self.support.k + 30)
+        i = self.model.design.group_size(max(old, new))
+        self.moves += i
+        i *= self.support.k + 8
+        self.work += MOVE_WORK * i * (self.support.pool + self.support.k + 30)
         if not self.checks:
             return True
         value = self.refit()
@@ -113,19 +125,20 @@ cdef class SupportWalk:
         return False
 
     cdef int visit(self, Py_ssize_t j) except -1 nogil:
-        """Decide anew whether a column is a member, and with which scale."""
+        """Decide anew whether a group is a member, and with which scale."""
         cdef Py_ssize_t slot = self.support.slot[j]
-        cdef Py_ssize_t others = self.support.k - self.model.free - (slot >= 0)
+        cdef Py_ssize_t others = self.groups - (slot >= 0)
         cdef int c, own = self.scale[j] if slot >= 0 else -1
         cdef double factors[SCALES]
-        cdef double total = 0, top = 0, objective = self.support.without(slot)
-        cdef Offer offer = self.support.offer(j, slot)
+        cdef double total = 0, top = 0, objective = self.offers.leave_out(j)
+        self.offers.consider(j)
         self.seen[j] += 1
-        self.work += VISIT_WORK
-        if others >= self.largest:
+        self.work += VISIT_WORK * self.offers.size * (1 + (self.offers.size - 1) / 4.0)
+        if self.dimensions + (slot < 0) * self.dimension(j) > self.largest:
+            self.chance[j] += slot >= 0
             return 0
         for c in range(SCALES):
-            factors[c] = self.slab.log_factor(j, c, offer, objective)
+            factors[c] = self.slab.log_factor(self.offers, c, objective)
             top = larger(top, factors[c])
         for c in range(SCALES):
             self.weights[c] = (self.counts[c] - (c == own) + CONCENTRATION) * self.boost[c]
@@ -149,22 +162,30 @@ cdef class SupportWalk:
             self.refusal[j] += LEARNING * ((is_member != proposed) - self.refusal[j])
         return 0
 
-    cdef int swap(self, Py_ssize_t slot) except -1 nogil:
-        """Decide anew which column has a slot. The rivals depend on the other members alone."""
-        cdef Py_ssize_t i, j, count = 0, own = -1, old = self.support.members[slot]
+    cdef Py_ssize_t member(self, Py_ssize_t index) noexcept nogil:
+        """The first column of one of the penalized groups."""
+        cdef Py_ssize_t slot = self.model.free + (index if self.model.widest == 1 else -1)
+        while self.model.widest > 1 and index >= 0:
+            slot += 1
+            index -= self.model.design.group_size(self.support.members[slot]) > 0
+        return self.support.members[slot]
+
+    cdef int swap(self, Py_ssize_t old) except -1 nogil:
+        """Decide anew which group has a place. The rivals depend on the other members alone."""
+        cdef Py_ssize_t i, j, count = 0, own = -1
+        cdef Py_ssize_t room = self.largest - self.dimensions + self.dimension(old)
         cdef int scale = self.scale[old]
-        cdef double best = 0, total = 0, objective = self.support.without(slot)
+        cdef double best = 0, total = 0, objective = self.offers.leave_out(old)
         cdef double phi = self.slab.dispersion(objective), mine
-        cdef Offer offer
         for j in range(self.model.design.p):
             self.weights[j] = -INFINITY
-            if self.support.slot[j] < 0 or j == old:
-                offer = self.support.offer(j, slot)
-                if offer.pull > 0 or not self.model.positive[j]:
-                    offer.pivot += self.slab.unit[j] * self.slab.share[scale]
-                    self.weights[j] = offer.pull * offer.pull / offer.pivot
+            if (self.support.slot[j] < 0 or j == old) and 0 < self.dimension(j) <= room:
+                self.offers.consider(j)
+                if self.offers.single.pull > 0 or not self.model.positive[j]:
+                    self.weights[j] = self.offers.square(self.slab.unit[j] * self.slab.share[scale])
+                    self.weights[j] -= (self.dimension(j) - 1) * phi
                     best = larger(best, self.weights[j])
-        self.work += SCAN_WORK * self.support.pool
+        self.work += (SCAN_WORK if self.model.widest == 1 else VISIT_WORK) * self.support.pool
         if best < FIRM * phi or self.weights[old] < best - WINDOW * phi:
             return 0
         for j in range(self.model.design.p):
@@ -174,8 +195,8 @@ cdef class SupportWalk:
             return 0
         best = -INFINITY
         for i in range(count):
-            j = self.rivals[i]
-            self.weights[i] = self.slab.log_factor(j, scale, self.support.offer(j, slot), objective)
+            self.offers.consider(self.rivals[i])
+            self.weights[i] = self.slab.log_factor(self.offers, scale, objective)
             best = larger(best, self.weights[i])
         mine = self.weights[own]
         for i in range(count):
@@ -193,9 +214,9 @@ cdef class SupportWalk:
         for j in range(self.model.design.p):
             if self.period[j] and (self.sweeps + j) % self.period[j] == 0:
                 self.visit(j)
-        size = self.support.k - self.model.free
+        size = self.groups
         for _ in range(size):
-            self.swap(self.model.free + <Py_ssize_t>(size * self.uniform()))
+            self.swap(self.member(<Py_ssize_t>(size * self.uniform())))
         self.model.spend(<double>VISIT_WORK * (size + 10) * self.support.pool)
         if self.moves > 200 + 20 * self.support.k:
             self.moves = 0

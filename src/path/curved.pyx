@@ -61,7 +61,7 @@ cdef class Curved(Stepper):
         if self.state.penalty.infinite_curvature_at_zero:
             self.point.set_by_prox(y)
         else:
-            self.point.set_coefficients(y)
+            self.point.set_coordinates(y)
 
     cdef void place(self, double s) noexcept nogil:
         sp_ode_dense(&self.ode, s / self.ode.h, self.y)
@@ -101,7 +101,7 @@ cdef class Curved(Stepper):
             return SP_ODE_OUTSIDE
         if only >= 0:
             first = only // self.margins.per_slot
-            last = first + 1
+            last = self.working.end_of(first)
         if last > self.working.k:
             self.state.gradients(max(first, self.working.k), last)
         self.margins.compute_range(first, last, values, NULL)
@@ -195,7 +195,7 @@ cdef class Curved(Stepper):
         # to that, allow for their second order.
         if self.point.direction or self.state.penalty.ridged:
             share = exp(-2 * time * time)
-        if self.screening.curved:
+        if self.screening.curved and not self.state.loss.quadratic:
             for i in range(self.state.n):
                 self.rows[i] = self.point.v[i] - self.tangent.v[i]
             change = self.state.loss.norm(self.rows) / self.state.loss.norm(self.point.v)

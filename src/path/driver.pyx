@@ -1,6 +1,7 @@
 """Follows a path from event to event. Methods that return an int return a Status."""
 
 cimport cython
+from cpython.pyport cimport PY_SSIZE_T_MAX
 from libc.math cimport INFINITY, NAN, exp, fabs, log
 
 from sparsepath._core.block cimport Request
@@ -44,7 +45,7 @@ cdef class Driver(Component):
             self.tangent, self.screening, end
         )
         self.pace = Pace(self.tangent, self.screening, block)
-        self.max_active = max_active if max_active >= 0 else state.design.p
+        self.max_active = max_active if max_active >= 0 else PY_SSIZE_T_MAX // 4
         self.stopping, self.cause, self.trigger = Stopping(state, end, saturate), "", NO_TRIGGER
 
     cdef int stop(self, Status status, const char* cause) noexcept nogil:
@@ -131,7 +132,8 @@ cdef class Driver(Component):
         if not valid:
             # A coefficient that enters at this point must be exactly zero at it.
             for i in range(self.working.k):
-                pinned = pinned or (self.point.theta[i] == 0 and self.working.members[i].sign != 0)
+                if self.working.members[i].sign:
+                    pinned = pinned or self.point.line(i).theta == 0
             if not pinned:
                 valid = disturbed = self.descent.newton.correct()
                 self.descent.search.moved = not valid
@@ -149,7 +151,7 @@ cdef class Driver(Component):
         cdef Py_ssize_t slot = index // self.margins.per_slot
         cdef int sign = self.margins.sign_of(index), bound = self.margins.bound_of(index), piece
         cdef WorkingColumn member = self.working.members[slot]
-        cdef double theta = self.point.theta[slot], knot
+        cdef double theta = self.point.line(slot).theta, reach = self.working.reach(slot), knot
         cdef bint floor = index % self.margins.per_slot == FLOOR
         cdef bint leaving = self.margins.is_leaving(index)
         self.pace.note_event()
@@ -166,22 +168,22 @@ cdef class Driver(Component):
             return self.settle(fabs(theta - self.point.theta[self.working.k]) * member.norm)
         if slot >= self.working.k:
             if (member.up if sign > 0 else member.down) > 0 and not member.rest:
-                if self.working.penalized() == self.max_active:
+                if self.working.penalized() + self.working.counted(slot) > self.max_active:
                     self.record()
                     return MAX_ACTIVE
             self.state.activate(slot, sign)
             return self.settle(0)
         self.hessian.drop(slot)
         if leaving:
-            return self.settle(fabs(theta) * member.norm)
+            return self.settle(fabs(theta) * reach)
         # Past a knot the column joins the factor again, with the next piece's curvature.
         piece = member.piece + (-1 if floor else 1)
         knot = sign * self.state.penalty.knot(
             min(piece, member.piece), member.factor * self.point.rho, self.point.eta
         )
-        self.point.set_coefficient(self.working.k, knot)
+        self.point.set_on_own_line(self.working.k, knot)
         self.state.set_piece(self.state.activate(self.working.k, sign), piece)
-        return self.settle(fabs(theta - knot) * member.norm)
+        return self.settle(fabs(theta - knot) * reach)
 
     cdef int pass_fold(self) except -1 nogil:
         """The branch ends here, and the objective falls along its tangent."""
@@ -261,7 +263,8 @@ cdef class Driver(Component):
         cdef Request request = Request(
             NULL, NULL, NULL, NULL, self.stopping.end,
             self.stopping.least_deviance if self.stopping.saturate else -INFINITY,
-            self.max_active - self.working.penalized(), self.stops, self.stop_count,
+            min(self.max_active, self.state.design.p) - self.working.penalized(), self.stops,
+            self.stop_count,
         )
         cdef Py_ssize_t count = self.pace.attempt(&request) if self.started else -2
         if count > 0:

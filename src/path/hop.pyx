@@ -89,7 +89,7 @@ cdef class Hop(Component):
             speed = 1
         for i in range(k):
             step[i] = -self.point.kkt_residual[i]
-        self.tangent.newton.hessian.precondition(step)
+        self.tangent.newton.hessian.approximate(step)
         excess += simd.dot(k, self.sensitivity, step)
         cdef double ds = excess / -self.tangent.margin_rate[index]
         for i in range(k):
@@ -112,6 +112,7 @@ cdef class Hop(Component):
 
     cdef bint converge(self, Stepper stepper, Py_ssize_t index) noexcept nogil:
         cdef Py_ssize_t slot = index // self.margins.per_slot, k = self.working.k
+        cdef Py_ssize_t end = self.working.end_of(slot)
         cdef double worst, excess, slope = self.tangent.margin_rate[index], before = INFINITY
         cdef int iteration
         cdef bint stationary
@@ -129,8 +130,8 @@ cdef class Hop(Component):
                     self.tols.accept, STALL * self.tols.newton
                 )
             if slot >= k:
-                self.state.gradients(slot, slot + 1)
-            self.margins.compute_range(slot, slot + 1, stepper.values, stepper.margin_tols)
+                self.state.gradients(slot, end)
+            self.margins.compute_range(slot, end, stepper.values, stepper.margin_tols)
             excess = stepper.excess(index)
             if stationary and fabs(excess) <= stepper.precision(index, slope):
                 return True
@@ -155,7 +156,8 @@ cdef class Hop(Component):
         cdef Py_ssize_t i, active = self.working.k * self.margins.per_slot
         cdef double start, end, rise, deviation, doubt, lowest, apart = 0, active_deviation = 0
         for i in range(self.working.k):
-            deviation = self.point.theta[i] - self.tangent.theta[i] - self.s * self.tangent.rate[i]
+            deviation = self.point.coordinates()[i] - self.tangent.theta[i]
+            deviation -= self.s * self.tangent.rate[i]
             apart = larger(apart, fabs(deviation) * self.working.members[i].norm)
         if apart > self.s * self.tangent.size * (MOST_DEVIATION * self.tangent.speed + SHORTEST):
             return False
@@ -218,7 +220,7 @@ cdef class Hop(Component):
         ):
             return False
         if index < 0 and self.tangent.trail.guess_at(self.tangent.parameter_at(self.s)):
-            self.point.set_coefficients(self.tangent.trail.guess)
+            self.point.set_coordinates(self.tangent.trail.guess)
         else:
             self.point.step(self.s, self.tangent.rate, self.working.k)
         stepper.event = -1

@@ -16,6 +16,7 @@ cdef struct Entry:
 
 cdef struct StoredPoint:
     double rho, eta, deviance
+    double shrunk  # of the dimensions across its groups' u, those that the penalty holds
     int64_t first, last  # its entries: the active and resting ones, as the path leaves it
     bint leap  # reached by descent, not along a segment
     bint may_jump  # the penalty was not convex

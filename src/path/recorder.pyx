@@ -1,7 +1,7 @@
 """The stored points of a path, and the events that their differences show."""
 
 cimport cython
-from libc.float cimport DBL_EPSILON
+from libc.float cimport DBL_EPSILON, DBL_MIN
 from libc.math cimport NAN, fabs, isnan
 from libc.stdint cimport int32_t, uint8_t
 from libc.stdlib cimport qsort
@@ -107,7 +107,7 @@ cdef class Recorder:
             self.arena.resize(&self.points, self.point_room * sizeof(StoredPoint))
             self.arena.resize(&self.intercepts, self.point_room * self.outputs * sizeof(double))
         cdef int64_t first = self.points[self.count - 1].last if self.count else 0
-        self.points[self.count] = StoredPoint(0, 0, 0, first, first, False, False, NO_TRIGGER)
+        self.points[self.count] = StoredPoint(0, 0, 0, 0, first, first, False, False, NO_TRIGGER)
         self.count += 1
         return &self.points[self.count - 1]
 
@@ -136,7 +136,8 @@ cdef class Recorder:
                 if member.feature < 0:
                     intercept += theta[i]
                 elif not isnan(theta[i]):
-                    value = 0 if member.sign * theta[i] < 0 else theta[i] * scale[member.feature]
+                    value = theta[i] * scale[member.feature]
+                    value = 0 if member.size == 1 and member.sign * value < 0 else value
                     entry[0] = Entry(member.feature, member.sign, member.rest, member.piece, value)
                     if state.working.lower != NULL:
                         keep_within_bounds(entry, state)
@@ -148,18 +149,27 @@ cdef class Recorder:
         return 0
 
     cdef int write(self, State state) except -1 nogil:
-        """Store the state's point."""
-        cdef Py_ssize_t i, k = state.working.k
+        """Store the state's point. A group's first entry has its events, and is 0 only with all."""
+        cdef Py_ssize_t i, size, k = state.working.k
+        cdef double t, shrunk = 0
         cdef Py_ssize_t count = k if state.working.lower == NULL else state.working.size
         self.arena.reserve(&self.theta, count * sizeof(double))
         for i in range(k, count):
             self.theta[i] = state.point.theta[i] if state.working.members[i].rest else NAN
+        memcpy(self.theta, state.point.theta, k * sizeof(double))
         for i in range(k):
-            self.theta[i] = state.point.theta[i]
+            size = state.working.members[i].size
+            t = state.point.line(i).theta if size else 0
             if state.working.members[i].sign and not state.penalty.smooth and (
-                fabs(self.theta[i]) * state.tols.kkt_sensitivity(i) <= RESIDUE * state.tols.margin
+                (t if size > 1 else fabs(t)) * state.tols.kkt_sensitivity(i)
+                <= RESIDUE * state.tols.margin
             ):
-                self.theta[i] = 0
+                memset(self.theta + i, 0, size * sizeof(double))
+            elif size > 1 and t > 0 and self.theta[i] == 0:
+                self.theta[i] = DBL_MIN
+            if size > 1 and state.point.polar.offset[i]:
+                shrunk += (size - 1) * (1 - 1 / state.point.polar.stretch[i])
+        self.points[self.count - 1].shrunk = shrunk
         return self.store(state, state.point.rho, count, state.working.members, self.theta)
 
     cdef int close(self, Py_ssize_t p) except -1 nogil:
@@ -227,12 +237,13 @@ cdef class Recorder:
         return count
 
     cdef object outline(self):
-        """Rows of each point's rho, number of entries and deviance."""
+        """Rows of each point's rho, size and deviance. A group counts by its freedom."""
         cdef Py_ssize_t i, m = self.count
         rows = np.empty((3, m))
         cdef double* out = <double*>address(rows)
         for i in range(m):
             out[i], out[m + i] = self.points[i].rho, self.points[i].last - self.points[i].first
+            out[m + i] -= <Py_ssize_t>self.points[i].shrunk
             out[2 * m + i] = self.points[i].deviance
         return rows
 

@@ -69,21 +69,21 @@ cdef int fit_null(Descent descent) except -1 nogil:
 
 cdef inline double factor_against(State state, Py_ssize_t j) noexcept nogil:
     """The penalty factor of the sign that column j's gradient asks for; infinite if none."""
-    cdef double g = state.design.gradient[j], norm = state.design.norm[j]
+    cdef double g = state.design.slope(j), norm = state.design.reach[j]
     cdef double factor = state.working.up[j] if g < 0 else state.working.down[j]
     cdef double rounding = smaller(state.tols.margin, 4 * state.tols.newton)
     rounding += 2 * DBL_EPSILON * state.loss.given_y_norm
     return factor if factor > 0 and norm > 0 and fabs(g) > rounding * norm else INFINITY
 
 
-cdef double first_event(State state, Screening screening) noexcept nogil:
+cdef double first_event(State state, Screening screening) except? -1 nogil:
     """A rho at which no gradient reaches its barrier, and not far above the least such."""
     cdef Py_ssize_t j
     cdef double a, g, norm, factor, ratio, rho = 0
     cdef double eta = state.point.eta, power = 1 / state.penalty.elasticity(eta)
     for j in range(state.design.p):
-        g, norm = fabs(state.design.gradient[j]), state.design.norm[j]
-        a = state.design.curvature[j] if screening.curved else norm * norm
+        g, norm = fabs(state.design.slope(j)), state.design.reach[j]
+        a = screening.barriers.line_curvature(j) if screening.curved and g > 0 else norm * norm
         # First without a branch on the sign.
         factor = smaller(state.working.up[j], state.working.down[j])
         if factor == INFINITY or a == 0 or g < screening.barriers.exact(a, factor * rho, eta):
@@ -105,7 +105,7 @@ cdef double gain(State state, double rho, double enough) noexcept nogil:
     cdef Py_ssize_t j
     cdef double a, g, factor, total = 0
     for j in range(state.design.p):
-        g, factor = fabs(state.design.gradient[j]), factor_against(state, j)
+        g, factor = fabs(state.design.slope(j)), factor_against(state, j)
         a = LEAST_CURVATURE * state.tols.max_loss_curvature * state.design.norm[j] ** 2
         if factor < INFINITY:
             total += g * state.penalty.shrink(a, g, factor * rho, state.point.eta)
@@ -122,7 +122,7 @@ cdef double quiet_rho(State state) noexcept nogil:
     # Where even the unpenalized fit seems to gain little, the path must still start above 0.
     cdef double allowed = PRACTICALLY_NULL * smaller(whole, gain(state, 0, whole))
     for j in range(state.design.p):
-        rho = larger(rho, fabs(state.design.gradient[j]) / factor_against(state, j))
+        rho = larger(rho, fabs(state.design.slope(j)) / factor_against(state, j))
     for _ in range(MOST_SEARCH_STEPS if rho > 0 else 0):
         low, high = (low, rho) if gain(state, rho, allowed) <= allowed else (rho, high)
         if high < 1.1 * low:
@@ -142,18 +142,22 @@ cdef double find_top(Descent descent) except -1 nogil:
 
 
 cdef int activate_free(Descent descent) except -1 nogil:
-    cdef Py_ssize_t slot
+    cdef Py_ssize_t end, slot = descent.working.k
     cdef const WorkingColumn* member
-    for slot in range(descent.working.k, descent.working.size):
-        member = &descent.working.members[slot]
+    while slot < descent.working.size:
+        member, end = &descent.working.members[slot], descent.working.end_of(slot)
         if descent.state.is_free(member.feature) and not member.rest:
             descent.state.activate(slot, 1)
+        slot = end
     return 0
 
 
 cdef int load_start(Descent descent, const double* coef, const double* intercept) except -1 nogil:
-    """Take the user's coefficients, less those of a forbidden sign. The intercepts may be NULL."""
-    cdef Py_ssize_t j, slot, outputs = descent.state.design.outputs
+    """Take the user's coefficients, less those of a forbidden sign. The intercepts may be NULL.
+
+    The first coefficient of a group is 0 only if all are.
+    """
+    cdef Py_ssize_t j, slot, end = 0, outputs = descent.state.design.outputs
     cdef long double* centred = <long double*>descent.state.arena.doubles(2 * outputs)
     for j in range(outputs if intercept != NULL else 0):
         centred[j] = intercept[j] - <long double>descent.state.loss.shift[j]
@@ -163,9 +167,16 @@ cdef int load_start(Descent descent, const double* coef, const double* intercept
     for slot in range(descent.working.k - 1, -1, -1):
         if descent.working.members[slot].sign:
             descent.hessian.drop(slot)
-    for slot in range(descent.working.size):
+    while end < descent.working.size:
+        slot, end = end, descent.working.end_of(end)
         j = descent.working.members[slot].feature
         if j < 0:
+            continue
+        if end > slot + 1:
+            for j in range(slot, end):
+                descent.point.set_coefficient(j, coef[descent.working.members[j].feature])
+            if descent.point.theta[slot] != 0:
+                descent.state.activate(slot, 1)
             continue
         descent.state.wake(slot)
         descent.point.set_coefficient(slot, 0)

@@ -35,7 +35,7 @@ cdef class Stepper(Component):
         """Solve at s and compute the margins. The last correction is a good guess at this one."""
         cdef Py_ssize_t i, k = self.working.k
         self.place(s)
-        memcpy(self.predicted, self.point.theta, k * sizeof(double))
+        memcpy(self.predicted, self.point.coordinates(), k * sizeof(double))
         if not self.state.penalty.infinite_curvature_at_zero:
             self.point.step(1, self.correction, k)
         if not self.correcting:
@@ -43,7 +43,7 @@ cdef class Stepper(Component):
         elif not self.newton.correct():
             return False
         for i in range(k):
-            self.correction[i] = self.point.theta[i] - self.predicted[i]
+            self.correction[i] = self.point.coordinates()[i] - self.predicted[i]
         self.state.gradients(k, self.working.size)
         self.margins.compute(0, self.values, self.margin_tols)
         return True

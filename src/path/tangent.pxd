@@ -11,8 +11,9 @@ cdef class Tangent(Component):
     cdef bint linear  # the segment is a straight line in rho
     # The point, and its derivatives in time.
     cdef double rho, eta, parameter, margin_tol, max_penalty_gradient
-    cdef double* theta
+    cdef double* theta  # its coordinates
     cdef double* rate
+    cdef double* theta_rate  # with plural groups, that of theta itself
     cdef double* g
     cdef double* g_rate
     cdef double* r
@@ -37,7 +38,9 @@ cdef class Tangent(Component):
     cdef int prepare(self) except -1 nogil
     cdef int refine(self) except -1 nogil
     cdef int solve(self, double accuracy) except -1 nogil
+    cdef void set_active_rates(self) noexcept nogil
     cdef void set_speeds(self) noexcept nogil
+    cdef double penalty_energy(self) noexcept nogil
     cdef void probe(self, Py_ssize_t first) noexcept nogil
     cdef void extend(self, Py_ssize_t first) noexcept nogil
     cdef double level(self, Py_ssize_t index) noexcept nogil

@@ -37,6 +37,7 @@ cdef class Tangent(Component):
         self.probe_v = state.arena.doubles(state.loss.width)
         self.working.track(&self.theta, sizeof(double))
         self.working.track(&self.rate, sizeof(double))
+        self.working.track(&self.theta_rate, sizeof(double))
         self.working.track(&self.g, sizeof(double))
         self.working.track(&self.g_rate, sizeof(double))
         self.working.track(&self.margin, MOST_MARGINS * sizeof(double))
@@ -56,7 +57,8 @@ cdef class Tangent(Component):
         self.rho, self.eta, self.parameter = self.point.rho, self.point.eta, self.point.parameter()
         self.margin_tol = self.tols.margin
         self.max_penalty_gradient = self.tols.max_penalty_gradient
-        memcpy(self.theta, self.point.theta, k * sizeof(double))
+        self.point.set_offsets()
+        memcpy(self.theta, self.point.coordinates(), k * sizeof(double))
         memcpy(self.r, self.point.r, n * sizeof(double))
         self.trail.note()
         if not self.state.loss.quadratic:
@@ -83,27 +85,36 @@ cdef class Tangent(Component):
 
     cdef int solve(self, double accuracy) except -1 nogil:
         """Find the tangent and the margins' rates."""
-        cdef Py_ssize_t i, k = self.working.k, n = self.state.n
+        cdef Py_ssize_t k = self.working.k, n = self.state.n
+        cdef const double* rate = self.rate
         self.solves += 1
         cdef bint warm = self.trail.guess_rate(self.rate)
         if not self.newton.solve(self.point.penalty_gradient_rate, self.rate, accuracy, warm):
             return False
         self.accuracy = 0 if self.newton.hessian.is_current() else accuracy
-        self.state.design.combine(k, self.working.columns, self.rate, NULL, self.link_rate)
+        if self.point.polar is not None:
+            rate = <double*>memcpy(self.theta_rate, self.rate, k * sizeof(double))
+            self.point.polar.to_theta(k, self.theta_rate)
+        self.state.design.combine(k, self.working.columns, rate, NULL, self.link_rate)
         memcpy(self.r_rate, self.link_rate, n * sizeof(double))
         self.state.loss.weigh(self.point.v, self.r_rate)
-        if self.state.penalty.infinite_curvature_at_zero:
-            self.state.design.products(k, self.working.columns, self.r_rate, self.g_rate)
-        else:
-            memcpy(self.g_rate, self.point.penalty_gradient_rate, k * sizeof(double))
-            self.point.add_penalty_product(self.rate, self.g_rate)
-            for i in range(k):  # the KKT residual stays 0
-                self.g_rate[i] = -self.g_rate[i]
+        self.set_active_rates()
         self.set_speeds()
         cdef Py_ssize_t known = self.working.size
         self.probe(0)
         self.extend(known)  # the state may watch more columns once it has their rates
         return True
+
+    cdef void set_active_rates(self) noexcept nogil:
+        """Those of the gradients."""
+        cdef Py_ssize_t i, k = self.working.k
+        if self.state.penalty.infinite_curvature_at_zero or self.point.polar is not None:
+            self.state.design.products(k, self.working.columns, self.r_rate, self.g_rate)
+            return
+        memcpy(self.g_rate, self.point.penalty_gradient_rate, k * sizeof(double))
+        self.point.add_penalty_product(self.rate, self.g_rate)
+        for i in range(k):  # the KKT residual stays 0
+            self.g_rate[i] = -self.g_rate[i]
 
     cdef void set_speeds(self) noexcept nogil:
         cdef Py_ssize_t i
@@ -113,7 +124,8 @@ cdef class Tangent(Component):
         for i in range(self.working.k):
             norm = self.working.members[i].norm
             rate = larger(rate, fabs(self.rate[i]) * norm)
-            curvature = larger(curvature, self.point.penalty_curvature[i] / (norm * norm))
+            if self.working.members[i].size:
+                curvature = larger(curvature, self.point.penalty_curvature[i] / (norm * norm))
             if self.working.members[i].factor > 0:
                 self.size = larger(self.size, fabs(self.theta[i]) * norm)
         # The first coefficient to enter has no size yet.
@@ -124,6 +136,19 @@ cdef class Tangent(Component):
             self.link_speed /= unit
         self.speed = rate / self.size if rate > 0 and self.size > 0 else 0
         self.probe_time = 0.5 if self.linear else PROBE / larger(1, self.speed)
+
+    cdef double penalty_energy(self) noexcept nogil:
+        """rate' D rate over the plural groups, for the rate of theta and the point's D."""
+        cdef Py_ssize_t i, k = self.working.k
+        cdef double total = 0
+        if self.point.polar is None:
+            return 0
+        cdef double* x = <double*>memcpy(self.newton.turned, self.theta_rate, k * sizeof(double))
+        self.point.polar.reflect(self.point.polar.mirror, k, x)
+        for i in range(k):
+            if self.working.members[i].size != 1:
+                total += self.point.penalty_curvature[i] * x[i] * x[i]
+        return total
 
     cdef void probe(self, Py_ssize_t first) noexcept nogil:
         """Differentiate the margins of the slots from `first`, and estimate the time to a fold.
@@ -151,11 +176,14 @@ cdef class Tangent(Component):
         if first == 0:
             self.point.step(time, self.rate, k)
         if first == 0 and not self.state.penalty.convex:
+            softening += self.penalty_energy()
             memcpy(before, self.point.penalty_curvature, k * sizeof(double))
             self.point.update_penalty(0, k)
             for i in range(k):
                 fall = before[i] - self.point.penalty_curvature[i]
-                softening += fall * self.rate[i] * self.rate[i]
+                if self.working.members[i].size == 1:
+                    softening += fall * self.rate[i] * self.rate[i]
+            softening -= self.penalty_energy()
 
         self.margins.compute(first, self.margin_rate, NULL)
         for i in range(first * per_slot, size * per_slot):
@@ -168,8 +196,9 @@ cdef class Tangent(Component):
         self.point.set_parameter(self.parameter)
         self.point.set_gradients(first, size, self.g)
         if first == 0:
-            self.point.set_coefficients(self.theta)
+            self.point.set_coordinates(self.theta)
             if not self.state.penalty.convex:
+                self.point.update_curvatures(0, k if self.point.polar is not None else 0)
                 self.point.update_penalty(0, k)
             # Near a fold the curvature along the tangent goes as the root of the time left.
             curvature = -simd.dot(k, self.point.penalty_gradient_rate, self.rate)
@@ -228,6 +257,6 @@ cdef class Tangent(Component):
     cdef void restore(self) noexcept nogil:
         """Take the state back to the point."""
         self.point.set_parameter(self.parameter)
-        self.point.set_coefficients(self.theta)
+        self.point.set_coordinates(self.theta)
         self.state.refresh()
         self.state.gradients(self.working.k, self.working.size)

@@ -1,4 +1,7 @@
-"""The prior exp(-P(|t|, f rho) / tau) / Z of a penalty, and the rho and tau that suit a fit."""
+"""The prior exp(-P(|t|, f rho) / tau) / Z of a penalty, and the rho and tau that suit a fit.
+
+For a group of dimension K, t is the norm, and Z the sphere's area times the integral of t^(K - 1).
+"""
 
 from libc.math cimport INFINITY, M_PI, NAN, erfc, exp, fabs, lgamma, log, sqrt
 
@@ -10,6 +13,8 @@ cdef double ROOT_TOLERANCE = 1e-12  # in log(rho) or log(tau)
 cdef double LONGEST_STEP = 50  # likewise, before the root is bracketed
 cdef double FRACTION_RANGE = 5  # above this, Mills' ratio comes from its continued fraction
 cdef int FRACTION_TERMS = 40  # exact to rounding there
+# Of the trapezoid rule in log(t): its step, in widths of the peak; and the least term that counts.
+cdef double QUADRATURE_STEP = 0.25, NEGLIGIBLE = 1e-17
 
 
 # The secant method, kept inside a bracket, for an increasing function of slope near 1.
@@ -33,11 +38,24 @@ cdef bint advance(Root* root, double value) noexcept nogil:
     return False
 
 
+cdef Py_ssize_t total_dimension(Coefficients c) noexcept nogil:
+    cdef Py_ssize_t j, total = c.count
+    for j in range(c.count if c.dimension != NULL else 0):
+        total += c.dimension[j] - 1
+    return total
+
+
+cdef double log_sphere(int dimension) noexcept nogil:
+    """Of the area of the unit sphere."""
+    return log(2) + (0 if dimension == 1 else dimension * log(M_PI) / 2 - lgamma(dimension / 2.0))
+
+
 cdef double least_factor(Coefficients c) noexcept nogil:
+    """Per dimension."""
     cdef Py_ssize_t j
     cdef double least = INFINITY
     for j in range(c.count):
-        least = smaller(least, c.factor[j])
+        least = smaller(least, c.factor[j] / dimension_of(c, j))
     return least
 
 
@@ -49,11 +67,15 @@ cdef enum Term:
 cdef double add_up(Prior prior, Term kind, Coefficients c, double rho, double tau) noexcept nogil:
     """A term's sum over the coefficients. A run of equal factors needs it only once."""
     cdef Py_ssize_t j
+    cdef int size = 0
     cdef double level, term = 0, total = 0
     for j in range(c.count):
-        if j == 0 or c.factor[j] != c.factor[j - 1]:
-            level = c.factor[j] * rho
-            term = prior.energy(level, tau) if kind == ENERGY else prior.log_mass(level, tau)
+        if size != dimension_of(c, j) or c.factor[j] != c.factor[j - 1]:
+            level, size = c.factor[j] * rho, dimension_of(c, j)
+            if kind == ENERGY:
+                term = prior.energy(level, tau, size)
+            else:
+                term = prior.log_mass(level, tau, size)
         total += term
     return total
 
@@ -61,11 +83,11 @@ cdef double add_up(Prior prior, Term kind, Coefficients c, double rho, double ta
 cdef class Prior:
     """The interface. By itself it stands for a penalty without a proper prior."""
 
-    cdef double log_mass(self, double rho, double tau) noexcept nogil:
-        """log Z, over the whole line."""
+    cdef double log_mass(self, double rho, double tau, int dimension) noexcept nogil:
+        """log Z, over the whole space."""
         return INFINITY
 
-    cdef double energy(self, double rho, double tau) noexcept nogil:
+    cdef double energy(self, double rho, double tau, int dimension) noexcept nogil:
         """The prior's mean of P / tau, which is d log Z / d log tau."""
         return NAN
 
@@ -74,7 +96,7 @@ cdef class Prior:
         return log(self.total_penalty(c, rho) / tau / self.total_energy(c, rho, tau))
 
     cdef double least_ratio(self) noexcept nogil:
-        """The prior is proper where rho / tau exceeds this."""
+        """The prior is proper where rho / tau exceeds this, for each dimension."""
         return 0
 
     cdef double total_penalty(self, Coefficients c, double rho) noexcept nogil:
@@ -103,7 +125,7 @@ cdef class Prior:
         self, Coefficients c, double rho, double objective, double spare
     ) noexcept nogil:
         """The tau that minimizes objective / tau + spare / 2 log(tau) + sum log Z."""
-        cdef double edge = INFINITY, tau = objective / (spare / 2 + c.count)
+        cdef double edge = INFINITY, tau = objective / (spare / 2 + total_dimension(c))
         if self.least_ratio() > 0 and c.count:
             edge = rho * least_factor(c) / self.least_ratio()
         cdef Root root = Root(log(smaller(tau, edge / 2)), -INFINITY, log(edge), NAN, NAN)
@@ -115,11 +137,12 @@ cdef class Prior:
 
 
 cdef class ExponentialPower(Prior):
-    cdef double log_mass(self, double rho, double tau) noexcept nogil:
-        return log(2) + lgamma(1 + 1 / self.eta) + log(tau / rho) / self.eta
+    cdef double log_mass(self, double rho, double tau, int dimension) noexcept nogil:
+        cdef double shape = dimension / self.eta
+        return log_sphere(dimension) - log(dimension) + lgamma(1 + shape) + shape * log(tau / rho)
 
-    cdef double energy(self, double rho, double tau) noexcept nogil:
-        return 1 / self.eta
+    cdef double energy(self, double rho, double tau, int dimension) noexcept nogil:
+        return dimension / self.eta
 
 
 cdef double mills_excess(double x) noexcept nogil:
@@ -133,17 +156,41 @@ cdef double mills_excess(double x) noexcept nogil:
     return tail
 
 
+cdef double radial_moments(double x, int dimension, double* mean) noexcept nogil:
+    """The log integral of s^(dimension - 1) exp(-x s - s^2 / 2) over s > 0, and the mean of s."""
+    cdef double peak = 2 * dimension / (x + sqrt(x * x + 4 * dimension))
+    cdef double step = QUADRATURE_STEP / sqrt(dimension + peak * peak)
+    cdef double u, s, term, total = 1, moment = peak
+    cdef int way
+    for way in range(-1, 2, 2):
+        u, term = 0, 1
+        while term > NEGLIGIBLE:
+            u += way * step
+            s = peak * exp(u)
+            term = exp(dimension * u - (s - peak) * (x + (s + peak) / 2))
+            total, moment = total + term, moment + s * term
+    mean[0] = moment / total
+    return dimension * log(peak) - peak * (x + peak / 2) + log(step * total)
+
+
 cdef class NormalTails(Prior):
     """The elastic net's, for eta > 1. With P / tau = x s + s^2 / 2 and s = t / width."""
 
-    cdef double log_mass(self, double rho, double tau) noexcept nogil:
+    cdef double log_mass(self, double rho, double tau, int dimension) noexcept nogil:
         cdef double width = sqrt(tau / rho / (self.eta - 1))
         cdef double x = (2 - self.eta) * rho / tau * width
+        cdef double mean
+        if dimension > 1:
+            x = radial_moments(x, dimension, &mean)
+            return log_sphere(dimension) + dimension * log(width) + x
         return log(2 * width / (x + mills_excess(x)))
 
-    cdef double energy(self, double rho, double tau) noexcept nogil:
+    cdef double energy(self, double rho, double tau, int dimension) noexcept nogil:
         cdef double x = (2 - self.eta) * sqrt(rho / tau / (self.eta - 1))
-        return (1 + x * mills_excess(x)) / 2
+        cdef double mean = mills_excess(x)
+        if dimension > 1:
+            radial_moments(x, dimension, &mean)
+        return (dimension + x * mean) / 2
 
 
 cdef class DoublePareto(Prior):
@@ -152,11 +199,19 @@ cdef class DoublePareto(Prior):
     cdef double shift(self, double rho) noexcept nogil:
         return self.eta
 
-    cdef double log_mass(self, double rho, double tau) noexcept nogil:
-        return log(2 * self.shift(rho)) - log((rho - tau) / tau) if rho > tau else INFINITY
+    cdef double log_mass(self, double rho, double tau, int dimension) noexcept nogil:
+        cdef int i
+        cdef double total = log_sphere(dimension) + dimension * log(self.shift(rho))
+        for i in range(1, dimension + 1):  # the beta function
+            total += log(max(1, i - 1) * tau / (rho - i * tau))
+        return total if rho > dimension * tau else INFINITY
 
-    cdef double energy(self, double rho, double tau) noexcept nogil:
-        return rho / larger(0, rho - tau)
+    cdef double energy(self, double rho, double tau, int dimension) noexcept nogil:
+        cdef int i
+        cdef double total = 0
+        for i in range(1, dimension + 1):
+            total += rho / larger(0, rho - i * tau)
+        return total
 
     cdef double least_ratio(self) noexcept nogil:
         return 1
@@ -173,7 +228,7 @@ cdef class ContinuousDoublePareto(DoublePareto):
         for j in range(c.count):
             t, level = fabs(c.theta[j]), c.factor[j] * rho
             observed -= level * t / (2 * (t + sqrt(level)))
-        return log(observed / tau / (self.total_energy(c, rho, tau) - c.count / 2.0))
+        return log(observed / tau / (self.total_energy(c, rho, tau) - total_dimension(c) / 2.0))
 
 
 PRIORS = {

@@ -203,11 +203,11 @@ cdef class TabulatedPrior(Prior):
         )
         self.log_total, self.mean = top + log(2 * self.step * total), ratio * moment / total
 
-    cdef double log_mass(self, double rho, double tau) noexcept nogil:
+    cdef double log_mass(self, double rho, double tau, int dimension) noexcept nogil:
         self.integrate(rho / tau)
-        return self.log_total
+        return self.log_total if dimension == 1 else INFINITY
 
-    cdef double energy(self, double rho, double tau) noexcept nogil:
+    cdef double energy(self, double rho, double tau, int dimension) noexcept nogil:
         self.integrate(rho / tau)
         return self.mean
 

@@ -21,7 +21,8 @@ cdef class Barriers(Component):
     def __cinit__(self, State state):
         self.attach(state)
         self.p, self.known_a = state.design.p, -1
-        self.curved = not (state.loss.quadratic or state.penalty.convex)
+        cdef bint is_even = state.design.standardize or state.design.groups == NULL
+        self.curved = not (state.penalty.convex or (state.loss.quadratic and is_even))
 
     cdef int allocate(self, Py_ssize_t stride) except -1:
         cdef size_t row = stride * sizeof(float)
@@ -37,8 +38,10 @@ cdef class Barriers(Component):
         return 0
 
     cdef bint usable(self, Py_ssize_t j) noexcept nogil:
-        """Whether column j could join the working set."""
+        """Whether a group begins at column j, and could join the working set."""
         if self.working.held[j] or self.state.design.norm[j] == 0:
+            return False
+        if not self.state.design.group_size(j):
             return False
         return self.working.up[j] < INFINITY or self.working.down[j] < INFINITY
 
@@ -68,13 +71,36 @@ cdef class Barriers(Component):
 
     cdef double of_column(self, Py_ssize_t j, double a, double rho, double eta) noexcept nogil:
         """The lower of the two signs' barriers. `a` counts only if the curvature changes."""
-        cdef double norm = self.state.design.norm[j]
+        cdef double norm = self.state.design.reach[j]
         rho *= smaller(self.working.up[j], self.working.down[j])
         return self.under(a, rho, eta) if self.curved else self.exact(norm * norm, rho, eta)
 
+    cdef double least_curvature(self, Py_ssize_t j) noexcept nogil:
+        """A lower bound on that of a group's line, after the design and `current` have seen it."""
+        if self.state.design.is_plain(j):
+            return self.state.design.curvature[j]
+        return self.least_weight * self.state.design.norm[j] ** 2
+
+    cdef double line_curvature(self, Py_ssize_t j) except? -1 nogil:
+        """The curvature itself, along the gradient that the design has found."""
+        cdef Py_ssize_t i, size = self.state.design.group_size(j)
+        if not self.curved or self.state.design.is_plain(j):
+            return self.state.design.curvature[j]
+        self.state.arena.reserve(&self.held, size * sizeof(Column))
+        self.state.arena.reserve(&self.line_link, self.state.n * sizeof(double))
+        for i in range(size):
+            self.held[i] = self.state.design.hold(j + i)
+        self.state.design.combine(
+            size, self.held, self.state.design.gradient + j, NULL, self.line_link
+        )
+        for i in range(size):
+            self.state.design.release(self.held[i])
+        cdef double square = self.state.design.slope(j) ** 2
+        return self.state.loss.energy(self.point.v, self.line_link) / square if square > 0 else 0
+
     cdef void set_range(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
         cdef Py_ssize_t j
-        cdef const double* norms = self.state.design.norm
+        cdef const double* norms = self.state.design.reach
         cdef const double* up = self.working.up
         cdef const double* down = self.working.down
         cdef double norm = 0, factor = 0, per_level = 0, a_unit = 0
@@ -136,6 +162,22 @@ cdef class Barriers(Component):
             peaked += self.peakedness[j]
         self.typical_fragility = peaked / total if total > 0 else 0
 
+    cdef void lower_groups(self) noexcept nogil:
+        """No pass gives the curvature of a group's line, so the flattest row must stand for it."""
+        cdef Py_ssize_t i, j
+        cdef bint is_known = self.state.design.standardize and not self.state.loss.coupled
+        self.least_weight = self.tols.max_loss_curvature * is_known
+        for i in range(self.state.n):
+            if self.point.v[i] < self.least_weight * self.state.loss.w[i]:
+                self.least_weight = self.point.v[i] / self.state.loss.w[i]
+        for j in range(self.p):
+            if self.levels[j] < INFINITY and not self.state.design.is_plain(j):
+                self.lowered[j] = <float>smaller(
+                    self.of_column(j, self.least_curvature(j), self.rho, self.eta)
+                    / (self.state.design.reach[j] * self.unit),
+                    LARGEST_LEVEL,
+                )
+
     cdef const float* current(self) noexcept nogil:
         """Levels that allow for the fall in curvature since the last pass, at weights v0.
 
@@ -166,4 +208,6 @@ cdef class Barriers(Component):
             self.p, self.levels, self.surplus, self.fragility,
             <float>clip(best_share, 0, LARGEST_LEVEL), <float>best_fall, self.lowered,
         )
+        if self.state.design.groups != NULL:
+            self.lower_groups()
         return self.lowered

@@ -1,6 +1,6 @@
 """Descent to a valid point at fixed rho and eta: at the start, after a jump, and out of trouble.
 
-Newton's method solves on the support, and then the one coordinate that most wants to move does.
+Newton's method solves on the support, and then the one group that most wants to move does.
 Every move lowers the objective, so a support that keeps coming back is the work of rounding.
 """
 
@@ -35,10 +35,10 @@ cdef class Descent(Component):
         cdef int piece
         cdef double t, give, rho, eta = self.point.eta
         for i in range(self.working.size if self.state.penalty.knots else 0):
-            if self.margins.is_at_zero(i):
+            if self.margins.is_at_zero(i) or not self.working.members[i].size:
                 continue
             member = &self.working.members[i]
-            t, rho = fabs(self.point.theta[i]), member.factor * self.point.rho
+            t, rho = fabs(self.point.line(i).theta), member.factor * self.point.rho
             give = VIOLATED * self.margins.knot_tol(i) / self.margins.knot_unit(i)
             piece = self.state.penalty.knots
             if rho > 0:
@@ -58,6 +58,7 @@ cdef class Descent(Component):
             worst = self.state.refresh()
             if worst == INFINITY:
                 return STUCK
+            self.point.set_offsets()
             if worst <= self.tols.newton or before / 2 < worst <= self.tols.accept:
                 if self.hessian.verify():
                     return DIVERGED if self.search.has_run_off() else SETTLED
@@ -65,7 +66,7 @@ cdef class Descent(Component):
             else:
                 definite = self.newton.direction(worst)
             if not definite:
-                outcome = self.search.escape(self.hessian.weak, self.hessian.size + 1, True)
+                outcome = self.search.escape(self.hessian.weak, self.hessian.aim_weak(), True)
             elif self.state.penalty.infinite_curvature_at_zero:
                 self.point.update_curvatures(0, self.working.k)
                 outcome = self.search.along_prox()
@@ -104,13 +105,16 @@ cdef class Descent(Component):
         """Move the coefficient of a jump margin across its gap."""
         cdef Py_ssize_t slot = index // self.margins.per_slot
         cdef int sign = self.margins.sign_of(index)
-        self.point.set_coefficient(slot, sign * self.margins.shortened(slot, sign))
+        cdef double t = self.margins.shortened(slot, sign)
+        if slot >= self.working.k and self.working.members[slot].size > 1:
+            self.point.polar.face(slot, self.point.g, -1)
+        self.point.set_on_own_line(slot, sign * t)
         self.search.moved = True
         if slot >= self.working.k:
             slot = self.state.activate(slot, sign)
-        if self.point.theta[slot] == 0:
+        if t == 0:
             self.hessian.drop(slot)
-        elif sign * self.point.theta[slot] >= self.working.limit(slot, sign):
+        elif t >= self.working.limit(slot, sign):
             self.search.rest(slot, sign)
 
     cdef int run(self, bint screen) except -1 nogil:

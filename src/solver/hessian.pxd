@@ -16,6 +16,8 @@ cdef class Hessian(Component):
     cdef double* v
     cdef double* D  # the penalty's curvature
     cdef double* diagonal  # of Z'VZ
+    cdef double* mirror  # the frame
+    cdef bint has_pins
     cdef long version
     cdef bint has_null_model  # the unpenalized columns alone have a finite fit
     cdef bint ill_conditioned  # some pivot lost many digits
@@ -28,6 +30,7 @@ cdef class Hessian(Component):
     cdef int coupled
     cdef double* rows
     cdef double* spare
+    cdef double* turned
     cdef double extra_cg_products  # since the last factorization, beyond what a fresh one needs
     cdef long factorizations, updates
 
@@ -36,12 +39,18 @@ cdef class Hessian(Component):
         self, Py_ssize_t k, const double* v, const double* x, double* out
     ) noexcept nogil
     cdef void multiply(self, const double* x, double* out) noexcept nogil
+    cdef void apply(self, const double* x, double* out) noexcept nogil
     cdef void couple(self, Py_ssize_t slot, double* out) noexcept nogil
+    cdef Py_ssize_t turn_weak(self) noexcept nogil
+    cdef Py_ssize_t aim_weak(self) noexcept nogil
+    cdef bint is_flat(self) noexcept nogil
     cdef double examine(self) noexcept nogil
     cdef bint is_unpenalized(self, Py_ssize_t last) noexcept nogil
     cdef bint admit(self, Py_ssize_t known) noexcept nogil
     cdef int admit_rows(self, Py_ssize_t known, Py_ssize_t last) except -1 nogil
     cdef int fill_rows(self, Py_ssize_t first, double* matrix, Py_ssize_t ld) except -1 nogil
+    cdef int fill_factor(self) except -1 nogil
+    cdef void keep_frame(self) noexcept nogil
     cdef double patience(self) noexcept nogil
     cdef bint wants_diagonal(self) noexcept nogil
     cdef bint wants_woodbury(self) noexcept nogil
@@ -50,11 +59,16 @@ cdef class Hessian(Component):
     cdef int complete(self) except -1 nogil
     cdef int verify(self) except -1 nogil
     cdef void drop(self, Py_ssize_t slot) noexcept nogil
+    cdef void drop_column(self, Py_ssize_t slot) noexcept nogil
     cdef int drop_many(
         self, Py_ssize_t count, const Py_ssize_t* slots, sp_vectors below
     ) except -1 nogil
     cdef bint is_current(self) noexcept nogil
     cdef bint is_within(self, double accuracy) noexcept nogil
+    cdef double softening(self, Py_ssize_t slot) noexcept nogil
+    cdef void solve_lagging(self, double* x) noexcept nogil
     cdef void precondition(self, double* x) noexcept nogil
+    cdef void solve_roughly(self, double* x) noexcept nogil
+    cdef void approximate(self, double* x) noexcept nogil
     cdef void count_extra_product(self) noexcept nogil
     cdef double refactor_cost(self) noexcept nogil

@@ -1,12 +1,14 @@
 """The active Hessian H = Z'VZ + D, and a factor of it that may lag behind the point.
 
-D is the penalty's Hessian, which is diagonal.
+D is the penalty's Hessian. With plural groups the factor is of H in their frame, so that D is always
+diagonal.
 """
 
 from libc.math cimport fabs, sqrt
-from libc.string cimport memcpy, memmove
+from libc.string cimport memcmp, memcpy, memmove, memset
 
 from sparsepath._core.cholesky cimport grow_square
+from sparsepath._core.design cimport LARGE_GROUP
 from sparsepath._core.kernels cimport larger, simd, smaller
 from sparsepath._core.state cimport State
 
@@ -19,6 +21,8 @@ cdef double DEPENDENT = 1e-18
 # Rounding in a recomputed pivot, per term of the loss's part and of the penalty's.
 cdef double LOSS_ROUNDING = 1e-28, PENALTY_ROUNDING = 1e-14
 cdef double WIDEST = 1.5
+cdef double INVOLVED = 1e-6  # a share in a direction
+cdef Py_ssize_t MOST_REMOVALS = 24  # a larger group takes the later rows of the factor with it
 cdef int NOBODY = -2  # as a feature
 cdef double LEAST_WOODBURY_DIAGONAL = 1e-8  # over Z'VZ's: the n x n form divides by D
 cdef Py_ssize_t PANEL = 48  # rows of the factor that are made together
@@ -42,6 +46,9 @@ cdef class Hessian(Component):
         self.working.track(&self.weak, sizeof(double))
         self.working.track(&self.spare, sizeof(double))
         self.working.track(&self.gram_rows, sizeof(double*))
+        if self.point.polar is not None:
+            self.working.track(&self.mirror, sizeof(double))
+            self.working.track(&self.turned, sizeof(double))
 
     cdef int fill_rows(self, Py_ssize_t first, double* matrix, Py_ssize_t ld) except -1 nogil:
         """The lower triangle of Z'VZ, from row `first`."""
@@ -82,29 +89,87 @@ cdef class Hessian(Component):
         else:
             self.product(k, self.point.v, x, out)
 
-    cdef void couple(self, Py_ssize_t slot, double* out) noexcept nogil:
-        """out = Z'V z for a watched column, at the factor's weights. Kept, in case it enters."""
+    cdef void apply(self, const double* x, double* out) noexcept nogil:
+        """out = H x at the current point, in its frame."""
         cdef Py_ssize_t k = self.working.k
+        if self.point.polar is None:
+            self.multiply(x, out)
+        else:
+            memcpy(self.turned, x, k * sizeof(double))
+            self.point.polar.reflect(self.point.polar.mirror, k, self.turned)
+            self.multiply(self.turned, out)
+            self.point.polar.reflect(self.point.polar.mirror, k, out)
+        self.point.add_penalty_product(x, out)
+
+    cdef void couple(self, Py_ssize_t slot, double* out) noexcept nogil:
+        """out = Z'V z for a watched line, at the factor's weights. Kept, in case it enters."""
+        cdef Py_ssize_t k = self.working.k
+        if self.working.members[slot].size > 1:
+            self.point.line_column(slot, self.rows)
+            self.state.loss.weigh(self.v, self.rows)
+            self.state.design.products(k, self.working.columns, self.rows, out)
+            return
         self.state.design.cross(k, self.working.columns, self.working.columns[slot], self.v, out)
         memcpy(self.coupling, out, k * sizeof(double))
         self.coupled = self.working.members[slot].feature if self.size == k else NOBODY
 
+    cdef Py_ssize_t turn_weak(self) noexcept nogil:
+        """Put `weak` in `turned`, out of the frame. Returns the slots that it has there."""
+        cdef Py_ssize_t count = self.size + 1
+        cdef Py_ssize_t end = self.working.end_of(self.working.start_of(self.size))
+        memset(self.weak + count, 0, (end - count) * sizeof(double))
+        memcpy(self.turned, self.weak, end * sizeof(double))
+        self.point.polar.reflect(self.mirror, end, self.turned)
+        return end
+
+    cdef Py_ssize_t aim_weak(self) noexcept nogil:
+        """Make `weak` a direction of the coordinates, and return its length."""
+        if self.point.polar is None:
+            return self.size + 1
+        cdef Py_ssize_t end = self.turn_weak()
+        self.point.polar.from_frame(end, self.weak)
+        return end
+
+    cdef bint is_flat(self) noexcept nogil:
+        """Whether `weak` moves a plural group, and nothing that the penalty has a hold on.
+
+        So it is where the spans of two groups meet, as those of nested factors do, and both are past
+        the last knot. Neither can leave that way.
+        """
+        cdef Py_ssize_t i
+        cdef double largest = 0
+        cdef bint is_plural = False
+        for i in range(self.size + 1):
+            largest = larger(largest, fabs(self.weak[i]) * self.working.members[i].norm)
+        for i in range(self.size + 1):
+            if fabs(self.weak[i]) * self.working.members[i].norm > INVOLVED * largest:
+                if self.D[i] or self.point.line(self.working.start_of(i)).penalty_gradient:
+                    return False
+                is_plural = is_plural or self.working.members[i].size != 1
+        return is_plural
+
     cdef double examine(self) noexcept nogil:
         """The bordered row's pivot as d'Hd, less its doubt, for d = `weak` = (-H^-1 h, 1)."""
-        cdef Py_ssize_t i, m = self.size
+        cdef Py_ssize_t i, end, m = self.size
         cdef double pivot, term, doubt = DEPENDENT * self.diagonal[m]
         cdef double* d = self.weak
+        cdef bint has_frame = self.point.polar is not None
+        cdef const double* moved = self.turned if has_frame else d
         for i in range(m):
             d[i] = -self.factor.row(m)[i]
         simd.backward(m, self.factor.L, self.factor.ld, d)
         d[m] = 1
         for _ in range(2):
-            self.product(m + 1, self.v, d, self.spare)
+            end = self.turn_weak() if has_frame else m + 1
+            self.product(end, self.v, moved, self.spare)
+            if has_frame:
+                self.point.polar.reflect(self.mirror, end, self.spare)
             for i in range(m):
                 self.spare[i] += self.D[i] * d[i]
             self.factor.solve(self.spare)
             simd.axpy(m, -1, self.spare, d)
-        self.state.design.combine(m + 1, self.working.columns, d, NULL, self.rows)
+        end = self.turn_weak() if has_frame else m + 1
+        self.state.design.combine(end, self.working.columns, moved, NULL, self.rows)
         pivot = self.state.loss.energy(self.v, self.rows)
         for i in range(m + 1):
             term = self.D[i] * d[i] * d[i]
@@ -135,6 +200,9 @@ cdef class Hessian(Component):
                 # The columns are independent, so the loss is flat along this direction: the rows
                 # that it moves are fitted exactly. A large pivot keeps it still.
                 pivot = self.tols.max_loss_curvature * self.working.members[m].norm ** 2
+            if pivot == 0 and self.point.polar is not None and self.is_flat():
+                pivot = self.tols.max_loss_curvature * self.working.reach(m) ** 2
+                self.has_pins = True
             if pivot == 0:
                 return False
             self.ill_conditioned = True
@@ -157,6 +225,28 @@ cdef class Hessian(Component):
                     return False
         return True
 
+    cdef int fill_factor(self) except -1 nogil:
+        """Extend the factor to all active slots together, as far as H is definite."""
+        cdef Py_ssize_t i, k = self.working.k
+        self.factor.reserve(k)
+        if self.state.loss.quadratic and self.gram_size >= self.size:
+            self.extend_gram()
+            for i in range(self.size, k):
+                memcpy(self.factor.row(i), self.gram_rows[i], (i + 1) * sizeof(double))
+        else:
+            self.fill_rows(self.size, self.factor.L, self.factor.ld)
+        if self.point.polar is not None:
+            self.point.polar.reflect_rows(self.mirror, self.size, self.factor.L, self.factor.ld)
+        return self.admit_rows(0, k)
+
+    cdef void keep_frame(self) noexcept nogil:
+        """That of the slots which are not factored yet."""
+        if self.point.polar is not None:
+            memcpy(
+                self.mirror + self.size, self.point.polar.mirror + self.size,
+                (self.working.k - self.size) * sizeof(double),
+            )
+
     cdef double patience(self) noexcept nogil:
         """The products with the columns that cost as much as a solve with a factor."""
         cdef double k = self.working.k, n = self.state.n, m = smaller(k, n)
@@ -164,10 +254,20 @@ cdef class Hessian(Component):
         return m * m * (SQUARE_COST + CUBE_COST * m) / product
 
     cdef bint wants_diagonal(self) noexcept nogil:
-        """A ridge keeps H well conditioned, and products with a sparse X cost next to nothing."""
-        if not self.state.penalty.smooth or self.state.penalty.infinite_curvature_at_zero:
+        """Products with a sparse X cost next to nothing, and H may be well conditioned.
+
+        A ridge keeps it so, and so does the basis of a factor that has most of the columns.
+        """
+        cdef Py_ssize_t i, largest = 0
+        if self.needs_factor or not self.state.design.entries:
             return False
-        if self.needs_factor or not (self.state.design.entries and self.point.rho > 0):
+        if self.state.penalty.infinite_curvature_at_zero:
+            return False
+        for i in range(self.working.k if self.point.polar is not None else 0):
+            largest = max(largest, self.working.members[i].size)
+        if not (largest > LARGE_GROUP or (self.state.penalty.smooth and self.point.rho > 0)):
+            return False
+        if not self.state.penalty.convex:
             return False
         return self.has_null_model and self.patience() >= LEAST_PATIENCE
 
@@ -190,7 +290,8 @@ cdef class Hessian(Component):
         self.size = self.factor.size = 0
         self.extra_cg_products, self.ill_conditioned, self.version = 0, False, self.point.version
         memcpy(self.v, self.point.v, self.state.loss.width * sizeof(double))
-        self.uses_diagonal = self.wants_diagonal()
+        self.keep_frame()
+        self.has_pins, self.uses_diagonal = False, self.wants_diagonal()
         self.uses_woodbury = self.wants_woodbury() and not self.uses_diagonal
         if self.uses_diagonal:
             self.state.design.squares(k, self.working.columns, self.v, self.diagonal)
@@ -202,18 +303,17 @@ cdef class Hessian(Component):
             self.woodbury.build(self.D)
             self.size, self.gram_size = k, 0
             return True
-        self.factor.reserve(k)
-        if self.state.loss.quadratic:
-            self.extend_gram()
-        else:
-            self.fill_rows(0, self.factor.L, self.factor.ld)
-        for i in range(k if self.state.loss.quadratic else 0):
-            memcpy(self.factor.row(i), self.gram_rows[i], (i + 1) * sizeof(double))
-        return self.admit_rows(0, k)
+        return self.fill_factor()
 
     cdef int complete(self) except -1 nogil:
         """Extend the factor to all active slots. If H is not definite, say so and set `weak`."""
         cdef Py_ssize_t i, k = self.working.k
+        if self.point.polar is not None:
+            if self.size < k:
+                self.size = self.factor.size = self.working.start_of(self.size)
+            if not self.point.polar.is_near(self.mirror, self.size):
+                return self.refactor()
+            self.keep_frame()
         if self.size == k:
             return True
         if self.uses_diagonal or self.wants_diagonal():
@@ -227,6 +327,9 @@ cdef class Hessian(Component):
             self.updates += k - self.size
             self.size = k
             return True
+        if self.point.polar is not None:
+            self.updates += k - self.size
+            return self.fill_factor() or (not self.is_current() and self.refactor())
         self.factor.reserve(k)
         cdef bint has_gram = self.state.loss.quadratic and self.gram_size >= self.size
         if has_gram:
@@ -258,7 +361,17 @@ cdef class Hessian(Component):
         return self.complete()
 
     cdef void drop(self, Py_ssize_t slot) noexcept nogil:
-        """Deactivate a slot, in the state and here."""
+        """Deactivate a group, in the state and here."""
+        cdef Py_ssize_t i, size = self.working.members[slot].size
+        if size > MOST_REMOVALS:
+            self.size, self.gram_size = min(self.size, slot), min(self.gram_size, slot)
+            self.factor.size = self.size
+        if self.has_pins:  # which may no longer be needed
+            self.size = self.factor.size = 0
+        for i in range(slot + size - 1, slot - 1, -1):
+            self.drop_column(i)
+
+    cdef void drop_column(self, Py_ssize_t slot) noexcept nogil:
         cdef Py_ssize_t i
         cdef double* row
         self.state.deactivate(slot)
@@ -275,6 +388,8 @@ cdef class Hessian(Component):
             self.updates += 1
             for i in range(slot, self.size):
                 self.D[i], self.diagonal[i] = self.D[i + 1], self.diagonal[i + 1]
+            for i in range(slot, self.size if self.point.polar is not None else 0):
+                self.mirror[i] = self.mirror[i + 1]
             if not (self.uses_woodbury or self.uses_diagonal):
                 self.factor.remove(slot)
 
@@ -302,6 +417,11 @@ cdef class Hessian(Component):
         for i in range(self.size):
             if self.D[i] != self.point.penalty_curvature[i]:
                 return False
+            if self.working.members[i].size > 1 and memcmp(
+                self.mirror + i, self.point.polar.mirror + i,
+                self.working.members[i].size * sizeof(double),
+            ):
+                return False
         return True
 
     cdef bint is_within(self, double accuracy) noexcept nogil:
@@ -310,7 +430,7 @@ cdef class Hessian(Component):
         cdef const double* v = self.point.v
         if self.uses_woodbury or self.uses_diagonal:
             return False
-        if self.ill_conditioned or self.size < self.working.k:
+        if self.ill_conditioned or self.size < self.working.k or self.point.polar is not None:
             return False
         if self.state.loss.quadratic or self.state.loss.coupled:  # v tells nothing, or too little
             return False
@@ -322,25 +442,52 @@ cdef class Hessian(Component):
                 return False
         return True
 
-    cdef void precondition(self, double* x) noexcept nogil:
-        """x <- (nearly) H^-1 x"""
-        cdef Py_ssize_t i, k = self.size
-        cdef bint rescale = self.state.penalty.infinite_curvature_at_zero  # D changes by decades
-        for i in range(k if rescale else 0):
-            self.spare[i] = sqrt(
-                (self.diagonal[i] + self.D[i])
-                / (self.diagonal[i] + self.point.penalty_curvature[i])
-            )
-            x[i] *= self.spare[i]
-        if self.uses_diagonal:
-            for i in range(k):
-                x[i] /= self.diagonal[i] + self.point.penalty_curvature[i]
-        elif self.uses_woodbury:
+    cdef double softening(self, Py_ssize_t slot) noexcept nogil:
+        """The factor's diagonal over the point's, where D may change by decades; or else 1."""
+        if self.working.members[slot].size and not self.state.penalty.infinite_curvature_at_zero:
+            return 1
+        cdef double now = self.diagonal[slot] + larger(0, self.point.penalty_curvature[slot])
+        return (self.diagonal[slot] + larger(0, self.D[slot])) / now if now > 0 else 1
+
+    cdef void solve_lagging(self, double* x) noexcept nogil:
+        if self.uses_woodbury:
             self.woodbury.solve(self.D, x)
         else:
             self.factor.solve(x)
+
+    cdef void precondition(self, double* x) noexcept nogil:
+        """x <- (nearly) H^-1 x, in the frame."""
+        cdef Py_ssize_t i, k = self.size
+        cdef bint rescale = self.state.penalty.infinite_curvature_at_zero
+        rescale = rescale or self.point.polar is not None
+        if self.uses_diagonal:
+            for i in range(k):
+                x[i] /= self.diagonal[i] + larger(0, self.point.penalty_curvature[i])
+            return
+        for i in range(k if rescale else 0):
+            self.spare[i] = sqrt(self.softening(i))
+            x[i] *= self.spare[i]
+        self.solve_lagging(x)
         for i in range(k if rescale else 0):
             x[i] *= self.spare[i]
+
+    cdef void solve_roughly(self, double* x) noexcept nogil:
+        """The same, but not symmetric: the change of a group's u is right, however short its t."""
+        cdef Py_ssize_t i
+        if self.point.polar is None or self.uses_diagonal or self.state.penalty.smooth:
+            self.precondition(x)
+            return
+        self.solve_lagging(x)
+        for i in range(self.size):
+            x[i] *= self.softening(i)
+
+    cdef void approximate(self, double* x) noexcept nogil:
+        """The same from a gradient to a change of the coordinates."""
+        if self.point.polar is not None:
+            self.point.polar.reflect(self.point.polar.mirror, self.size, x)
+        self.solve_roughly(x)
+        if self.point.polar is not None:
+            self.point.polar.from_frame(self.size, x)
 
     cdef void count_extra_product(self) noexcept nogil:
         self.extra_cg_products += 1

@@ -15,6 +15,7 @@ cdef class LineSearch(Component):
     cdef bint whole  # the last move was a full Newton step
     cdef const double* direction
     cdef Py_ssize_t length
+    cdef const double* tangent  # the same as a change of theta
     cdef double* link_direction
     cdef double largest_link_change
     cdef double rounding  # of the last change that was computed
@@ -22,6 +23,10 @@ cdef class LineSearch(Component):
     cdef double* prox_start
     cdef double* prox_end
     cdef double* displacement
+    # For plural groups, whose theta does not move along a line.
+    cdef double* converted
+    cdef double* bent
+    cdef double* bent_link
 
     cdef void aim(self, const double* direction, Py_ssize_t length) noexcept nogil
     cdef double change(self, double step) noexcept nogil

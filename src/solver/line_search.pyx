@@ -3,6 +3,7 @@
 cimport cython
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, copysign, fabs
+from libc.string cimport memcpy
 
 from sparsepath._core.kernels cimport larger, simd, smaller
 from sparsepath._core.loss cimport BOUNDED, TAIL_SPEED
@@ -24,12 +25,20 @@ cdef class LineSearch(Component):
         self.working.track(&self.prox_start, sizeof(double))
         self.working.track(&self.prox_end, sizeof(double))
         self.working.track(&self.displacement, sizeof(double))
+        if self.point.polar is not None:
+            self.working.track(&self.converted, sizeof(double))
+            self.working.track(&self.bent, sizeof(double))
+            self.bent_link = self.state.arena.doubles(self.state.n)
 
     cdef void aim(self, const double* direction, Py_ssize_t length) noexcept nogil:
         """Search along `direction`, which covers the first `length` slots."""
         self.direction, self.length, self.largest_link_change = direction, length, 0
+        self.tangent = direction
+        if self.point.polar is not None:
+            self.tangent = <double*>memcpy(self.converted, direction, length * sizeof(double))
+            self.point.polar.to_theta(length, self.converted)
         self.state.design.combine(
-            length, self.working.columns, direction, NULL, self.link_direction
+            length, self.working.columns, self.tangent, NULL, self.link_direction
         )
         if not self.state.loss.quadratic:
             self.largest_link_change = simd.peak(
@@ -39,20 +48,37 @@ cdef class LineSearch(Component):
     cdef double change(self, double step) noexcept nogil:
         """The objective's change. Sets `rounding`."""
         cdef Py_ssize_t i
-        cdef double move, rho, before, after, size = 0, length = 0, eta = self.point.eta
-        cdef double total = self.state.loss.remainder(
-            self.point.link, self.point.v, self.link_direction, step
-        )
+        cdef const WorkingColumn* member
+        cdef double move, t, rho, before, after, eta = self.point.eta
+        cdef double size = 0, length = 0, total = 0
+        cdef bint is_bent = self.point.polar is not None
         for i in range(self.length):
-            move, rho = step * self.direction[i], self.working.members[i].factor * self.point.rho
+            member, move = &self.working.members[i], step * self.direction[i]
+            t, rho = self.point.theta[i] + move, member.factor * self.point.rho
+            if member.size > 1:
+                t = self.point.polar.displace(i, step, self.direction, self.bent)
+            if member.size != 1:
+                move = self.bent[i]
+            elif is_bent:
+                self.bent[i] = move
             total += self.point.g[i] * move
             size += fabs(self.point.g[i] * move)
-            length += fabs(move) * self.working.members[i].norm
-            if rho > 0 and move != 0:
-                before = self.state.penalty.value(fabs(self.point.theta[i]), rho, eta)
-                after = self.state.penalty.value(fabs(self.point.theta[i] + move), rho, eta)
+            length += fabs(move) * member.norm
+            if rho > 0 and (member.size > 1 or (member.size and move != 0)):
+                before = self.state.penalty.value(fabs(self.point.line(i).theta), rho, eta)
+                after = self.state.penalty.value(fabs(t), rho, eta)
                 total += after - before
-                size += after + before
+                size += after + before + 2 * fabs(self.point.line(i).g) * (
+                    self.point.polar.offset[i] if member.size > 1 else 0
+                )
+        if is_bent:
+            self.state.design.combine(
+                self.length, self.working.columns, self.bent, NULL, self.bent_link
+            )
+        total += self.state.loss.remainder(
+            self.point.link, self.point.v, self.bent_link if is_bent else self.link_direction,
+            1 if is_bent else step,
+        )
         self.rounding = 4 * DBL_EPSILON * (size + length * self.tols.r_norm)
         return total if total == total else INFINITY
 
@@ -62,6 +88,12 @@ cdef class LineSearch(Component):
         cdef double rate, way, longest = INFINITY, t
         self.blocker = -1
         for i in range(self.length):
+            if self.working.members[i].size > 1 and self.working.members[i].sign:
+                t = self.point.polar.reach(i, self.direction, sign)
+                if t < longest:
+                    longest, self.blocker = t, i
+            if self.working.members[i].size != 1:
+                continue
             rate = -sign * self.working.members[i].sign * self.direction[i]
             t = larger(0, self.working.members[i].sign * self.point.theta[i])
             if not rate > 0:
@@ -79,11 +111,13 @@ cdef class LineSearch(Component):
         if self.state.loss.quadratic:
             return False
         for i in range(self.length):
-            largest = larger(largest, fabs(self.direction[i]) * self.working.members[i].norm)
+            largest = larger(largest, fabs(self.tangent[i]) * self.working.members[i].norm)
         for i in range(self.length):
             member = &self.working.members[i]
-            if fabs(self.direction[i]) * member.norm > NEGLIGIBLE * largest:
-                if self.point.penalty_gradient[i] or sign * member.sign * self.direction[i] < 0:
+            if fabs(self.tangent[i]) * member.norm > NEGLIGIBLE * largest:
+                if self.point.line(self.working.start_of(i)).penalty_gradient:
+                    return False
+                if member.size == 1 and sign * member.sign * self.direction[i] < 0:
                     return False
                 if self.working.limit(i, sign * self.direction[i]) < INFINITY:
                     return False
@@ -131,7 +165,7 @@ cdef class LineSearch(Component):
         if blocker < 0:
             return
         cdef double way = copysign(1, step) * self.direction[blocker]
-        if self.working.members[blocker].sign * way < 0:
+        if self.working.members[blocker].size > 1 or self.working.members[blocker].sign * way < 0:
             self.newton.hessian.drop(blocker)
         else:
             self.rest(blocker, way)
@@ -157,8 +191,10 @@ cdef class LineSearch(Component):
         cdef Py_ssize_t i, k = self.working.k
         cdef double theta, move
         for i in range(k - 1, -1, -1):
-            theta = self.point.theta[i]
-            if theta == 0 and self.working.members[i].sign * direction[i] < 0:
+            if not self.working.members[i].size:
+                continue
+            theta = self.point.line(i).theta
+            if theta == 0 and self.working.members[i].sign * self.point.along(i, direction) < 0:
                 self.newton.hessian.drop(i)
             elif fabs(theta) >= self.working.limit(i, theta):
                 move = self.point.prox(i, direction[i]) - theta if is_target else direction[i]
@@ -175,7 +211,7 @@ cdef class LineSearch(Component):
             return DIVERGED
         cdef double longest = self.reach(1)
         cdef double step = smaller(longest, LONGEST_LINK_STEP / self.largest_link_change)
-        cdef double slope = simd.dot(self.length, self.point.kkt_residual, self.direction)
+        cdef double slope = simd.dot(self.length, self.point.kkt_residual, self.tangent)
         step = smaller(step, 1)
         for _ in range(MOST_HALVINGS):
             if self.change(step) - SUFFICIENT * step * slope <= self.rounding:
@@ -202,14 +238,16 @@ cdef class LineSearch(Component):
         for _ in range(MOST_HALVINGS):
             for i in range(k):
                 y = self.prox_start[i] + step * (self.prox_end[i] - self.prox_start[i])
-                y = 0 if self.working.members[i].sign * y < 0 else y
-                y = self.point.prox(i, y)
+                self.newton.image[i] = 0 if self.working.members[i].sign * y < 0 else y
+            self.point.prox_all(self.newton.image)
+            for i in range(k):
+                y = self.newton.image[i]
                 self.newton.image[i] = copysign(smaller(self.working.limit(i, y), fabs(y)), y)
                 self.displacement[i] = self.newton.image[i] - theta[i]
             self.aim(self.displacement, k)
             if self.change(1) - SUFFICIENT * step * slope <= self.rounding:
                 # Not a sum, which would lose a coefficient that shrinks a lot.
-                self.point.set_coefficients(self.newton.image)
+                self.point.set_coordinates(self.newton.image)
                 self.moved, self.whole = True, step == 1
                 return MOVED
             step /= 2
@@ -227,11 +265,11 @@ cdef class LineSearch(Component):
         cdef int knot, piece = 0
         for i in range(self.length if self.state.penalty.ridged else 0):
             member = &self.working.members[i]
-            rate = sign * member.sign * self.direction[i]
+            rate = sign * member.sign * self.point.along(i, self.direction) if member.size else 0
             knot = member.piece - (rate < 0)
             if self.point.penalty_curvature[i] < 0 and rate != 0 and knot >= 0:
                 step = self.state.penalty.knot(knot, member.factor * self.point.rho, self.point.eta)
-                step = larger(0, (step - fabs(self.point.theta[i])) / rate)
+                step = larger(0, (step - fabs(self.point.line(i).theta)) / rate)
                 if step < shortest:
                     shortest, first, piece = step, i, knot + (rate > 0)
         if first < 0 or not self.change(sign * shortest) <= self.rounding:
@@ -245,21 +283,21 @@ cdef class LineSearch(Component):
     ) noexcept nogil:
         """Move far along a direction of negative or no curvature.
 
-        Where the objective is flat, the last slot shrinks: so of two copies the first stays.
+        Where the objective is flat, the last group shrinks: so of two copies the first stays.
         """
-        cdef Py_ssize_t i, blocker, best_blocker = -1, last = length - 1
+        cdef Py_ssize_t i, blocker, best_blocker = -1, last = self.working.start_of(length - 1)
         cdef double size = self.tols.max_penalty_gradient / self.tols.max_loss_curvature, rate = 0
         cdef double step, value, best = INFINITY, best_step = 0, before
-        cdef double slope = simd.dot(length, self.point.kkt_residual, direction)
         cdef int sign = 1
         self.aim(direction, length)
+        cdef double slope = simd.dot(length, self.point.kkt_residual, self.tangent)
         self.whole = False
         for i in range(length):
             size = larger(size, fabs(self.point.theta[i]) * self.working.members[i].norm)
             rate = larger(rate, fabs(direction[i]) * self.working.members[i].norm)
         if both_ways and fabs(slope) > self.tols.margin * self.working.members[last].norm / 4:
             sign = -1 if slope > 0 else 1
-        elif both_ways and self.working.members[last].sign > 0:
+        elif both_ways and self.working.members[last].sign * self.point.along(last, direction) > 0:
             sign = -1
         for _ in range(1 + both_ways):
             step, blocker, before = self.reach(sign), self.blocker, INFINITY

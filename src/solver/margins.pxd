@@ -3,7 +3,8 @@ from libc.stdint cimport int64_t, uint64_t
 from sparsepath._core.penalty cimport Gap
 from sparsepath._core.state cimport Component
 
-# Margin `which` of a slot is number slot * per_slot + which.
+# Margin `which` of a slot is number slot * per_slot + which. A group has those of its line, in its
+# first slot.
 cdef enum:
     MOST_MARGINS = 4
     # Of a watched slot at zero.

@@ -10,6 +10,7 @@ from libc.math cimport INFINITY, fabs
 from libc.string cimport memset
 
 from sparsepath._core.kernels cimport clip, larger, smaller
+from sparsepath._core.point cimport Line
 from sparsepath._core.state cimport State
 from sparsepath._core.working_set cimport WorkingColumn
 
@@ -55,11 +56,12 @@ cdef class Margins(Component):
 
     cdef double destination(self, Py_ssize_t slot, int sign) noexcept nogil:
         """The size that a coefficient would jump to: the gap's far end until the model jumps."""
-        cdef double t = sign * self.point.theta[slot], a = self.point.a[slot]
+        cdef Line line = self.point.line(slot)
+        cdef double t = sign * line.theta, a = self.point.a[slot]
         if not self.find_gap(slot, sign):
             return t
         cdef bint upward = self.is_upward(slot)
-        cdef double pull = a * t - sign * self.point.g[slot]
+        cdef double pull = a * t - sign * line.g
         if upward != (pull > self.gap.pull):
             return self.gap.high if upward else self.gap.low
         if upward or self.gap.high < self.gap_limit:
@@ -74,16 +76,16 @@ cdef class Margins(Component):
     cdef double jump(self, Py_ssize_t slot, int sign) noexcept nogil:
         """Negative if a jump lowers the objective and its quadratic model. Sets `gap`."""
         cdef const WorkingColumn* member = &self.working.members[slot]
-        cdef double t = sign * self.point.theta[slot], a = self.point.a[slot]
         if not self.find_gap(slot, sign):
             return INFINITY
-        cdef double g = sign * self.point.g[slot], margin
+        cdef Line line = self.point.line(slot)
+        cdef double t = sign * line.theta, a = self.point.a[slot], g = sign * line.g, margin
         if member.rest:
             margin = a * t - g - self.gap.pull
         elif slot >= self.working.k:
             margin = self.gap.pull + g
         else:
-            margin = a * t + sign * self.point.penalty_gradient[slot] - self.gap.pull
+            margin = a * t + sign * line.penalty_gradient - self.gap.pull
             if self.state.penalty.knots and member.piece < self.state.penalty.knots:
                 if self.point.penalty_curvature[slot] < 0:  # inside the gap, which only a jump ends
                     return INFINITY
@@ -92,7 +94,7 @@ cdef class Margins(Component):
             return margin
         # The objective may refuse the model's proposal at every rho > 0. Once the whole barrier
         # is within the tolerance it loses its say, and the jump is `shortened` instead.
-        cdef double to, cap = self.gap.pull - self.tols.margin * member.norm
+        cdef double to, cap = self.gap.pull - self.tols.margin * self.working.reach(slot)
         if self.is_at_zero(slot) and margin < -LONG_REFUSED * self.gap.pull:
             # The loss's remainder per unit of move grows with the move, which is at least this.
             to = smaller(self.gap_limit, self.gap.high - margin / a)
@@ -104,16 +106,17 @@ cdef class Margins(Component):
         return larger(smaller(self.change(slot, sign, to) / fabs(to - t), cap), margin)
 
     cdef double remainder(self, Py_ssize_t slot, double move) noexcept nogil:
-        cdef const double* z = self.state.design.expand(self.working.columns[slot], self.space)
+        cdef const double* z = self.point.line_column(slot, self.space)
         return self.state.loss.remainder(self.point.link, self.point.v, z, move)
 
     cdef double change(self, Py_ssize_t slot, int sign, double to) noexcept nogil:
-        """The objective's change if one coefficient moves to sign * to."""
+        """The objective's change if the coefficient of one line moves to sign * to."""
         cdef const WorkingColumn* member = &self.working.members[slot]
-        cdef double theta = self.point.theta[slot], move = sign * to - theta
+        cdef Line line = self.point.line(slot)
+        cdef double theta = line.theta, move = sign * to - theta
         cdef double rho = (member.up if sign > 0 else member.down) * self.point.rho
         return (
-            self.point.g[slot] * move
+            line.g * move
             + self.remainder(slot, move)
             + self.state.penalty.value(to, rho, self.point.eta)
             - self.state.penalty.value(fabs(theta), rho, self.point.eta)
@@ -122,17 +125,17 @@ cdef class Margins(Component):
     cdef double shortened(self, Py_ssize_t slot, int sign) noexcept nogil:
         """The destination; where the barrier is negligible, halved until the objective gains."""
         cdef double to = self.destination(slot, sign)
-        if self.gap.pull < 4 * self.tols.margin * self.working.members[slot].norm:
+        if self.gap.pull < 4 * self.tols.margin * self.working.reach(slot):
             while to > 2 * self.gap.high and not self.change(slot, sign, to) < 0:
                 to = smaller(to, DBL_MAX) / 2
         return to
 
     cdef double knot_unit(self, Py_ssize_t slot) noexcept nogil:
         """At least the error in the gradient per unit of distance on the wrong side of a knot."""
-        return larger(1, 1 / self.point.eta) / self.working.members[slot].norm
+        return larger(1, 1 / self.point.eta) / self.working.reach(slot)
 
     cdef double knot_tol(self, Py_ssize_t slot) noexcept nogil:
-        cdef double size = fabs(self.point.theta[slot]) * self.knot_unit(slot)
+        cdef double size = fabs(self.point.line(slot).theta) * self.knot_unit(slot)
         return clip(self.tols.margin, 16 * DBL_EPSILON * size, KNOT_TOL * size)
 
     cdef void compute(self, Py_ssize_t first, double* values, double* margin_tols) noexcept nogil:
@@ -145,6 +148,7 @@ cdef class Margins(Component):
         cdef Py_ssize_t slot, which, end, per_slot = self.per_slot, k = self.working.k
         cdef const WorkingColumn* member
         cdef double* out
+        cdef Line line
         cdef double t, unit, level, rho = self.point.rho, eta = self.point.eta
         cdef double kink = INFINITY, kink_factor = INFINITY
         cdef bint touches_zero = self.state.penalty.infinite_curvature_at_zero and rho > 0
@@ -156,9 +160,11 @@ cdef class Margins(Component):
                 margin_tols[which] = self.tols.margin
         for slot in range(first, last):
             member, out = &self.working.members[slot], values + slot * per_slot
-            unit = 1 / member.norm
             for which in range(per_slot):
                 out[which] = INFINITY
+            if not member.size:
+                continue
+            line, unit = self.point.line(slot), 1 / self.working.reach(slot)
             if member.rest:
                 self.set_knots(slot, values, margin_tols)
             elif slot >= k:
@@ -168,15 +174,15 @@ cdef class Margins(Component):
                         kink_factor, kink = level, INFINITY
                         if level < INFINITY:
                             kink = self.state.penalty.kink(level * rho, eta)
-                    out[which] = (kink + (1 - 2 * which) * self.point.g[slot]) * unit
+                    out[which] = (kink + (1 - 2 * which) * line.g) * unit
             elif member.sign and touches_zero and member.factor > 0:
-                out[FLOOR] = -member.sign * self.point.g[slot] * unit  # theta only touches zero
+                out[FLOOR] = -member.sign * line.g * unit  # theta only touches zero
             elif member.sign:
-                t = member.sign * self.point.theta[slot]
+                t = member.sign * line.theta
                 out[FLOOR] = LEAVE_WEIGHT * self.tols.kkt_sensitivity(slot) * t
                 if self.state.penalty.knots:
                     self.set_knots(slot, values, margin_tols)
-            if self.working.lower != NULL and (slot < k or member.rest):
+            if self.working.lower != NULL and (slot < k or member.rest) and member.size == 1:
                 self.set_bounds(slot, out)
             sign = member.sign + member.rest
             end = per_slot if slot >= k and not sign else JUMP + abs(sign)
@@ -192,7 +198,7 @@ cdef class Margins(Component):
     cdef void set_knots(self, Py_ssize_t slot, double* values, double* margin_tols) noexcept nogil:
         cdef const WorkingColumn* member = &self.working.members[slot]
         cdef Py_ssize_t which, first = slot * self.per_slot
-        cdef double t = (member.sign + member.rest) * self.point.theta[slot]
+        cdef double t = (member.sign + member.rest) * self.point.line(slot).theta
         cdef double rho = member.factor * self.point.rho, eta = self.point.eta
         if not (self.state.penalty.knots and member.factor > 0):
             return
@@ -230,7 +236,7 @@ cdef class Margins(Component):
         way back is given room so that it does not follow at once. A gap that is itself within the
         tolerance is no more than an entry.
         """
-        cdef double unit = 1 / self.working.members[slot].norm, most = self.tols.margin
+        cdef double unit = 1 / self.working.reach(slot), most = self.tols.margin
         cdef double promised = JUMP_TOL * self.gap.pull * unit
         cdef double tol = clip(promised, 4 * self.tols.rounding, most)
         if tol <= promised:
@@ -244,18 +250,20 @@ cdef class Margins(Component):
         return larger(tol, most * smaller(1, most / width))
 
     cdef void sensitivity(self, Py_ssize_t index, double* out) noexcept nogil:
-        """Roughly, a margin's derivatives in the active coefficients.
+        """Roughly, a margin's derivatives in the active coordinates.
 
         For a watched column, `out` must hold its products with the active ones.
         """
         cdef Py_ssize_t i, slot = index // self.per_slot, k = self.working.k
         cdef const WorkingColumn* member = &self.working.members[slot]
-        cdef double unit = self.sign_of(index) / member.norm
+        cdef double unit = self.sign_of(index) / self.working.reach(slot)
         if slot >= k:
             if member.rest:
                 unit = 0 if self.is_knot(index) else -unit
             for i in range(k):
                 out[i] *= unit
+            if self.point.polar is not None:
+                self.point.polar.to_theta(k, out)
             return
         memset(out, 0, k * sizeof(double))
         if self.is_jump(index):
@@ -268,6 +276,8 @@ cdef class Margins(Component):
         else:
             unit = member.sign * self.knot_unit(slot)
             out[slot] = unit if index % self.per_slot == FLOOR else -unit
+        for i in range(slot + member.size - 1 if member.size > 1 else -1, slot - 1, -1):
+            out[i] = out[slot] * self.point.polar.way[i]
 
     cdef bint is_jump(self, Py_ssize_t index) noexcept nogil:
         cdef Py_ssize_t which = index & (self.per_slot - 1)  # which is a power of two

@@ -8,8 +8,12 @@ cdef class Newton(Component):
     cdef double* search
     cdef double* image
     cdef double* step
+    cdef double* turned
 
     cdef int iterate(self, const double* b, double* x, double accuracy, bint warm) except -1 nogil
+    cdef int solve_in_frame(
+        self, const double* b, double* x, double accuracy, bint warm
+    ) except -1 nogil
     cdef int solve(self, const double* b, double* x, double accuracy, bint warm) except -1 nogil
     cdef int direction(self, double worst) except -1 nogil
     cdef void prox_rate(self, const double* step, double* out) noexcept nogil

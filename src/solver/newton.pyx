@@ -20,6 +20,7 @@ cdef class Newton(Component):
         self.working.track(&self.search, sizeof(double))
         self.working.track(&self.image, sizeof(double))
         self.working.track(&self.step, sizeof(double))
+        self.working.track(&self.turned, sizeof(double))
 
     cdef int iterate(self, const double* b, double* x, double accuracy, bint warm) except -1 nogil:
         """Preconditioned conjugate gradients for H x = -b. Returns whether they converged."""
@@ -32,8 +33,7 @@ cdef class Newton(Component):
         if self.hessian.uses_diagonal:
             most = <int>smaller(self.hessian.patience(), k)
         if warm:
-            self.hessian.multiply(x, r)
-            self.point.add_penalty_product(x, r)
+            self.hessian.apply(x, r)
         else:
             memset(x, 0, k * sizeof(double))
         for i in range(k):
@@ -49,14 +49,15 @@ cdef class Newton(Component):
             for i in range(0 if self.state.penalty.infinite_curvature_at_zero else k):
                 worst = larger(worst, fabs(r[i]) / self.working.members[i].norm)
             if worst <= accuracy * size and 0 <= energy <= -accuracy**2 * simd.dot(k, b, x):
+                if self.point.polar is not None:
+                    self.hessian.solve_roughly(<double*>memcpy(z, r, k * sizeof(double)))
                 simd.axpy(k, 1, z, x)
                 return True
             if not energy > 0:
                 return energy == 0
             for i in range(k):
                 p[i] = z[i] + energy / before * p[i]
-            self.hessian.multiply(p, z)
-            self.point.add_penalty_product(p, z)
+            self.hessian.apply(p, z)
             if iteration > 0 or warm:
                 self.hessian.count_extra_product()
             curvature = simd.dot(k, p, z)
@@ -70,7 +71,25 @@ cdef class Newton(Component):
         return False
 
     cdef int solve(self, const double* b, double* x, double accuracy, bint warm) except -1 nogil:
-        """H x = -b, to a relative accuracy. False if H proves not to be definite."""
+        """H x = -b, as a change of the coordinates, to a relative accuracy.
+
+        False if H proves not to be definite.
+        """
+        cdef Py_ssize_t k = self.working.k
+        if self.point.polar is None:
+            return self.solve_in_frame(b, x, accuracy, warm)
+        memcpy(self.turned, b, k * sizeof(double))
+        self.point.polar.reflect(self.point.polar.mirror, k, self.turned)
+        if warm:
+            self.point.polar.to_frame(x)
+        if not self.solve_in_frame(self.turned, x, accuracy, warm):
+            return False
+        self.point.polar.from_frame(k, x)
+        return True
+
+    cdef int solve_in_frame(
+        self, const double* b, double* x, double accuracy, bint warm
+    ) except -1 nogil:
         cdef Py_ssize_t i
         cdef int attempt
         if not self.hessian.complete():
@@ -149,7 +168,7 @@ cdef class Newton(Component):
             memcpy(self.step, self.point.kkt_residual, self.working.k * sizeof(double))
             if self.state.penalty.infinite_curvature_at_zero:  # or the factor would be rescaled
                 self.point.set_penalty_curvature(self.hessian.D)
-            self.hessian.precondition(self.step)
+            self.hessian.approximate(self.step)
             self.point.step(-1, self.step, self.working.k)
             before = worst
         return False

@@ -1,6 +1,6 @@
 from sparsepath._core.barriers cimport Barriers
 from sparsepath._core.cholesky cimport Cholesky
-from sparsepath._core.kernels cimport SP_MOST_RANK
+from sparsepath._core.kernels cimport SP_MOST_RANK, sp_bounds
 from sparsepath._core.shortlist cimport Shortlist
 from sparsepath._core.state cimport Component
 
@@ -17,6 +17,7 @@ cdef class Screening(Component):
     cdef double overlap[SP_MOST_RANK][SP_MOST_RANK]
     cdef Cholesky factor
     cdef float* table
+    cdef float* by_group  # its rows combined, with each group's norm in its first column
     cdef Py_ssize_t rank, stored
     cdef double* root_inverse_w
     cdef double* scaled
@@ -33,6 +34,7 @@ cdef class Screening(Component):
     cdef int make_pass(self, const double* r) except -1 nogil
     cdef int begin(self) except -1 nogil
     cdef int remember(self, const double* r) except -1 nogil
+    cdef void combine_groups(self, sp_bounds* bounds) noexcept nogil
     cdef Py_ssize_t flag(
         self, const double* r, double rho, double eta, double doubt, double share
     ) noexcept nogil

@@ -4,6 +4,8 @@ With Q the residuals of earlier passes, G = Z'Q, and c the coefficients of a new
 
     |z_j'r| <= |G_j c| + |z_j| |r - Q c|.
 
+The same holds for the norm of a group's gradient, with its reach for |z_j|.
+
 Only columns whose bound reaches their barrier get a product. Where the design only estimates its
 products, the bound has a term for that, and the few columns that remain in doubt are read exactly.
 """
@@ -13,7 +15,7 @@ from libc.float cimport DBL_MIN, FLT_EPSILON
 from libc.math cimport INFINITY, fabs, sqrt
 from libc.string cimport memcpy, memset
 
-from sparsepath._core.kernels cimport SP_BOUND_BLOCK, larger, simd, smaller, sp_bounds
+from sparsepath._core.kernels cimport SP_BOUND_BLOCK, larger, simd, smaller
 from sparsepath._core.shortlist cimport make_shortlist
 from sparsepath._core.state cimport State
 from sparsepath._core.working_set cimport WorkingColumn
@@ -21,6 +23,7 @@ from sparsepath._core.working_set cimport WorkingColumn
 cdef Py_ssize_t FEW_COLUMNS = 24  # watching this many costs less than screening them
 cdef double RIDGE = 1e-11  # keeps c small where residuals are nearly dependent
 cdef double FLOAT_ROUNDING = 8 * FLT_EPSILON  # of a bound, per unit of |c|
+cdef float ONE = 1
 
 
 @cython.final
@@ -41,7 +44,9 @@ cdef class Screening(Component):
         self.table = <float*>state.arena.take(SP_MOST_RANK * row)
         self.barriers.allocate(self.stride)
         self.candidates = <int*>state.arena.take(self.p * sizeof(int))
-        if not self.curved:  # otherwise the levels change at every check
+        if state.design.has_plural:
+            self.by_group = <float*>state.arena.doubles(self.stride // 2)
+        elif not self.curved:  # otherwise the levels change at every check
             self.shortlist = make_shortlist(state.arena, state.n, self.p)
         self.factor.reserve(SP_MOST_RANK)
         self.root_inverse_w = state.arena.doubles(state.n)
@@ -103,7 +108,7 @@ cdef class Screening(Component):
         cdef Py_ssize_t i, j, row = self.stored % SP_MOST_RANK, n = self.state.n
         cdef double size = self.state.loss.norm(r)
         cdef double inverse = 1 / size if size > 0 else 0
-        cdef const double* norm = self.state.design.norm
+        cdef const double* norm = self.state.design.reach
         cdef const double* gradient = self.state.design.gradient
         cdef float* table = self.table + row * self.stride
         if self.stored == row:
@@ -128,6 +133,25 @@ cdef class Screening(Component):
         if self.curved:
             self.barriers.remember_curvature()
         return 0
+
+    cdef void combine_groups(self, sp_bounds* bounds) noexcept nogil:
+        """Make the bounds those of groups, with a table of one row."""
+        cdef Py_ssize_t i, j, end
+        cdef float* out = <float*>memset(self.by_group, 0, self.p * sizeof(float))
+        cdef const float* row
+        cdef float c
+        cdef double total
+        for i in range(self.rank):
+            row, c = self.table + i * self.stride, bounds.c[i]
+            for j in range(self.p):
+                out[j] += c * row[j]
+        j = 0
+        while j < self.p:
+            end, total = j + self.state.design.groups[j].size, 0
+            for i in range(j, end):
+                total += <double>out[i] * out[i]
+            out[j], j = <float>sqrt(total), end
+        bounds.table, bounds.c, bounds.rank = out, &ONE, 1
 
     cdef Py_ssize_t flag(
         self, const double* r, double rho, double eta, double doubt, double share
@@ -159,6 +183,8 @@ cdef class Screening(Component):
             self.stride, self.rank, <float>radius, <float>size,
             <float>(share * (1 - FLOAT_ROUNDING)),
         )
+        if self.by_group != NULL:
+            self.combine_groups(&bounds)
         if self.shortlist is None:
             return simd.reaching(&bounds, self.candidates)
         if self.listed_version != self.barriers.version:
@@ -174,20 +200,19 @@ cdef class Screening(Component):
     ) noexcept nogil:
         """Keep the candidates whose estimates may reach `share` of their barriers."""
         cdef Py_ssize_t i, j, kept = 0
-        cdef double size, r_norm = self.state.loss.norm(r)
-        cdef const double* gradient = self.state.design.gradient
-        cdef const double* curvature = self.state.design.curvature
-        cdef const double* norm = self.state.design.norm
+        cdef double a, size, r_norm = self.state.loss.norm(r)
+        cdef const double* norm = self.state.design.reach
         cdef const float* error_bound = self.state.design.error_bound
         cdef const float* levels = self.barriers.levels
         cdef double per_level = share * self.barriers.share_at(rho, eta) * (1 - FLOAT_ROUNDING)
         per_level *= self.barriers.unit
         for i in range(count):
             j = self.candidates[i]
-            size = fabs(gradient[j]) + (doubt + error_bound[j] * r_norm) * norm[j]
+            size = fabs(self.state.design.slope(j)) + (doubt + error_bound[j] * r_norm) * norm[j]
             self.candidates[kept] = <int>j
             if self.curved:
-                kept += size >= share * self.barriers.of_column(j, curvature[j], rho, eta)
+                a = self.barriers.least_curvature(j)
+                kept += size >= share * self.barriers.of_column(j, a, rho, eta)
             else:
                 kept += size >= per_level * levels[j] * norm[j]
         return kept
@@ -201,7 +226,7 @@ cdef class Screening(Component):
         others that are near. The curvature is the state's.
         """
         cdef Py_ssize_t i, j
-        cdef double size, barrier, norm
+        cdef double size, barrier
         cdef bint urgent = False
         cdef const double* v = self.point.v if self.curved else NULL
         if not self.enabled:
@@ -224,9 +249,11 @@ cdef class Screening(Component):
             self.state.design.sample(count, self.candidates, r, v)
         for i in range(count):
             j = self.candidates[i]
-            norm = self.state.design.norm[j]
-            size = fabs(self.state.design.gradient[j]) + doubt * norm
-            barrier = self.barriers.of_column(j, self.state.design.curvature[j], rho, eta) * share
+            size = fabs(self.state.design.slope(j)) + doubt * self.state.design.reach[j]
+            barrier = share * self.barriers.of_column(j, self.barriers.least_curvature(j), rho, eta)
+            if self.curved and size > self.near * barrier and not self.state.design.is_plain(j):
+                barrier = self.barriers.of_column(j, self.barriers.line_curvature(j), rho, eta)
+                barrier *= share
             if size > self.near * barrier and not self.working.held[j]:
                 urgent = urgent or size > barrier
                 self.watch(j)
@@ -243,9 +270,9 @@ cdef class Screening(Component):
         self.state.design.sample(count, self.candidates, self.point.r, NULL)
         for i in range(count):
             j = self.candidates[i]
-            g = self.state.design.gradient[j]
+            g = self.state.design.slope(j)
             factor = self.working.up[j] if g < 0 else self.working.down[j]
-            if factor < INFINITY and fabs(g) > -doubt * self.state.design.norm[j]:
+            if factor < INFINITY and fabs(g) > -doubt * self.state.design.reach[j]:
                 return False
         return not self.screen(self.point.r, 0, self.point.eta, doubt, 1, 0)
 
@@ -292,8 +319,10 @@ cdef class Screening(Component):
             return 0
         for slot in range(self.working.size - 1, self.working.k - 1, -1):
             member = &self.working.members[slot]
+            if not member.size:
+                continue
             j = member.feature
             barrier = self.barriers.of_column(j, self.point.a[slot], rho, self.point.eta)
-            if fabs(self.point.g[slot]) < self.far * barrier:
+            if fabs(self.point.line(slot).g) < self.far * barrier:
                 self.forget(slot)
         return 0

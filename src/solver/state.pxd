@@ -30,6 +30,8 @@ cdef class State:
     cdef int64_t turn(self, Py_ssize_t feature) noexcept nogil
     cdef bint is_free(self, Py_ssize_t feature) noexcept nogil
     cdef Py_ssize_t watch(self, Py_ssize_t feature) except -1 nogil
+    cdef void reverse(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil
+    cdef void exchange(self, Py_ssize_t slot, Py_ssize_t place) noexcept nogil
     cdef void forget(self, Py_ssize_t slot) noexcept nogil
     cdef Py_ssize_t activate(self, Py_ssize_t slot, int sign) noexcept nogil
     cdef void deactivate(self, Py_ssize_t slot) noexcept nogil

@@ -67,28 +67,58 @@ cdef class State:
         return up == down and (up == 0 or (self.penalty.smooth and up < INFINITY))
 
     cdef Py_ssize_t watch(self, Py_ssize_t feature) except -1 nogil:
-        """Add a column to the working set, at zero, and return its slot. Arrays may move."""
-        cdef Py_ssize_t slot = self.working.add(feature)
-        self.point.clear_slot(slot)
+        """Add a group to the working set, at zero, and return its slot. Arrays may move."""
+        cdef Py_ssize_t i, slot = self.working.size
+        for i in range(self.design.group_size(feature)):
+            self.point.clear_slot(self.working.add(feature + i))
         return slot
 
+    cdef void reverse(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range((last - first) // 2):
+            self.working.swap(first + i, last - 1 - i)
+            self.point.swap_slots(first + i, last - 1 - i)
+
+    cdef void exchange(self, Py_ssize_t slot, Py_ssize_t place) noexcept nogil:
+        """Move a watched group to one end of the watched slots, and split no other."""
+        cdef Py_ssize_t i, size = self.working.members[slot].size, end = slot + size
+        cdef Py_ssize_t edge = place + size if place < slot else place
+        if place == slot:
+            return
+        if self.working.members[edge].size:
+            for i in range(size):
+                self.working.swap(slot + i, place + i)
+                self.point.swap_slots(slot + i, place + i)
+            return
+        self.reverse(slot, end)
+        self.reverse(place if place < slot else end, slot if place < slot else place + size)
+        self.reverse(min(place, slot), max(place + size, end))
+
     cdef void forget(self, Py_ssize_t slot) noexcept nogil:
-        """Drop a watched column. The last one takes its slot."""
-        self.working.remove(slot)
-        self.point.swap_slots(slot, self.working.size)
+        """Drop a watched group. Later ones take its slots."""
+        cdef Py_ssize_t place = self.working.size - self.working.members[slot].size
+        self.exchange(slot, place)
+        while self.working.size > place:
+            self.working.remove()
 
     cdef Py_ssize_t activate(self, Py_ssize_t slot, int sign) noexcept nogil:
-        """Make a watched column the last active one, and return its slot."""
+        """Make a watched group the last active one, and return its slot."""
         cdef Py_ssize_t last = self.working.k
         self.wake(slot)
-        self.working.activate(slot, sign, self.is_free(self.working.members[slot].feature))
-        self.point.swap_slots(slot, last)
+        self.exchange(slot, last)
+        self.working.activate(sign, self.is_free(self.working.members[last].feature))
+        if self.working.members[last].size > 1:
+            self.point.enter(last)
         cdef double rho = self.working.members[last].factor * self.point.rho
-        self.set_piece(last, self.penalty.piece(fabs(self.point.theta[last]), rho, self.point.eta))
+        cdef double t = fabs(self.point.line(last).theta)
+        self.set_piece(last, self.penalty.piece(t, rho, self.point.eta))
         return last
 
     cdef void deactivate(self, Py_ssize_t slot) noexcept nogil:
-        """Make an active column the first watched one. Later active ones move down."""
+        """Make an active column the first watched one. Later active ones move down.
+
+        A group's columns must all go, from its last to its first.
+        """
         self.working.deactivate(slot)
         self.point.retire_slot(slot)
 
@@ -119,6 +149,8 @@ cdef class State:
     cdef void set_piece(self, Py_ssize_t slot, int piece) noexcept nogil:
         self.working.set_piece(slot, piece)
         self.point.update_penalty(slot, slot + 1)
+        if self.working.members[slot].size > 1:
+            self.point.set_offset(slot)
 
     cdef bint evaluate(self) noexcept nogil:
         """Bring the rows and the penalty up to date with theta. False outside the domain."""

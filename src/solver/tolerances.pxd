@@ -32,7 +32,7 @@ cdef class Tolerances:
     # Inline, since it is called for every slot at every event.
     cdef inline double kkt_sensitivity(self, Py_ssize_t slot) noexcept nogil:
         """About the most that an active coefficient moves a KKT residual, per unit of each."""
-        cdef double norm = self.working.members[slot].norm, own = 0
+        cdef double norm = self.working.reach(slot), own = 0
         if not self.point.penalty.infinite_curvature_at_zero:
             own = self.point.penalty_curvature[slot] / norm
         return larger(self.max_loss_curvature * norm, own)

@@ -24,7 +24,17 @@ cdef class Woodbury(Component):
     cdef void scaled_column(self, Py_ssize_t slot, double diagonal, double* out) noexcept nogil:
         cdef Py_ssize_t i
         cdef double scale = 1 / sqrt(diagonal)
-        cdef const double* z = self.state.design.expand(self.working.columns[slot], out)
+        cdef Py_ssize_t first = self.working.start_of(slot), size = self.working.members[first].size
+        cdef const double* z = out
+        if size == 1:
+            z = self.state.design.expand(self.working.columns[slot], out)
+        else:  # that of the frame
+            for i in range(first, first + size):
+                self.spare[i] = -self.point.polar.mirror[i] * self.point.polar.mirror[slot]
+            self.spare[slot] += 1
+            self.state.design.combine(
+                size, self.working.columns + first, self.spare + first, NULL, out
+            )
         for i in range(self.state.n):
             out[i] = z[i] * scale
         self.state.loss.apply_root(self.root_v, out, False)
@@ -65,11 +75,15 @@ cdef class Woodbury(Component):
     cdef void solve(self, const double* diagonal, double* x) noexcept nogil:
         cdef Py_ssize_t i, k = self.working.k
         for i in range(k):
-            x[i] /= diagonal[i]
-        self.state.design.combine(k, self.working.columns, x, NULL, self.rows)
+            self.spare[i] = x[i] = x[i] / diagonal[i]
+        if self.point.polar is not None:
+            self.point.polar.reflect(self.point.polar.mirror, k, self.spare)
+        self.state.design.combine(k, self.working.columns, self.spare, NULL, self.rows)
         self.state.loss.apply_root(self.root_v, self.rows, False)
         self.factor.solve(self.rows)
         self.state.loss.apply_root(self.root_v, self.rows, True)
         self.state.design.products(k, self.working.columns, self.rows, self.spare)
+        if self.point.polar is not None:
+            self.point.polar.reflect(self.point.polar.mirror, k, self.spare)
         for i in range(k):
             x[i] -= self.spare[i] / diagonal[i]

@@ -48,7 +48,7 @@ cdef class WorkingSet:
         """How many active or resting coefficients are."""
         cdef Py_ssize_t i, count = self.resting
         for i in range(self.k):
-            count += self.members[i].factor > 0
+            count += self.counted(i) if self.members[i].factor > 0 else 0
         return count
 
     cdef double limit(self, Py_ssize_t slot, double way) noexcept nogil:
@@ -73,7 +73,8 @@ cdef class WorkingSet:
         """Watch a column, and return its slot. Tracked arrays may move."""
         cdef Py_ssize_t i, slot = self.size
         cdef WorkingColumn member = WorkingColumn(
-            feature, 0, 0, 0, 0, 0, 0, sqrt(self.design.total_weight)
+            feature, self.design.group_size(feature), 0, 0, 0, 0, 0, 0,
+            sqrt(self.design.total_weight),
         )
         if slot == self.capacity:
             for i in range(self.tracked_count):
@@ -84,28 +85,35 @@ cdef class WorkingSet:
         cdef Column column = self.design.hold(feature)
         if feature >= 0:
             member.up, member.down = self.up[feature], self.down[feature]
+            if member.size > 1:  # its t is never negative
+                member.down = INFINITY
             member.norm = self.design.norm[feature]
             (<char*>self.held)[feature] = True
         put(self, slot, member, column)
         self.size += 1
         return slot
 
-    cdef void remove(self, Py_ssize_t slot) noexcept nogil:
-        """Drop a watched column. The last one takes its slot."""
-        (<char*>self.held)[self.members[slot].feature] = False
-        self.design.release(self.columns[slot])
+    cdef void remove(self) noexcept nogil:
+        """Drop the last watched column."""
         self.size -= 1
-        put(self, slot, self.members[self.size], self.columns[self.size])
+        (<char*>self.held)[self.members[self.size].feature] = False
+        self.design.release(self.columns[self.size])
 
-    cdef void activate(self, Py_ssize_t slot, int sign, bint is_free) noexcept nogil:
-        """Swap a watched column with the first watched one, and make it the last active one."""
+    cdef void swap(self, Py_ssize_t slot, Py_ssize_t other) noexcept nogil:
         cdef WorkingColumn member = self.members[slot]
         cdef Column column = self.columns[slot]
-        member.sign = 0 if is_free else sign
-        member.factor = member.down if sign < 0 else member.up
-        put(self, slot, self.members[self.k], self.columns[self.k])
-        put(self, self.k, member, column)
-        self.k += 1
+        put(self, slot, self.members[other], self.columns[other])
+        put(self, other, member, column)
+
+    cdef void activate(self, int sign, bint is_free) noexcept nogil:
+        """Make the first watched group the last active one."""
+        cdef Py_ssize_t slot, first = self.k
+        self.k = self.end_of(first)
+        for slot in range(first, self.k):
+            member_at(self, slot).factor = self.members[slot].down if sign < 0 else (
+                self.members[slot].up
+            )
+        member_at(self, first).sign = 0 if is_free else sign
 
     cdef void deactivate(self, Py_ssize_t slot) noexcept nogil:
         """Make an active column the first watched one. Later active ones move down."""
@@ -127,4 +135,4 @@ cdef class WorkingSet:
         """Keep only the first slots, which are active."""
         self.k = count
         while self.size > count:
-            self.remove(self.size - 1)
+            self.remove()

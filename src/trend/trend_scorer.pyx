@@ -85,7 +85,7 @@ cdef class TrendScorer(Scorer):
         cdef Py_ssize_t i, count = self.state.working.k - self.unpenalized
         for i in range(count):
             self.ones[i] = 1
-        return Coefficients(count, self.state.point.theta + self.unpenalized, self.ones)
+        return Coefficients(count, self.state.point.theta + self.unpenalized, self.ones, NULL)
 
     cdef double deviance(self) noexcept nogil:
         return self.laplace.strength * self.loss.deviance(self.state.point.link)

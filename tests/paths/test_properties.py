@@ -11,8 +11,9 @@ from scipy import sparse
 
 import sparsepath as sp
 from checker import Checker
+from group_checker import checker_for
 from problems import levels, quiet_path, respond
-from random_problems import MODELS, draw, draw_model
+from random_problems import GROUPED, MODELS, draw_kind
 
 pytestmark = pytest.mark.unsanitized("slow")
 
@@ -62,14 +63,14 @@ def assert_same_fits(path, X, other, other_X, options):
 
 
 def check(seed, kind="common"):
-    X, y, options = draw_model(seed, kind) if kind in MODELS else draw(seed, kind == "rarer")
+    X, y, options = draw_kind(seed, kind)
     try:
         path = quiet_path(X, y, **options)
     except ValueError as error:
         if any(cause in str(error) for cause in REFUSALS):
             return
         raise
-    Checker(X, y, **options).check_path(path, limit=8)
+    checker_for(X, y, **options).check_path(path, limit=8)
     if path.rho[0] == 0:
         return
 
@@ -86,7 +87,7 @@ def check(seed, kind="common"):
         assert_same_fits(path, X, quiet_path(rescaled, y, **options), rescaled, options)
 
 
-@pytest.mark.parametrize("kind", ["common", "rarer", *MODELS])
+@pytest.mark.parametrize("kind", ["common", "rarer", *MODELS, *GROUPED])
 def test_paths_are_valid_and_invariant(request, kind):
     @settings(
         max_examples=request.config.getoption("cases"),

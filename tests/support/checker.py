@@ -83,7 +83,7 @@ def penalty_slope(name, t, rho, eta=None):
 
 
 @np.errstate(all="ignore")
-def _concave_curvature(name, t, rho, eta):
+def concave_curvature(name, t, rho, eta):
     """P'' of a non-convex penalty at t > 0; at a knot, the larger of its two values."""
     if name in ("MCP", "SCAD"):
         start, width = (0.0, eta) if name == "MCP" else (rho, eta - 1)
@@ -149,11 +149,11 @@ def threshold(name, a, b, rho, eta=None, limit=np.inf):
     return np.sign(b) * best
 
 
-def _is_convex(name, eta):
+def is_convex(name, eta):
     return name in ("Lasso", "ElasticNet") or (name == "Power" and eta >= 1)
 
 
-def _ratio(excess, allowed):
+def ratio_of(excess, allowed):
     """excess / allowed, where no excess is 0 and NaN is a failure."""
     ratio = np.where(excess <= 0, 0.0, excess / allowed)
     return np.where(np.isnan(ratio), np.inf, ratio)
@@ -326,7 +326,7 @@ class Checker:
         coef = coef.ravel()
         point = self._evaluate(coef, intercept, rho, self.eta if eta is None else eta)
         stationarity = self._stationarity(point, coef, intercept)
-        if _is_convex(self.name, point.eta):  # the first condition implies the other two
+        if is_convex(self.name, point.eta):  # the first condition implies the other two
             return stationarity, (0.0, None), (0.0, None)
         return stationarity, self._curvature(point, coef), self._jump(point)
 
@@ -362,10 +362,10 @@ class Checker:
         at_zero = np.maximum(-g * (self.upper > 0), g * (self.lower < 0)) - slope
         inward = np.sign(t) * g + slope
         residual = np.where(self._is_held(coef), inward, np.abs(inward))
-        ratios = _ratio(np.where(np.abs(t) <= floor, at_zero, residual), point.slack * self.norm)
+        ratios = ratio_of(np.where(np.abs(t) <= floor, at_zero, residual), point.slack * self.norm)
         ratios[(self.excluded & (coef != 0)) | (coef < self.lower) | (coef > self.upper)] = np.inf
         if self.fit_intercept:
-            own = float(_ratio(np.abs(point.wr @ self.ones).max(), point.slack * self.unit_norm))
+            own = float(ratio_of(np.abs(point.wr @ self.ones).max(), point.slack * self.unit_norm))
         else:
             own = np.inf if intercept.any() else 0.0
         j = int(ratios.argmax())
@@ -382,7 +382,7 @@ class Checker:
         is_free = ((point.t != 0) | (self.factor == 0)) & ~self._is_held(coef)
         support = np.flatnonzero(is_free & ~self.excluded)
         t, level = np.abs(point.t[support]), point.level[support]
-        bend = _concave_curvature(self.name, t, self.ratio * level, point.eta)
+        bend = concave_curvature(self.name, t, self.ratio * level, point.eta)
         bend += (1 - self.ratio) * level
         if not (bend < 0).any():
             return 0.0, None
@@ -419,5 +419,5 @@ class Checker:
             return 0.0, None
         shift = self.Z[:, movers].T.astype(np.longdouble) * move[movers, None]
         true_gain = first_order_gain[movers] - point.loss.remainders(shift)
-        ratios = _ratio(np.minimum(gain[movers], true_gain), allowed[movers])
+        ratios = ratio_of(np.minimum(gain[movers], true_gain), allowed[movers])
         return float(ratios.max()), int(movers[ratios.argmax()])

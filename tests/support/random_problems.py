@@ -135,3 +135,53 @@ def draw_model(seed, model):
         family, etas = (sp.MCP, [0.5, 3]) if rng.random() < 0.5 else (sp.SCAD, [2.1, 5])
         options["penalty"] = family(rng.choice(etas), rng.choice([0.1, 0.5, 0.95]))
     return X, y, options
+
+
+GROUPED = ("groups", "factors", "grouped models", "joint")
+
+
+def _factors(rng, n):
+    """Indicators, with or without a first level, of factors that may be nested or the same."""
+    blocks, codes = [], np.zeros(n, int)
+    for _ in range(rng.integers(1, 8)):
+        levels = int(rng.choice([2, 3, 5, 12]))
+        fresh = rng.choice(levels, n, p=rng.dirichlet(np.full(levels, 2)))
+        codes = [fresh, codes // 2, codes][rng.choice(3, p=[0.8, 0.1, 0.1])]
+        block = 1.0 * (codes[:, None] == np.arange(rng.integers(2), max(2, codes.max() + 1)))
+        blocks.append(block if rng.random() < 0.8 else rng.standard_normal((n, 1)))
+    return np.hstack(blocks), np.repeat(np.arange(len(blocks)), [b.shape[1] for b in blocks])
+
+
+def draw_grouped(seed, kind):
+    """The same for one of `GROUPED`. Only the columns that stand alone keep their constraints."""
+    rng = np.random.default_rng([seed, 2])
+    models = {"grouped models": MODELS, "joint": MODELS[:2]}.get(kind)
+    X, y, options = draw_model(seed, rng.choice(models)) if models else draw(seed, seed % 4 == 0)
+    n, p = X.shape
+    labels = rng.integers(0, 1 + p // rng.choice([2, 3, 6]), p)
+    if kind == "factors":
+        columns, labels = _factors(rng, n)
+        X, p = (sparse.csc_array if sparse.issparse(X) else np.asarray)(columns), len(labels)
+        link = columns @ (rng.standard_normal(p) * (rng.random(labels.max() + 1) < 0.5)[labels])
+        y = _response(rng, {"logistic": "logistic", "probit": "logistic"}.get(options["loss"], "poisson"), link)
+        y = y + rng.random(n) if options["loss"] in ("gaussian", "gamma") else y
+    if kind != "joint" or rng.random() < 0.4:
+        options["feature_groups"] = labels
+    else:
+        labels = np.arange(p)
+    options["joint"] = kind == "joint"
+    is_alone = (np.bincount(labels)[labels] == 1) & (kind != "joint")
+    if "penalty_factor" in options:
+        options["penalty_factor"] = np.resize(options["penalty_factor"], p + 1)[labels]
+    if "positive" in options:
+        options["positive"] = np.resize(options["positive"], p) & is_alone
+    if "bounds" in options:
+        ends = zip(options["bounds"], (-np.inf, np.inf), strict=True)
+        options["bounds"] = tuple(np.where(is_alone, bound, end) for bound, end in ends)
+    return X, y, options
+
+
+def draw_kind(seed, kind):
+    if kind in GROUPED:
+        return draw_grouped(seed, kind)
+    return draw_model(seed, kind) if kind in MODELS else draw(seed, kind == "rarer")

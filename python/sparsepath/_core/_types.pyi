@@ -25,9 +25,29 @@ class Cells(Protocol):
     @property
     def outputs(self) -> int: ...
 
-# An array; the data, indices, indptr and rows of a CSC matrix; a trend's; or several outputs'.
+class Grouping(Protocol):
+    @property
+    def columns(self) -> Columns: ...
+    @property
+    def labels(self) -> NDArray[np.integer]: ...  # of a group of several outputs, the same for each
+    @property
+    def factors(self) -> Floats: ...
+    @property
+    def contrasts(self) -> bool: ...  # every group spans the classes of a multinomial loss
+    @property
+    def means(self) -> Floats | None: ...  # that have been taken out of the columns
+    @property
+    def directions(
+        self,
+    ) -> Floats | None: ...  # rows of coefficients; a large group keeps their span
+
+# An array; the data, indices, indptr and rows of a CSC matrix; a trend's; several outputs'; or groups.
 Columns: TypeAlias = (
-    NDArray[Any] | tuple[NDArray[Any], NDArray[Any], NDArray[Any], int] | TrendColumns | Cells
+    NDArray[Any]
+    | tuple[NDArray[Any], NDArray[Any], NDArray[Any], int]
+    | TrendColumns
+    | Cells
+    | Grouping
 )
 
 class UserPenalty(Protocol):

@@ -20,7 +20,7 @@ class Solution(TypedDict):
     leap: NDArray[np.uint8]  # 1 where a point was reached by descent, not along a segment
     linear: bool  # segments are exactly linear in rho
     smooth: bool  # no rho gives the null model
-    events: NDArray[np.int64]  # rows of (point, kind, feature)
+    events: NDArray[np.int64]  # rows of (point, kind, feature); a group has its first column
     status: str
     cause: str
     # After separation, how fast each column's coefficient runs off. `follow` turns it into words.
@@ -30,7 +30,7 @@ class Solution(TypedDict):
     features: NDArray[np.int32]  # sorted; every column in `indices`
     center: Floats
     scale: Floats
-    n_penalized: int
+    n_penalized: int  # groups
     null_deviance: float
 
 def solve(

@@ -62,6 +62,7 @@ def explore_supports(
 ) -> Draws | None: ...
 
 # The z of a score test of each of the `others`, at a fit on the `members` with this link.
+# In a plural group it is the root of the sum of their squares.
 def score_columns(
     X: Columns,
     y: Floats,
@@ -73,6 +74,11 @@ def score_columns(
     loss: LossKind,
     fit_intercept: bool,
 ) -> Floats: ...
+
+# That of each column's group, in the solver's basis; 0 for a column that is constant or excluded.
+def group_dimensions(
+    X: Columns, y: Floats, weights: Floats, *, loss: LossKind, fit_intercept: bool
+) -> NDArray[np.intp]: ...
 
 # A trend at each distinct position. Weights are on the scale of rho.
 def trend_values(

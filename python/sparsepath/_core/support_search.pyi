@@ -12,7 +12,8 @@ class Found(TypedDict):
     intercept: float
     shrunk: bool  # the effects are so large that the hyperprior has set rho
     dispersion: float
+    freedom: float | None  # with groups; otherwise each coefficient counts for 1
 
 # The best refitted support, from a scorer of strength 1. `size_cost[q]` is added to the score of q
-# penalized coefficients, and bounds q.
-def search(scorer: Scorer, size_cost: Floats) -> Found: ...
+# penalized groups, and bounds q.
+def search(scorer: Scorer, size_cost: Floats, most_dimensions: int) -> Found: ...

@@ -179,6 +179,7 @@ def additive_trend_filter(
         standardize=False,
         scale=scale,
         tol=tol,
+        takes_categories=False,
     )
     require_one_output(problem)
     matrix, names = problem.X, problem.model.feature_names

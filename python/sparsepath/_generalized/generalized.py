@@ -90,6 +90,7 @@ def fit_generalized_path(
         standardize=False,
         scale=scale,
         tol=tol,
+        takes_categories=False,
     )
     require_one_output(problem)
     advice = "for differences of a signal use trend_filter, and without V and W fit_path"

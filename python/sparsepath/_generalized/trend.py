@@ -65,7 +65,7 @@ class TrendProblem(MappedProblem):
             positive=self.positive[columns],
         )
 
-    def design(self) -> TrendColumns:
+    def _columns(self) -> TrendColumns:
         return self.columns
 
     def keep(self, solution: Solution, *, restricted: bool) -> Training:

@@ -1,4 +1,4 @@
-"""The picture of a posterior: a row for each column, with its interval and its probability."""
+"""The picture of a posterior: a row for each group, with its interval and its probability."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _ROW_INCHES, _FRAME_INCHES, _FEWEST_ROWS = 0.24, 1.3, 4
 
 
 def plot_intervals(
-    ax: object, names: list[str], estimates: Floats, bounds: Floats, chances: Floats
+    ax: object, names: list[str], estimates: list[Floats], bounds: Floats, chances: Floats
 ) -> Axes:
     axes, places = read_axes(ax), np.arange(len(names))
     if ax is None and (figure := axes.get_figure(root=True)) is not None:
@@ -25,7 +25,10 @@ def plot_intervals(
     axes.axvline(0, **MARK)
     if names:
         axes.hlines(places, bounds[:, 0], bounds[:, 1], colors=colours, linewidth=2)
-        axes.scatter(estimates, places, c=colours, s=28, zorder=3)
+        rows = np.repeat(places, [len(own) for own in estimates])
+        sizes = [28 if len(estimates[row]) == 1 else 16 for row in rows]
+        dots = np.concatenate(estimates)
+        axes.scatter(dots, rows, c=[colours[row] for row in rows], s=sizes, zorder=3)
     axes.set_yticks(places, distinct_labels(names))
     axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
     side = axes.secondary_yaxis("right")

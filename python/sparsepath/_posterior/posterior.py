@@ -11,6 +11,7 @@ from sparsepath._posterior.mixture import Mixture
 from sparsepath._posterior.plots import plot_intervals
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.problem import Problem
+from sparsepath._problem.summary import Row, group_rows
 from sparsepath._support.arguments import Floats, Indices, read_count, read_number
 
 if TYPE_CHECKING:
@@ -29,7 +30,7 @@ class Posterior:
     ----------
     inclusion : ndarray of shape (p,)
         The probability that each coefficient is not 0. It is 1 for an unpenalized column, unless
-        `positive` holds that at 0, and 0 for one that was not explored.
+        `positive` holds that at 0, and 0 for one that was not explored. A group's columns share it.
     mean : Fit
         The posterior mean of the coefficients and the intercept.
     error : float
@@ -59,50 +60,65 @@ class Posterior:
         tails = (1 - share) / 2, (1 + share) / 2
         return np.column_stack([self._mixture.quantiles(chances, tail) for tail in tails])
 
-    def _listed(self, threshold: object, rows: object) -> tuple[Indices, int]:
-        """The likeliest columns first, and how many more pass the threshold."""
+    def _groups(self) -> list[Indices]:
+        """The columns of each that has a chance."""
+        return self.mean._model.by_group(np.flatnonzero(self.inclusion))
+
+    @property
+    def _expected(self) -> float:
+        """The number of groups in the model."""
+        return float(self._chances(self._groups()).sum())
+
+    def _chances(self, groups: list[Indices]) -> Floats:
+        return self.inclusion[[own[0] for own in groups]]
+
+    @property
+    def _noun(self) -> str:
+        return "group" if self.mean._model.has_groups else "column"
+
+    def _listed(self, threshold: object, rows: object) -> tuple[list[Indices], int]:
+        """The likeliest groups first, and how many more pass the threshold."""
         least, most = read_number("threshold", threshold), read_count("rows", rows)
         if not 0 <= least <= 1:
             raise ValueError(f"threshold is a probability, from 0 to 1, but is {least:g}")
-        columns = np.flatnonzero((self.inclusion >= least) & (self.inclusion > 0))
+        groups = [own for own in self._groups() if self.inclusion[own[0]] >= least]
         # Among the sure ones, the clearest come first.
         mixture, p = self._mixture, len(self.inclusion)
         z = np.abs(np.bincount(mixture.owners, mixture.means / mixture.deviations, p + 1))
-        order = np.lexsort((-z[columns], -self.inclusion[columns].round(2)))
-        return columns[order[:most]], max(0, len(columns) - most)
+        order = np.lexsort(([-z[own].max() for own in groups], -self._chances(groups).round(2)))
+        return [groups[i] for i in order[:most]], max(0, len(groups) - most)
 
-    def _footnote(self, listed: Indices) -> str:
-        count = len(np.setdiff1d(listed, self._unpenalized))
-        false = float((1 - self.inclusion[listed]).sum())
-        return f"Expected number of false columns among the {count} listed: {false:.2f}"
+    def _footnote(self, listed: list[Indices]) -> str:
+        count = sum(own[0] not in self._unpenalized for own in listed)
+        false = float((1 - self._chances(listed)).sum())
+        return f"Expected number of false {self._noun}s among the {count} listed: {false:.2f}"
 
     def summary(self, level: float = 0.95, *, threshold: float = 0.1, rows: int = 40) -> str:
         """A table of estimates, intervals and inclusion probabilities, the likeliest first.
 
-        It lists at most `rows` columns, whose probability is at least `threshold`.
+        It lists at most `rows` columns or groups, whose probability is at least `threshold`.
         """
         (listed, more), bounds = self._listed(threshold, rows), self._intervals(level)
         model, tail = self.mean._model, 50 * (1 - level)
 
-        def row(name: str, value: float, ends: Floats, note: str) -> tuple[str, ...]:
-            return name, *(f"{x:.4g}" for x in (value, *ends)), note
+        def cells(j: int) -> list[str]:
+            value = self.mean.coef[j] if j >= 0 else self.mean.intercept
+            return [f"{x:.4g}" for x in (value, *bounds[j])]
 
-        table: list[tuple[str, ...]] = [
-            ("feature", "estimate", f"{tail:.3g}%", f"{100 - tail:.9g}%", "probability")
-        ]
+        table = [Row("feature", ("estimate", f"{tail:.3g}%", f"{100 - tail:.9g}%"), "probability")]
         if model.has_intercept:
-            table.append(row(model.unused_name("(intercept)"), self.mean.intercept, bounds[-1], ""))
-        for j in listed.tolist():
-            note = "unpenalized" if j in self._unpenalized else f"{self.inclusion[j]:.2f}"
-            table.append(row(model.feature_name(j), self.mean.coef[j], bounds[j], note))
-        width = max(len(name) for name, *_ in table)
+            table.append(Row(model.unused_name("(intercept)"), cells(-1)))
+        for own in listed:
+            note = "unpenalized" if own[0] in self._unpenalized else f"{self.inclusion[own[0]]:.2f}"
+            table += group_rows(model, own, np.abs(self.mean.coef[own]), cells, note)
+        width = max(len(row.name) for row in table)
         lines = [
-            f"{name:<{width}}{''.join(f'{cell:>13}' for cell in cells)}".rstrip()
-            for name, *cells in table
+            f"{name:<{width}}{''.join(f'{cell:>13}' for cell in (*numbers, note))}".rstrip()
+            for name, numbers, note in table
         ]
         if more:
             lines.append(f"... and {more} more with a probability of at least {threshold:g}")
-        others = float(self.inclusion.sum() - self.inclusion[listed].sum())
+        others = max(0, self._expected - self._chances(listed).sum())
         return "\n".join(
             [
                 *self.mean._heading(),
@@ -110,7 +126,7 @@ class Posterior:
                 *lines,
                 "",
                 self._footnote(listed),
-                f"Expected number of true columns among the others explored: {max(0, others):.2f}",
+                f"Expected number of true {self._noun}s among the others explored: {others:.2f}",
                 f"Numerical error of the probabilities: up to about {max(0.01, self.error):.2f}",
             ]
         )
@@ -121,27 +137,35 @@ class Posterior:
         """Draw the rows of `summary`: estimates with intervals, and probabilities at the right.
 
         Needs matplotlib. If the columns differ widely in size, effects are per standard deviation.
+        A group has one row, with a dot for each column and a line across all their intervals.
         """
         (listed, more), bounds = self._listed(threshold, rows), self.interval(level)
-        spreads = self._spreads[listed]
+        spreads = self._spreads[[j for own in listed for j in own]]
         is_uneven = len(listed) > 0 and spreads.max() > _UNEVEN * spreads.min()
-        unit = spreads if is_uneven else np.ones(len(listed))
-        names = [self.mean._model.feature_name(j) for j in listed.tolist()]
-        estimates, ends = self.mean.coef[listed] * unit, bounds[listed] * unit[:, None]
-        axes = plot_intervals(ax, names, estimates, ends, self.inclusion[listed])
+        unit = self._spreads if is_uneven else np.ones(len(bounds))
+        names = [self.mean._model.group_name(int(own[0])) for own in listed]
+        estimates, bounds = (
+            [(self.mean.coef[own] * unit[own]) for own in listed],
+            bounds * unit[:, None],
+        )
+        ends = np.reshape([(bounds[own].min(), bounds[own].max()) for own in listed], (-1, 2))
+        axes = plot_intervals(ax, names, estimates, ends, self._chances(listed))
         what = "effect per standard deviation" if is_uneven else "coefficient"
         axes.set_xlabel(f"{what}, with its {100 * level:.9g}% interval")
         title = self._footnote(listed) + (f" ({more} more not shown)" if more else "")
         if len(listed) == 0:
-            title = f"No column has a probability of {threshold:g} or more"
+            title = f"No {self._noun} has a probability of {threshold:g} or more"
         axes.set_title(title, fontsize="small")
         return axes
 
     def __repr__(self) -> str:
-        model, likely = self.mean._model, int((self.inclusion > 0.5).sum())
+        model, likely = self.mean._model, int((self._chances(self._groups()) > 0.5).sum())
+        among = f"{model.n_features} features"
+        if model.groups is not None:
+            among = f"{len(model.groups.labels)} groups"
         return (
-            f"<Posterior {model.loss}, {likely} of {model.n_features} features more likely than "
-            f"not, {self.inclusion.sum():.1f} expected>"
+            f"<Posterior {model.loss}, {likely} of {among} more likely than not, "
+            f"{self._expected:.1f} expected>"
         )
 
 

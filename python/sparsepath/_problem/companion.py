@@ -42,7 +42,8 @@ def evened(problem: Problem) -> Problem | None:
 
 def with_reserves(problem: Problem, solution: Solution) -> Solution:
     """The solution, with a zero stored at its last point for each column of its companion."""
-    offered = np.count_nonzero(problem.factors[solution["features"]])
+    used = solution["features"]
+    offered = problem.count_groups(used[problem.factors[used] > 0])
     if problem.kind != "regression" or solution["smooth"] or offered >= solution["n_penalized"]:
         return solution
     last, companion = solution["indptr"][-2], evened(problem)

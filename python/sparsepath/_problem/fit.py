@@ -12,6 +12,7 @@ from sparsepath._objective.losses import Classes, LossLike, NegativeBinomial
 from sparsepath._objective.penalties import Penalty
 from sparsepath._problem.hazard import Hazard, plot_curves
 from sparsepath._problem.model import Intercept, Kind, Model
+from sparsepath._problem.summary import Row, group_rows
 from sparsepath._support.arguments import Floats, read_floats
 from sparsepath._support.labels import check_rows, row_labels
 from sparsepath._support.matrix import Names
@@ -67,8 +68,22 @@ class Fit:
 
     @property
     def feature_names(self) -> Names:
-        """The column names, if X was a data frame."""
+        """The column names, if X was a data frame. A factor has ``column=level`` for each level."""
         return self._model.feature_names
+
+    @property
+    def feature_groups(self) -> NDArray[Any] | None:
+        """The label of each column's group, if there were any. A factor's is its name."""
+        groups = self._model.groups
+        return None if groups is None else groups.labels[groups.numbers]
+
+    @property
+    def active_groups(self) -> NDArray[Any]:
+        """The labels of the groups that have `active` columns; without groups, those columns."""
+        groups = self._model.groups
+        return (
+            self.active if groups is None else groups.labels[np.unique(groups.numbers[self.active])]
+        )
 
     @property
     def classes(self) -> Classes:
@@ -177,22 +192,27 @@ class Fit:
         support, titles = np.flatnonzero(coef.any(axis=1)), ["coefficient"]
         lines = self._heading()
         lines.append(f"Nonzero coefficients: {np.count_nonzero(coef)} of {coef.size}")
-        values = coef[support]
+        if model.groups is not None:
+            counts = len(model.by_group(support)), len(model.groups.labels)
+            lines[-1] += f", in {counts[0]} of {counts[1]} groups"
         if model.outputs > 1:
             titles = [model.output_name(k) for k in range(model.outputs)]
         elif model.family.relative:
-            with np.errstate(over="ignore"):
-                titles, values = [*titles, "hazard ratio"], np.hstack([values, np.exp(values)])
+            titles.append("hazard ratio")
 
-        rows = [("feature", titles, "")]
+        @np.errstate(over="ignore")
+        def cells(j: int) -> list[str]:
+            return _digits([*coef[j], *np.exp(coef[j])] if model.family.relative else coef[j])
+
+        rows = [Row("feature", titles)]
         if model.has_intercept:
-            rows.append((model.unused_name("(intercept)"), _digits(self.intercept), ""))
-        for j, own in zip(support.tolist(), values, strict=True):
-            note = "" if j in self.active else "  (unpenalized)"
-            rows.append((model.feature_name(j), _digits(own), note))
+            rows.append(Row(model.unused_name("(intercept)"), _digits(self.intercept)))
+        for own in model.by_group(support):
+            note = "" if own[0] in self.active else "  (unpenalized)"
+            rows += group_rows(model, own, np.abs(coef[own]).max(axis=1), cells, note)
         width, each = max(len(name) for name, _, _ in rows), max(13, *map(len, titles))
         table = [
-            name.ljust(width) + "".join(f"  {cell:>{each}}" for cell in cells) + note
+            (name.ljust(width) + "".join(f"  {cell:>{each}}" for cell in cells) + note).rstrip()
             for name, cells, note in rows
         ]
         return "\n".join([*lines, "", *table])

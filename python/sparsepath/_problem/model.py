@@ -13,9 +13,11 @@ from sparsepath._objective.losses import Classes, Family, LossLike, family_of
 from sparsepath._objective.responses import find_labels
 from sparsepath._objective.survival import read_strata
 from sparsepath._problem.cells import products
+from sparsepath._problem.groups import Groups, in_order_of_appearance
 from sparsepath._support.arguments import Floats, Indices, read_choice, read_floats, read_vector
+from sparsepath._support.categories import Categories
 from sparsepath._support.labels import check_rows, column_labels, reordering
-from sparsepath._support.matrix import Names, read_matrix, require_finite, take_columns
+from sparsepath._support.matrix import Matrix, Names, read_matrix, require_finite, take_columns
 from sparsepath._support.warning import warn
 
 Intercept: TypeAlias = Any  # a float, or an array with one for each output
@@ -35,6 +37,9 @@ class Model:
     outputs: int = field(default=1, kw_only=True)  # links of a row: its classes, or its responses
     response_names: Names = field(default=None, kw_only=True)
     strata: NDArray[Any] | None = field(default=None, kw_only=True)
+    groups: Groups | None = field(default=None, kw_only=True)
+    joint: bool = field(default=False, kw_only=True)  # a group has the coefficients of all outputs
+    categories: Categories | None = field(default=None, kw_only=True)  # that X was made from
     has_response: ClassVar[bool] = True
 
     @property
@@ -49,6 +54,27 @@ class Model:
     def dimension(self) -> int:
         """The numbers in a row's response that are free to vary."""
         return self.outputs - (self.loss == "multinomial")
+
+    @property
+    def has_groups(self) -> bool:
+        """Whether any has more than one coefficient."""
+        return self.joint or (self.groups is not None and len(self.groups.labels) < self.n_features)
+
+    def group_numbers(self, columns: Indices) -> Indices:
+        return columns if self.groups is None else self.groups.numbers[columns]
+
+    def by_group(self, columns: Indices) -> list[Indices]:
+        """The columns of each group, in the order in which the groups first come."""
+        numbers = in_order_of_appearance(self.group_numbers(columns))[1]
+        return np.split(columns[numbers.argsort(kind="stable")], np.bincount(numbers).cumsum())[:-1]
+
+    def is_in_group(self, j: int) -> bool:
+        """With other columns."""
+        return self.groups is not None and bool(self.groups.sizes[self.groups.numbers[j]] > 1)
+
+    def group_name(self, j: int) -> str:
+        """That of the group of column j; its own, if it stands alone."""
+        return self.groups.name(j) if self.groups and self.is_in_group(j) else self.feature_name(j)
 
     def output_name(self, k: int) -> str:
         names = self.response_names if self.classes is None else self.classes.tolist()
@@ -98,13 +124,12 @@ class Model:
             raise ValueError(
                 "the model was fitted with an offset: pass one for these rows too, or offset=0"
             )
-        matrix, names = read_matrix(X)
-        self.check_columns(X, matrix.shape[1])
+        matrix = self.read_rows(X)
         check_rows(X, offset=offset)
         used = coef.any(axis=0)
         cells, sources = features[used], np.unique(features[used] // self.outputs)
         columns = take_columns(matrix, sources)
-        require_finite(columns, names, sources)
+        self.require_finite(columns, sources, column_labels(X))
 
         if self.outputs == 1:
             link: Floats = np.asarray(columns @ coef[:, used].T) + intercept
@@ -113,6 +138,26 @@ class Model:
         if offset is not None:
             link += self.read_offset(offset, len(link))[:, None]
         return np.moveaxis(link if kind == "link" else self.mean(link), 1, -1)
+
+    def read_rows(self, X: object) -> Matrix:
+        """From a frame like the fitted one, or from the matrix that this gives."""
+        if self.categories is None or column_labels(X) in (None, self.feature_names):
+            matrix = read_matrix(X)[0]
+            self.check_columns(X, matrix.shape[1])
+            return matrix
+        self.check_columns(X, self.n_features)
+        return self.categories.encode(X)
+
+    def require_finite(self, X: Matrix, columns: Indices, names: Names) -> None:
+        """X has these columns of a matrix that is labelled with `names`."""
+        if self.categories is not None and names == self.categories.columns:
+            columns = self.categories.sources[columns]
+        require_finite(X, names, columns)
+
+    @property
+    def input_names(self) -> Names:
+        """The labels of the X that was fitted."""
+        return self.feature_names if self.categories is None else self.categories.columns
 
     def read_kind(self, kind: object) -> str:
         if kind == "risk" and not self.family.relative:
@@ -166,17 +211,17 @@ class Model:
 
     def check_order(self, X: object, fit: str = "fit") -> None:
         """`fit` is how the advice refers to the model."""
-        known, names = self.feature_names, column_labels(X)
+        known, names = self.input_names, column_labels(X)
         if names and known and names != known and sorted(names) == sorted(known):
+            order = f"list({fit}.feature_names)" if self.categories is None else repr(list(known))
             raise ValueError(
-                "X has the fitted columns in another order; "
-                f"restore it with {reordering('X', X, f'list({fit}.feature_names)')}"
+                f"X has the fitted columns in another order; restore it with {reordering('X', X, order)}"
             )
 
     def check_columns(self, X: object, count: int) -> None:
         self.check_order(X)
-        known, names = self.feature_names, column_labels(X)
-        if names is not None and known is not None and names != known:
+        known, names = self.input_names, column_labels(X)
+        if known is not None and names is not None and names not in (known, self.feature_names):
             j, found, wanted = next(
                 (j, a, b) for j, (a, b) in enumerate(zip_longest(names, known)) if a != b
             )
@@ -186,4 +231,8 @@ class Model:
                 f"{'none' if wanted is None else repr(wanted)}"
             )
         if count != self.n_features:
-            raise ValueError(f"X has {count} columns, but the model has {self.n_features}")
+            advice = " with the levels of its categories; pass a data frame like the fitted one"
+            raise ValueError(
+                f"X has {count} columns, but the model has {self.n_features}"
+                + advice * (self.categories is not None)
+            )

@@ -3,19 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 
 from sparsepath._core import api
 from sparsepath._core.design import ColumnError
-from sparsepath._core.scoring import make_scorer, score_columns
+from sparsepath._core.prior import is_proper
+from sparsepath._core.scoring import group_dimensions, make_scorer, score_columns
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty, with_eta
 from sparsepath._objective.survival import count_subjects
 from sparsepath._problem.cells import Cells, Symmetry, products, rank_classes, sources
+from sparsepath._problem.faults import dependence, out_of_range
 from sparsepath._problem.fit import Fit
+from sparsepath._problem.groups import LARGE_GROUP, Grouping, in_order_of_appearance, link_sizes
 from sparsepath._problem.hazard import estimate_hazard
 from sparsepath._problem.model import Intercept, Model
 from sparsepath._problem.repeats import Repeats, digest_halves, find_repeats
@@ -30,7 +34,6 @@ from sparsepath._support.matrix import (
     Matrix,
     as_dense,
     name_columns,
-    require_finite,
     take_columns,
 )
 
@@ -39,23 +42,12 @@ if TYPE_CHECKING:
     from sparsepath._core.scorer import Scorer
 
 _FAR_LINK = 100 * np.log(10)
-_LEADING = 0.5  # of the largest move of the link
+_MOST_DIRECTIONS = 32
 _ROUNDING = 1e-15
 
 
 def core_columns(X: Matrix) -> Any:
     return X if isinstance(X, np.ndarray) else (X.data, X.indices, X.indptr, X.shape[0])
-
-
-class UnpenalizedError(ValueError):
-    """What the penalty leaves free has no finite, unique fit."""
-
-    def __init__(self, finding: str, advice: str, columns: list[int]) -> None:
-        super().__init__(finding, advice, columns)
-        self.finding, self.columns = finding, columns
-
-    def __str__(self) -> str:
-        return "; ".join(self.args[:2])
 
 
 class Noise(NamedTuple):
@@ -88,6 +80,8 @@ class Problem(Realigned):
     positive: Flags
     # Rows of the lower and the upper ones, unless `positive` says it all.
     bounds: Floats | None = field(default=None, kw_only=True)
+    # Some points of the path, if a group is large. Selection keeps that group within their span.
+    directions: Floats | None = field(default=None, kw_only=True)
 
     kind: ClassVar[str | None] = "regression"  # in a file; None if no file can hold it
     binned: ClassVar[bool] = False  # different cases may have the same row
@@ -99,15 +93,59 @@ class Problem(Realigned):
 
     def entries(self, columns: Indices | slice) -> dict[str, Any]:
         """Those of the fields that have one for each column."""
-        bounds = None if self.bounds is None else np.ascontiguousarray(self.bounds[:, columns])
-        names = "features", "factors", "positive"
-        return {name: getattr(self, name)[columns] for name in names} | {"bounds": bounds}
+        found = {name: getattr(self, name)[columns] for name in ("features", "factors", "positive")}
+        for name in "bounds", "directions":
+            rows = getattr(self, name)
+            found[name] = None if rows is None else np.ascontiguousarray(rows[:, columns])
+        return found
 
     @property
     def sources(self) -> Indices:
         """The column of X that each coefficient multiplies."""
         outputs = self.model.outputs
         return np.arange(len(self.features)) if outputs == 1 else sources(self.features, outputs)
+
+    @property
+    def labels(self) -> Indices:
+        """A number for each coefficient, which those of one group share."""
+        model = self.model
+        if not model.has_groups:
+            return self.features
+        columns, output = np.divmod(self.features, model.outputs)
+        numbers = model.group_numbers(columns)
+        return numbers if model.joint else numbers * model.outputs + output
+
+    def count_groups(self, columns: Indices | Flags) -> int:
+        labels = self.labels[columns]
+        return len(np.unique(labels) if self.model.has_groups else labels)
+
+    def whole_groups(self, columns: Indices) -> Indices:
+        """These columns and, for groups, all that go with them, in order."""
+        if not self.model.has_groups:
+            return columns
+        return np.flatnonzero(np.isin(self.labels, self.labels[columns]))
+
+    @cached_property
+    def dimensions(self) -> Indices:
+        """That of each coefficient's group: the rank of its columns, for all of its outputs."""
+        options = {"loss": self._core_loss(), "fit_intercept": self.is_centred}
+        return group_dimensions(self.design(), self.y, self.weights, **options)
+
+    def group_sizes(self, columns: Indices, coef: Floats, *, standardized: bool) -> Floats:
+        """The t of the group of these columns, for each row of their coefficients."""
+        if not standardized:
+            return np.asarray(np.linalg.norm(coef, axis=1))
+        output, squares = self.features[columns] % self.model.outputs, np.zeros(len(coef))
+        for own in (output == k for k in np.unique(output)):
+            X = self.X[:, self.sources[columns[own]]]
+            squares += link_sizes(X, self.weights, coef[:, own], centred=self.is_centred) ** 2
+        return np.sqrt(squares)
+
+    @property
+    def has_prior(self) -> bool:
+        """Whether the penalty has one that is known to integrate, over its groups too."""
+        name = self.penalty._name
+        return is_proper(name) and (isinstance(name, str) or not self.model.has_groups)
 
     @property
     def symmetry(self) -> Symmetry:
@@ -128,11 +166,15 @@ class Problem(Realigned):
         """Whether a constant in the link costs nothing: the core's `fit_intercept`."""
         return self.model.has_intercept or self.model.family.relative
 
-    @property
+    @cached_property
     def n_unpenalized(self) -> int:
         """The coefficients that have no penalty, the intercepts included."""
-        intercepts = self.model.has_intercept * self.model.dimension
-        return int(np.count_nonzero(self.factors == 0)) + intercepts
+        free = np.flatnonzero(self.factors == 0)
+        count = len(free)
+        if count and self.model.has_groups:
+            own = self.restrict(free)
+            count = int(own.dimensions[np.unique(own.labels, return_index=True)[1]].sum())
+        return count + self.model.has_intercept * self.model.dimension
 
     @property
     def has_posterior(self) -> bool:
@@ -158,11 +200,24 @@ class Problem(Realigned):
         return Noise(None if self.model.family.dispersed else 1.0, self.counts()[0])
 
     def design(self) -> Any:
-        """The columns, in the form that the core takes."""
+        """The columns, in the form that the core takes to judge models."""
+        return self._grouped(self._columns(), directions=self.directions)
+
+    def _columns(self) -> Any:
         columns, outputs = core_columns(self.X), self.model.outputs
         if outputs == 1:
             return columns
         return Cells(columns, self.sources * outputs + self.features % outputs, outputs)
+
+    def _grouped(
+        self, columns: Any, means: Floats | None = None, directions: Floats | None = None
+    ) -> Any:
+        if not self.model.has_groups:
+            return columns
+        labels, contrasts = self.labels, self.model.joint and self.model.loss == "multinomial"
+        if (np.diff(self.features) < 0).any():
+            labels = in_order_of_appearance(labels)[1]
+        return Grouping(columns, labels, self.factors, contrasts, means, directions)
 
     def link(self, coef: Floats, intercept: Intercept, rho: float) -> Floats:
         """The linear predictor of each row, from a solution at rho."""
@@ -182,6 +237,8 @@ class Problem(Realigned):
 
     def fitted_columns(self, coef: Floats, rows: Indices) -> Floats | None:
         """Some rows of the columns that a fit uses; None if they are not to be had."""
+        if self.model.has_groups:  # which may be dependent, or very many
+            return None
         used = np.flatnonzero((coef != 0) | (self.factors == 0))
         columns = as_dense(self.X[:, used][rows]).astype(np.float64)
         return (
@@ -226,7 +283,7 @@ class Problem(Realigned):
 
     def solve(self, **options: Any) -> Solution:
         """Run the core with `options`. Its column indices are positions in this problem."""
-        X, y, weights, offset = self.design(), self.y, self.weights / self.normalizer, self.offset
+        X, y, weights, offset = self._columns(), self.y, self.weights / self.normalizer, self.offset
         small = None
         if (
             self.model.loss == "gaussian"
@@ -247,7 +304,7 @@ class Problem(Realigned):
         options["runners_up"] = options.get("runners_up", False) and self.has_posterior
         try:
             solution = api.solve(
-                X,
+                self._grouped(X, None if small is None else small.x_mean),
                 y,
                 weights,
                 offset,
@@ -264,6 +321,16 @@ class Problem(Realigned):
         except ColumnError as error:
             raise self.explain(*error.args) from None
         return solution if small is None else small.restore(solution)
+
+    def group_counts(self, rows: Solution) -> Indices:
+        """The penalized groups that are nonzero at each point of a solution of this problem."""
+        counted = (rows["values"] != 0) & (self.factors > 0)[rows["indices"]]
+        if not self.model.has_groups:
+            return np.diff(np.append(0, counted.cumsum())[rows["indptr"]])
+        count = len(rows["indptr"]) - 1
+        points = np.repeat(np.arange(count), np.diff(rows["indptr"]))[counted]
+        pairs = self.labels[rows["indices"][counted]].astype(np.int64) * count + points
+        return np.bincount(np.unique(pairs) % count, minlength=count)
 
     def scorer(self, solution: Solution, strength: float, noise: Noise) -> Scorer:
         """For a solution over this problem's columns, with strength * P on the sum scale."""
@@ -305,36 +372,12 @@ class Problem(Realigned):
         return name_columns(sorted(own), self.model.feature_names)
 
     def explain(self, kind: str, columns: list[int]) -> ValueError:
-        outputs, has_strata = self.model.outputs, self.model.strata is not None
-        if kind != "collinear":  # found in X itself
-            columns = np.searchsorted(self.sources, columns).tolist()
-        named = self.name_columns(columns)
         if kind == "collinear":
-            if self.model.family.relative and (min(columns) < 0 or len(columns) == 1):
-                named += " of X and the baseline hazard" + "s of the strata" * has_strata
-            else:
-                named += " and the intercept of X" if min(columns) < 0 else " of X"
-            return UnpenalizedError(
-                f"the unpenalized {named} are linearly dependent",
-                "drop one, or give it a positive penalty_factor",
-                [j for j in sorted(columns) if j >= 0],
-            )
+            return dependence(self.model, self.name_columns(columns), columns)
         if kind == "not finite":
-            require_finite(self.X, self.model.feature_names, np.unique(self.features // outputs))
-        return ValueError(
-            f"the values in {named} of X are too large or too small to work with; "
-            "rescale them to a size between 1e-100 and 1e100"
-        )
-
-    def separating_columns(self, speeds: dict[int, float]) -> list[int]:
-        """Those of the user's columns whose coefficients move the link most as they run off."""
-        if self.kind != "regression" or not speeds:
-            return []
-        columns = np.array(sorted(speeds))
-        X = self.X[:, self.sources[columns]][np.flatnonzero(self.weights)]
-        high, low = (np.ravel(as_dense(end(axis=0))).astype(np.float64) for end in (X.max, X.min))
-        moves = np.array([speeds[j] for j in columns]) * np.where(high > low, high - low, high)
-        return [int(j) for j in columns[moves >= _LEADING * moves.max()]]
+            own = np.unique(self.features // self.model.outputs)
+            self.model.require_finite(self.X, own, self.model.input_names)
+        return out_of_range(self.name_columns(np.searchsorted(self.sources, columns).tolist()))
 
     def point(self, solution: Solution, i: int) -> tuple[Floats, Intercept]:
         """Dense coefficients and intercept at point i, or -1, of a solution of this problem."""
@@ -389,6 +432,12 @@ class Problem(Realigned):
     def keep(self, solution: Solution, *, restricted: bool) -> Training:
         """What a path needs later. A problem that is `restricted` has only those columns."""
         problem = self if restricted else self.restrict(solution["features"])
+        if self.model.groups is not None and self.model.groups.sizes.max() > LARGE_GROUP:
+            chosen = np.unique(np.linspace(0, len(solution["rho"]) - 1, _MOST_DIRECTIONS).round())
+            parts = solution["values"], solution["indices"], solution["indptr"]
+            rows = sparse.csr_array(parts, (len(solution["rho"]), self.model.n_coefficients))
+            directions = rows[chosen.astype(np.intp)][:, solution["features"]].toarray()
+            problem = replace(problem, directions=directions)
         return Training(problem, solution["scale"], solution["n_penalized"])
 
     def intercepts(self, solution: Solution) -> Floats:
@@ -419,4 +468,10 @@ class Training(Realigned):
 
     problem: Problem  # restricted to the columns that selection may use
     scale: Floats  # of those columns: what standardizing divides by
-    n_penalized: int  # usable penalized columns, among all of the user's
+    n_penalized: int  # usable penalized groups, among all of the user's; a single column is one
+
+    @property
+    def n_candidates(self) -> int:
+        """About how many coefficients those have."""
+        model = self.problem.model
+        return model.n_coefficients if model.has_groups else self.n_penalized

@@ -11,6 +11,7 @@ from sparsepath._objective.penalties import read_penalty
 from sparsepath._objective.responses import find_labels, read_labels
 from sparsepath._objective.survival import read_times, stratify
 from sparsepath._problem.cells import for_each_output
+from sparsepath._problem.groups import check_options, read_groups
 from sparsepath._problem.model import Model
 from sparsepath._problem.problem import Problem
 from sparsepath._support.arguments import (
@@ -24,6 +25,7 @@ from sparsepath._support.arguments import (
     read_vector,
     require,
 )
+from sparsepath._support.categories import Categories, read_design
 from sparsepath._support.labels import check_columns, check_labels, check_rows, column_labels
 from sparsepath._support.matrix import read_matrix
 from sparsepath._support.warning import warn
@@ -49,6 +51,9 @@ def read_problem(
     tol: object,
     bounds: object = None,
     strata: object = None,
+    feature_groups: object = None,
+    joint: object = False,
+    takes_categories: bool = True,
 ) -> Problem:
     """Only X stays the caller's."""
     loss = read_loss(loss)
@@ -58,16 +63,23 @@ def read_problem(
     scale = read_choice("scale", scale, ("mean", "sum"))
     tol = read_tol(tol)
 
-    matrix, names = read_matrix(X)
+    matrix, names, categories = read_design(X) if takes_categories else (*read_matrix(X), None)
     n, p = matrix.shape
     if n == 0 or p == 0:
         raise ValueError(f"X has no {'rows' if n == 0 else 'columns'}: its shape is {(n, p)}")
-    check_columns(X, penalty_factor=penalty_factor, positive=positive)
+    check_columns(
+        X, penalty_factor=penalty_factor, positive=positive, feature_groups=feature_groups
+    )
     check_rows(X, y=y, sample_weight=sample_weight, offset=offset, strata=strata)
     model = Model(loss, p, names, None, fit_intercept, has_offset=offset is not None)
     model, response, weights = _read_response(model, y, read_weights(sample_weight, n), strata)
-    factors, signed = read_factors(penalty_factor, p), read_positive(positive, p)
-    columns = _with_bounds(X, bounds, factors, signed)
+    model = _with_groups(model, feature_groups, joint, categories)
+    factors = read_factors(_by_level(categories, "penalty_factor", penalty_factor), p)
+    signed = read_positive(_by_level(categories, "positive", positive), p)
+    columns = _with_bounds(X, bounds, factors, signed, categories)
+    if model.has_groups:
+        is_limited = columns[1] | (columns[2] is not None and np.isfinite(columns[2]).any(axis=0))
+        check_options(model.groups, names, columns[0], is_limited, joint=model.joint)
     return Problem(
         model=model,
         penalty=penalty,
@@ -80,6 +92,29 @@ def read_problem(
         X=matrix,
         **for_each_output(model.outputs, *columns, relative=loss == "multinomial"),
     )
+
+
+def _with_groups(
+    model: Model, feature_groups: object, joint: object, categories: Categories | None
+) -> Model:
+    joint = read_flag("joint", joint)
+    if joint and model.outputs == 1:
+        raise ValueError(
+            "joint=True makes one group of a column's coefficients for several classes or "
+            f"responses, but this y has only one linear predictor under the loss {model.loss!r}"
+        )
+    groups = read_groups(feature_groups, categories, model.n_features)
+    return replace(model, groups=groups, joint=joint, categories=categories)
+
+
+def _by_level(categories: Categories | None, name: str, value: object) -> object:
+    """An argument for each column of a frame, with that of a factor repeated for its levels."""
+    if categories is None or value is None:
+        return value
+    values = read_floats(name, value, finite=False)
+    if values.shape in ((), categories.sources.shape):
+        return values
+    return flatten(name, values, len(categories.columns), "column")[categories.sources]
 
 
 def _as_shares(counts: Floats, weights: Floats) -> tuple[Floats, Floats]:
@@ -152,7 +187,7 @@ def read_test_response(
 
 
 def _with_bounds(
-    X: object, bounds: Any, factors: Floats, positive: Flags
+    X: object, bounds: Any, factors: Floats, positive: Flags, categories: Categories | None
 ) -> tuple[Floats, Flags, Floats | None]:
     """The factors, `positive` and the bounds. The first two say what they can of the last."""
     if bounds is None:
@@ -167,7 +202,7 @@ def _with_bounds(
     for i, (given, sign, side) in enumerate(zip(bounds, (-1, 1), ("lower", "upper"), strict=True)):
         name = f"bounds[{i}]"
         check_columns(X, **{name: given})
-        value = sign * np.inf if given is None else given
+        value = sign * np.inf if given is None else _by_level(categories, name, given)
         limits[i] = read_vector(name, value, len(factors), "column", finite=False)
         rule = f"be at {'least' if i else 'most'} 0, since {side} bounds may not exclude 0"
         require(name, limits[i], sign * limits[i] >= 0, rule)

@@ -221,6 +221,8 @@ def _is_wide_ridge(problem: Problem) -> bool:
     if not (type(penalty) in (ElasticNet, Power) and penalty.eta == 2) or problem.positive.any():
         return False
     outputs, factors = problem.model.outputs, problem.factors
+    if problem.model.has_groups:
+        return False
     if problem.bounds is not None or len(factors) != outputs * problem.X.shape[1]:
         return False
     if problem.model.loss == "multinomial" and not factors.all():  # its outputs then differ

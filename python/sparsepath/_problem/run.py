@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from sparsepath._objective.penalties import l1_ratio_of, with_eta
-from sparsepath._problem.problem import Problem, UnpenalizedError
+from sparsepath._problem.faults import UnpenalizedError, fastest
+from sparsepath._problem.problem import Problem
 from sparsepath._support.arguments import read_count
 from sparsepath._support.progress import path_progress
 from sparsepath._support.warning import warn
@@ -72,7 +73,7 @@ def follow(
         else path_progress(progress, max_active, parameter)
     ) as report:
         solution = problem.solve(max_active=max_active, progress=report, **options)
-        columns = problem.separating_columns(solution.pop("runaway"))
+        columns = _separating_columns(problem, solution.pop("runaway"))
         if len(solution["rho"]) == 0:
             resumed = options.get("start") is not None
             raise _failure_to_start(problem, solution, columns, max_active, resumed=resumed)
@@ -82,6 +83,14 @@ def follow(
             active = np.count_nonzero(problem.point(solution, -1)[0][problem.factors > 0])
             report(solution["rho"][-1], solution["eta"][-1], int(active))
     return solution
+
+
+def _separating_columns(problem: Problem, speeds: dict[int, float]) -> list[int]:
+    if problem.kind != "regression" or not speeds:
+        return []
+    columns = np.array(sorted(speeds))
+    X = problem.X[:, problem.sources[columns]][np.flatnonzero(problem.weights)]
+    return [int(j) for j in columns[fastest(X, np.array([speeds[j] for j in columns]))]]
 
 
 def follow_eta(

@@ -62,6 +62,8 @@ def cross_validate(
     blend: bool = False,
     bounds: Bounds = None,
     strata: ArrayLike | None = None,
+    feature_groups: ArrayLike | None = None,
+    joint: bool = False,
 ) -> CrossValidation:
     """Estimate the prediction error along a path. Other arguments are those of `fit_path`.
 
@@ -125,6 +127,8 @@ def cross_validate(
         tol=tol,
         bounds=bounds,
         strata=strata,
+        feature_groups=feature_groups,
+        joint=joint,
     )
     penalties = [problem.penalty, *map(read_penalty, penalties[1:])]
     sparse = [i for i, each in enumerate(penalties) if not each._is_smooth] or [0]

@@ -14,7 +14,7 @@ from sparsepath._problem.reading import Bounds
 from sparsepath._problem.run import warn_of_end
 from sparsepath._regression.cross_validation import cross_validate
 from sparsepath._regression.curve import CrossValidation
-from sparsepath._regression.estimator_input import read_first
+from sparsepath._regression.estimator_input import read_numbers
 from sparsepath._regression.fitting import quiet_path
 from sparsepath._regression.scoring import ScoringLike
 from sparsepath._results.path import Path, points_of
@@ -37,6 +37,8 @@ _PATH_OPTIONS = (
     "tol",
     "progress",
     "bounds",
+    "feature_groups",
+    "joint",
 )
 _MATRICES = {"accept_sparse": ("csc", "csr"), "dtype": (np.float64, np.float32)}
 TRAINING = {**_MATRICES, "ensure_min_samples": 2}
@@ -54,6 +56,8 @@ class SparseModel(BaseEstimator):
     random_state: Any = 0
     scoring: ScoringLike = "deviance"
     bounds: Bounds = None
+    feature_groups: Any = None
+    joint: bool = False
 
     path_: Path
     fit_: Fit
@@ -123,12 +127,16 @@ class SparseModel(BaseEstimator):
 
     def _read_rows(self, X: Any) -> Any:
         check_is_fitted(self)
-        matrix = check_array(read_first(X), estimator=self, input_name="X", **_MATRICES)
-        names = column_labels(X)
+        model, names = self.fit_._model, column_labels(X)
         if names is not None:
-            self.fit_._model.check_order(X, "estimator.fit_")
+            model.check_order(X, "estimator.fit_")
+        if model.categories is not None:
+            matrix = model.read_rows(X)
+            model.require_finite(matrix, np.arange(model.n_features), names)
+            return matrix
+        matrix = check_array(read_numbers(X), estimator=self, input_name="X", **_MATRICES)
         validate_data(self, matrix if names is None else X, reset=False, skip_check_array=True)
-        self.fit_._model.check_columns(X, matrix.shape[1])
+        model.check_columns(X, matrix.shape[1])
         return matrix
 
     def __sklearn_tags__(self) -> Any:

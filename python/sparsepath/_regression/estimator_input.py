@@ -9,8 +9,9 @@ from scipy import sparse
 
 from sparsepath._problem.reading import read_weights
 from sparsepath._support.arguments import REAL_KINDS, Floats, as_array, as_reals, read_nonnegative
+from sparsepath._support.categories import read_design
 from sparsepath._support.labels import column_labels
-from sparsepath._support.matrix import read_matrix
+from sparsepath._support.matrix import read_matrix, require_finite
 
 
 def _has_text(values: Any) -> bool:
@@ -26,6 +27,17 @@ def _has_text(values: Any) -> bool:
 
 
 def read_first(X: Any) -> Any:
+    """`read_numbers`, for an X to fit, which may have category columns."""
+    if column_labels(X) is None:
+        return read_numbers(X)
+    with _as_value_error():
+        matrix, _, categories = read_design(X)
+    if categories is not None:
+        require_finite(matrix, categories.columns, categories.sources)
+    return matrix
+
+
+def read_numbers(X: Any) -> Any:
     """X for scikit-learn, which trusts sparse indices, densifies frames and names no cell."""
     is_sparse: bool = sparse.issparse(X)
     if is_sparse and X.ndim == 2 and X.dtype.kind in REAL_KINDS:

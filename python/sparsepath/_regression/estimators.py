@@ -59,6 +59,7 @@ class SparseRegressor(RegressorMixin, SparseModel):
     Attributes
     ----------
     coef_ : ndarray of shape (p,), or (K, p) for K targets under the Gaussian loss
+        A category column has an entry for each level, as ``fit_.feature_names`` lists them.
     intercept_ : float, or ndarray of shape (K,)
     rho_ : float
     fit_ : Fit
@@ -95,6 +96,8 @@ class SparseRegressor(RegressorMixin, SparseModel):
         random_state: Any = 0,
         scoring: ScoringLike = "deviance",
         bounds: Bounds = None,
+        feature_groups: ArrayLike | None = None,
+        joint: bool = False,
     ) -> None:
         self._keep(locals())
 
@@ -184,6 +187,8 @@ class SparseClassifier(ClassifierMixin, SparseModel):
         class_weight: Mapping[Any, float] | Literal["balanced"] | None = None,
         scoring: ScoringLike = "deviance",
         bounds: Bounds = None,
+        feature_groups: ArrayLike | None = None,
+        joint: bool = False,
     ) -> None:
         self._keep(locals())
 
@@ -210,7 +215,10 @@ class SparseClassifier(ClassifierMixin, SparseModel):
                 f"{len(classes)} classes; use loss='logistic', or OneVsRestClassifier"
             )
         loss = "multinomial" if len(classes) > 2 else loss
-        self._fit(X, matrix, classes[numbers], groups, loss=loss, sample_weight=sample_weight)
+        data: dict[str, Any] = {"loss": loss, "sample_weight": sample_weight}
+        if loss != "multinomial":  # two classes have one coefficient for each column anyway
+            data["joint"] = False
+        self._fit(X, matrix, classes[numbers], groups, **data)
         self.classes_, self._chance = classes, _CHANCES.get(loss, expit)
         self.coef_ = np.atleast_2d(self._contrast(self.fit_.coef, 1).T)
         self.intercept_ = np.atleast_1d(self._contrast(self.fit_.intercept, 0))
@@ -291,6 +299,7 @@ class SparseCox(SparseModel):
         random_state: Any = 0,
         scoring: ScoringLike = "deviance",
         bounds: Bounds = None,
+        feature_groups: ArrayLike | None = None,
     ) -> None:
         self._keep(locals())
 

@@ -55,6 +55,8 @@ def fit_path(
     until: CriterionName | None = None,
     bounds: Bounds = None,
     strata: ArrayLike | None = None,
+    feature_groups: ArrayLike | None = None,
+    joint: bool = False,
 ) -> Path:
     """Follow the solution of a penalized regression from the null model down to `rho_min`.
 
@@ -68,7 +70,8 @@ def fit_path(
     Parameters
     ----------
     X : array, sparse matrix, or pandas or polars data frame, of shape (n, p)
-        float64 and float32 arrays, memory maps and CSC matrices are read in place.
+        float64 and float32 arrays, memory maps and CSC matrices are read in place. A frame's
+        category column becomes one group, with a column ``name=level`` for each level.
     y : array of shape (n,), or a matrix
         For the logistic and probit losses, two labels of any type or proportions in [0, 1]. For the
         multinomial loss, labels, or a column of counts for each class. For counts and the Tweedie
@@ -116,6 +119,12 @@ def fit_path(
         They may not exclude 0.
     strata : array of shape (n,), optional
         For the Cox loss: labels of any type. Each stratum has its own baseline hazard.
+    feature_groups : array of shape (p,), optional
+        A label for each column. Those of one label enter and leave together, and pay
+        P(t, sqrt(K) f rho) for their rank K. With `standardize`, t is the weighted standard
+        deviation of their share of the link; otherwise, the Euclidean norm of their coefficients.
+    joint : bool
+        With several classes or responses, a group has its columns' coefficients for all of them.
 
     Returns
     -------
@@ -186,6 +195,8 @@ def fit(
     n_threads: int | None = None,
     bounds: Bounds = None,
     strata: ArrayLike | None = None,
+    feature_groups: ArrayLike | None = None,
+    joint: bool = False,
 ) -> Fit:
     """Solve at one rho. The arguments not listed here are those of `fit_path`.
 
@@ -220,6 +231,8 @@ def fit(
         tol=tol,
         bounds=bounds,
         strata=strata,
+        feature_groups=feature_groups,
+        joint=joint,
     )
     limit = read_max_active(max_active, problem)
     check_columns(X, start=start)
@@ -252,6 +265,8 @@ def fit_eta_path(
     n_threads: int | None = None,
     bounds: Bounds = None,
     strata: ArrayLike | None = None,
+    feature_groups: ArrayLike | None = None,
+    joint: bool = False,
 ) -> Path:
     """Follow the solution as the penalty's eta moves, up or down, at a fixed rho.
 
@@ -289,6 +304,8 @@ def fit_eta_path(
         tol=tol,
         bounds=bounds,
         strata=strata,
+        feature_groups=feature_groups,
+        joint=joint,
     )
     problem = estimated_at(problem, rho, max_active=read_max_active(max_active, problem))
     solution = follow_eta(problem, rho, eta_end, max_active, progress, threads)

@@ -11,8 +11,9 @@ from scipy.special import logsumexp
 
 from sparsepath._problem.between import links_at
 from sparsepath._problem.cells import for_each_output
+from sparsepath._problem.faults import UnpenalizedError
 from sparsepath._problem.points import Points
-from sparsepath._problem.problem import Problem, UnpenalizedError
+from sparsepath._problem.problem import Problem
 from sparsepath._problem.run import follow, read_max_active
 from sparsepath._regression.folds import Fold
 from sparsepath._regression.scoring import Scoring
@@ -131,7 +132,7 @@ def _with_classes(problem: Problem, present: Flags) -> Problem:
     """The multinomial problem without the other classes."""
     model, count = problem.model, int(present.sum())
     by_column = problem.entries(slice(None, None, model.outputs))
-    del by_column["features"]
+    del by_column["features"], by_column["directions"]
     return replace(
         problem,
         model=replace(model, outputs=count, classes=np.asarray(model.classes)[present]),

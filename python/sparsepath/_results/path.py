@@ -53,11 +53,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Event:
-    """A change in one coefficient.
+    """A change in one coefficient, or in one group.
 
     It enters, leaves, crosses a knot of the penalty, jumps, or reaches or leaves a bound.
     `feature` is the index of its column, and `name` that column's name if X was a data frame.
-    With several classes or responses, `output` is the index of the one that it belongs to.
+    With several classes or responses, `output` is the index of the one that it belongs to,
+    unless they are `joint`. A group has the label `group`, its own name, and its first column.
     """
 
     rho: float
@@ -66,6 +67,7 @@ class Event:
     feature: int
     name: str | None
     output: int | None = None
+    group: Any = None
 
     def __setstate__(self, state: Any) -> None:
         if isinstance(state, list):  # released pickles hold the first five fields
@@ -148,8 +150,10 @@ class Path(Realigned):
         names, events = model.feature_names, []  # the rows of a penalty have none
         for i, kind, cell in self._points.solution["events"].tolist():
             j, k = divmod(cell, model.outputs)
-            name, output = names[j] if names else None, k if model.outputs > 1 else None
-            events.append(Event(rho[i], eta[i], EVENT_KINDS[kind], j, name, output))
+            name = model.group_name(j) if model.is_in_group(j) else names[j] if names else None
+            output = k if model.outputs > 1 and not model.joint else None
+            group = None if model.groups is None else model.groups.label(j)
+            events.append(Event(rho[i], eta[i], EVENT_KINDS[kind], j, name, output, group))
         return tuple(events)
 
     @property
@@ -159,7 +163,7 @@ class Path(Realigned):
 
     @property
     def feature_names(self) -> Names:
-        """The column names, if X was a data frame."""
+        """As for a `Fit`."""
         return self._training.problem.user_model.feature_names
 
     @property
@@ -217,8 +221,8 @@ class Path(Realigned):
             that the penalty stands for. It is ``inf`` where that prior is improper or the Hessian
             all but singular. "loo" is the weighted mean deviance of each row under the fit without
             it, as one Newton step gives that. The others are -2 loglik plus 2 df, df log n, or
-            df log n + 2 log C(p, q), for q of p penalized coefficients. df counts the nonzero
-            coefficients, less what a strictly convex penalty shrinks away, and a Gaussian variance.
+            df log n + 2 log C(p, q), for q of p penalized columns or groups. df counts the nonzero
+            coefficients, less what the penalty's curvature shrinks away, and a Gaussian variance.
             n is the sum of the weights. Several responses share one variance. The Tweedie loss has
             the dispersion that the criterion's own choice leaves.
         model_prior : {"beta-binomial", "uniform"}
@@ -329,6 +333,8 @@ class Path(Realigned):
         self, *, selected: Fit | bool = True, labels: int = 10, ax: Axes | None = None
     ) -> Axes:
         """Draw the coefficients along the path, with jumps dotted. Needs matplotlib.
+
+        A group is one line, its size t. Single columns beside it are then on the same scale.
 
         Parameters
         ----------

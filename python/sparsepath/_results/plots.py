@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sparsepath._problem.between import solve_at
 from sparsepath._problem.fit import Fit
@@ -23,6 +24,10 @@ _MOST_SOLVED = 1000  # coefficients; a larger curved segment is drawn straight, 
 _VISIBLE = 0.02  # of the largest change in a coefficient: less is not worth room on the axis
 _HEADROOM = 0.08  # for the legend
 _SAME = 1e-6  # relative: a fit this near to the path is on it
+_GROUP_TITLES = {
+    False: "coefficient, or norm of a group",
+    True: "standardized coefficient, or size of a group",
+}
 
 
 def plot_coefficients(points: Points, ax: object, fit: Fit | None, count: int) -> Axes:
@@ -30,30 +35,51 @@ def plot_coefficients(points: Points, ax: object, fit: Fit | None, count: int) -
     columns, features = _drawn_columns(points, fit), points.problem.features
     x, values, jumps = _trace(points, columns)
     chosen = None if fit is None else _as_drawn(points, fit)[features[columns]]
-    leading = _leading(values, chosen, points.training.scale[columns])
-    if (
-        not points.problem.user_model.has_response
-    ):  # a precision matrix's diagonal would take every label
+    is_on_path = (
+        fit is not None and chosen is not None and _is_on_path(points, fit, chosen, columns)
+    )
+    names = [points.problem.coordinate_name(j) for j in features[columns]]
+    scale, title = points.training.scale[columns], points.problem.coordinates[0]
+    if points.problem.model.has_groups:
+        table, names = _by_group(points, columns, values if chosen is None else [*values, chosen])
+        values, chosen = table[: len(x)], None if chosen is None else table[-1]
+        scale, title = np.ones(len(names)), _GROUP_TITLES[points.problem.standardize]
+    leading = _leading(values, chosen, scale)
+    if not points.problem.user_model.has_response:  # a precision matrix's diagonal would lead
         leading = leading[points.problem.factors[columns[leading]] > 0]
     leading = leading[:count]
     colours = [f"C{k}" for k in range(len(leading))]
 
     axes = read_axes(ax)
     axes.axhline(0, color="0.4", linewidth=0.6)
-    rest = np.setdiff1d(np.arange(len(columns)), leading)
+    rest = np.setdiff1d(np.arange(len(names)), leading)
     _draw(axes, x, values[:, rest], jumps, colors=FAINT, linewidths=0.6)
     _draw(axes, x, values[:, leading], jumps, colors=colours, linewidths=1.5)
     if fit is not None and chosen is not None:
-        faces = np.full(len(columns), FAINT, dtype=object)
+        faces = np.full(len(names), FAINT, dtype=object)
         faces[leading] = colours
-        _mark(axes, points, fit, chosen, faces, columns)
+        _mark(axes, points, fit, chosen, faces, on_path=is_on_path)
     axes.autoscale_view()
     moving = np.abs(values - values[-1]).max(axis=1, initial=0)
     lay_out(axes, points.parameter, x, x[moving >= _VISIBLE * moving.max()][-1])
-    names = [points.problem.coordinate_name(j) for j in features[columns[leading]]]
-    label_ends(axes, values[-1, leading], names, colours)
-    axes.set_ylabel(points.problem.coordinates[0])
+    label_ends(axes, values[-1, leading], [names[i] for i in leading], colours)
+    axes.set_ylabel(title)
     return axes
+
+
+def _by_group(points: Points, columns: Indices, coef: ArrayLike) -> tuple[Floats, list[str]]:
+    """A column for each group, of its size or of its one coefficient on that scale; and its name."""
+    problem, model, coef = points.problem, points.problem.model, np.asarray(coef)
+    labels, lines, names = problem.labels[columns], [], []
+    for own in (np.flatnonzero(labels == label) for label in np.unique(labels)):
+        line = coef[:, own[0]] * points.training.scale[columns[own[0]]]
+        if len(own) > 1:
+            line = problem.group_sizes(columns[own], coef[:, own], standardized=problem.standardize)
+        j, k = divmod(int(problem.features[columns[own[0]]]), model.outputs)
+        is_own = model.outputs > 1 and not model.joint
+        lines.append(line)
+        names.append(model.group_name(j) + f": {model.output_name(k)}" * is_own)
+    return np.reshape(lines, (len(lines), len(coef))).T, names
 
 
 def _as_drawn(points: Points, fit: Fit) -> Floats:
@@ -125,25 +151,29 @@ def _draw(ax: Axes, x: Floats, values: Floats, jumps: list[int], **style: Any) -
     ax.update_datalim([(np.nanmin(x), np.nanmin(values)), (np.nanmax(x), np.nanmax(values))])
 
 
-def _mark(ax: Axes, points: Points, fit: Fit, chosen: Floats, faces: Any, columns: Indices) -> None:
-    """Show the fit where the path passes through it, or else at the edge."""
-    position = fit.eta if points.in_eta else fit.rho
-    ends = points.positions[[0, -1]]
+def _is_on_path(points: Points, fit: Fit, chosen: Floats, columns: Indices) -> bool:
+    position, ends = fit.eta if points.in_eta else fit.rho, points.positions[[0, -1]]
     there = [points.coefficients(i) for i in np.flatnonzero(points.positions == position).tolist()]
     if not there and ends.min() < position and (position < ends.max() or not points.in_eta):
         there = [solve_at(points, position)]
-    on_path = any(np.allclose(coef[columns], chosen, rtol=_SAME, atol=0) for coef, _ in there)
+    return any(np.allclose(coef[columns], chosen, rtol=_SAME, atol=0) for coef, _ in there)
+
+
+def _mark(ax: Axes, points: Points, fit: Fit, chosen: Floats, faces: Any, *, on_path: bool) -> None:
+    """Show the fit where the path passes through it, or else at the edge."""
+    position, ends = fit.eta if points.in_eta else fit.rho, points.positions[[0, -1]]
+    count = f"{len(fit.active_groups)} active" + " groups" * (fit.feature_groups is not None)
     shown = np.flatnonzero(chosen)
     style: dict[str, Any] = {"c": faces[shown].tolist(), "s": 22, "zorder": 3, "linewidths": 0}
     if on_path:
-        handle = ax.axvline(position, label=f"selected: {len(fit.active)} active", **MARK)
+        handle = ax.axvline(position, label=f"selected: {count}", **MARK)
         if len(shown) < len(chosen) or not points.solution["smooth"]:
             ax.scatter(np.full(len(shown), position), chosen[shown], **style)
     else:
         edge = ax.get_yaxis_transform()
         ax.scatter(np.ones(len(shown)), chosen[shown], transform=edge, clip_on=False, **style)
         ax.update_datalim([(ends[-1], value) for value in chosen[shown]])
-        label = f"selected and refitted: {len(fit.active)} active"
+        label = f"selected and refitted: {count}"
         (handle,) = ax.plot([], [], "o", color=MARK["color"], markersize=4, label=label)
     ax.legend(handles=[handle], loc="upper left", frameon=False, fontsize="small")
     low, high = ax.dataLim.intervaly

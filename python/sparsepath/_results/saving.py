@@ -54,6 +54,7 @@ _SINCE_VERSION_2 = {
     "has_starts",
     "has_bounds",
 }
+_SINCE_VERSION_3 = {"has_groups", "joint"}
 
 
 def save(points: Points, file: File) -> None:
@@ -69,7 +70,10 @@ def save(points: Points, file: File) -> None:
     arrays = {name: value for name, value in contents.items() if isinstance(value, np.ndarray)}
     header = {name: value for name, value in contents.items() if name not in arrays}
     # An earlier release must refuse what it would misread, and may as well read the rest.
-    write_archive(file, 1 if _SINCE_VERSION_2.isdisjoint(header) else 2, header, arrays)
+    version = (
+        3 if _SINCE_VERSION_3 & header.keys() else 2 if _SINCE_VERSION_2 & header.keys() else 1
+    )
+    write_archive(file, version, header, arrays)
 
 
 def _identify(problem: Problem) -> dict[str, Any]:
@@ -120,6 +124,13 @@ def _describe_model(model: Model) -> dict[str, Any]:
         strata = model.strata
         labels = strata.astype(str) if strata.dtype.kind == "O" else strata  # such as intervals
         contents |= {"has_strata": True, "strata": _plain(labels)}
+    if model.groups is not None:
+        labels, numbers = _plain(model.groups.labels), model.groups.numbers.astype(np.int32)
+        contents |= {"has_groups": True, "group_labels": labels, "group_of_column": numbers}
+    if model.joint:
+        contents["joint"] = True
+    if model.categories is not None:
+        contents |= {"frame_columns": model.categories.columns, "levels": model.categories.levels}
     return contents
 
 

@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import chdtrc, ndtri
 
 from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Problem
@@ -34,6 +35,7 @@ SMALL_GAIN, _FALLEN = 1.7, 0.6  # which counts on a long path, if it is this sha
 _LATER = 1.4  # after a refusal, a path grows so much before it is judged again
 _SOON = 1.1  # the same before several responses are looked at again
 _OCCAM = 2  # in EB: the least that a column's prior costs it, if it is worth having
+_LEAST_TAIL = 1e-300
 _FAR = 20  # above its best, for a criterion on the scale of a deviance
 _SEPARABLE = 0.25  # columns per row, from which two classes may be separated in the end
 _FASTER = 1.25  # the deviance may yet fall this much faster than it did of late
@@ -132,7 +134,7 @@ class UntilSelected:
         if size < max(times * self._chosen + _SPARE, share * patience(problem)):
             self._least_size = max((1 + _LATER) / 2 * size, share * patience(problem))
             return False
-        self._awaited = self._find_promising(points, choice)[:size]
+        self._awaited = self._problem.whole_groups(self._find_promising(points, choice)[:size])
         if size >= _LONG:  # on real data some always are, and may take very long to enter
             self.reserves = self._awaited
         return size >= _LONG or len(self._awaited) == 0
@@ -143,11 +145,14 @@ class UntilSelected:
         is_other = np.isfinite(problem.factors)
         is_other[used] = False
         others = np.flatnonzero(is_other)
-        members = used[(choice.coef != 0) | (points.problem.factors == 0)]
+        members = used[np.union1d(choice.support, np.flatnonzero(points.problem.factors == 0))]
         z = problem.score_columns(choice.link, members, others)
         lower, upper = problem.limits()[:, others]
         gain = (np.where(z > 0, upper, lower) != 0) * z**2 / 2 / choice.dispersion
-        sizes = len(choice.support) + np.arange(2)
+        if problem.model.has_groups:  # a chi-squared, as far in the tail as this gain
+            dimensions = np.bincount(problem.labels)[problem.labels[others]]
+            gain = ndtri(np.maximum(chdtrc(dimensions, 2 * gain) / 2, _LEAST_TAIL)) ** 2 / 2
+        sizes = choice.problem.count_groups(choice.support) + np.arange(2)
         criteria = Criteria(points.training, points.rows, choice.noise)
         (cost,) = np.diff(criteria.size_cost(sizes, self._rule.model_prior))
         passed = np.flatnonzero(gain >= cost + _OCCAM)
@@ -158,7 +163,7 @@ class UntilSelected:
 
         What is left of its fall is convex in the size, and the penalty concave: the ends decide.
         """
-        problem, p, phi = points.problem, points.training.n_penalized, choice.noise.dispersion
+        problem, p, phi = points.problem, points.training.n_candidates, choice.noise.dispersion
         criteria = Criteria(points.training, points.rows, choice.noise)
         n = criteria.scalars
         values, freedom = criteria.values(*self._rule[:2]), criteria.freedom
@@ -171,7 +176,10 @@ class UntilSelected:
         may_separate = problem.model.classes is not None and _SEPARABLE * n < p < n
         ends = np.array([freedom[first], freedom[-1], largest])
         ends[2] = min(largest, max(LARGEST_SHARE * n, ends[1])) if may_separate else largest
-        sizes = np.append(criteria.sizes[[first, -1]], min(p, int(ends[2])))
+        share = criteria.sizes[-1] / freedom[-1] if problem.model.has_groups else 1
+        sizes = np.append(
+            criteria.sizes[[first, -1]], min(points.training.n_penalized, int(ends[2] * share))
+        )
         prices = np.diff(criteria.price(self._rule.name, ends, sizes))
         steps = np.diff(ends if phi is not None else -n * np.log(n - ends))
         rate = _FASTER * (prices[0] - (values[-1] - values[first])) / steps[0]

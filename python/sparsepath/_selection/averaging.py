@@ -14,7 +14,7 @@ from sparsepath._posterior.posterior import Posterior, summarize
 from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Problem
 from sparsepath._selection.choice import Choice
-from sparsepath._selection.criteria import LARGEST_SHARE
+from sparsepath._selection.criteria import most_dimensions
 from sparsepath._selection.doubts import warn_if_cut_short
 from sparsepath._selection.selection import DEFAULT_RULE, Selector, settle
 from sparsepath._selection.units import derivatives
@@ -62,9 +62,9 @@ def _pool(points: Points, choice: Choice, size: int) -> tuple[Problem, Floats]:
     """With the choice's coefficients. In the order of entry, so that the order in X has no say."""
     problem = points.problem
     entered = np.searchsorted(problem.features, in_order_of_entry(points.solution))
-    reserves = np.setdiff1d(np.arange(len(problem.features)), entered)
-    free = np.flatnonzero(problem.factors == 0)
-    listed = np.concatenate([free, entered[:size], choice.support, reserves])
+    reserves = np.setdiff1d(np.arange(len(problem.features)), problem.whole_groups(entered))
+    free, first = np.flatnonzero(problem.factors == 0), entered[:size]
+    listed = np.concatenate([free, first, problem.whole_groups(first), choice.support, reserves])
     pool = listed[np.sort(np.unique(listed, return_index=True)[1])]
     # One that its sign constraint holds at 0 may well be 0, which a flat prior cannot express.
     is_held = (problem.factors == 0) & problem.positive & (choice.coef == 0)
@@ -78,8 +78,27 @@ def _pool(points: Points, choice: Choice, size: int) -> tuple[Problem, Floats]:
         features=np.append(problem.features, others.features),
         factors=np.append(problem.factors, np.where(others.factors > 0, others.factors, 1)),
         positive=np.append(problem.positive, others.positive),
+        directions=None
+        if problem.directions is None
+        else np.pad(problem.directions, [(0, 0), (0, len(others.features))]),
     )
     return joined, np.append(coef, np.zeros(len(others.features)))
+
+
+def _effects(problem: Problem, coef: Floats, spreads: Floats) -> tuple[Floats, Floats]:
+    """The size of each coefficient's effect on the link, and the spread that its prior goes by.
+
+    A group of K has both in common. Its prior has 1 / sqrt(K) of a single column's variance in each
+    dimension, which makes it about as easy to detect.
+    """
+    effects, spreads = np.abs(coef * spreads), spreads.copy()
+    places = np.argsort(problem.features)
+    for own in problem.model.by_group(problem.features[places]) if problem.model.has_groups else ():
+        columns = places[np.searchsorted(problem.features[places], own)]
+        (size,) = problem.group_sizes(columns, coef[None, columns], standardized=True)
+        effects[columns] = size / max(1, problem.dimensions[columns[0]]) ** 0.25
+        spreads[columns] = np.sqrt(np.mean(spreads[columns] ** 2))
+    return effects, spreads
 
 
 def _scales(problem: Problem, largest: float, information: float) -> Floats:
@@ -108,21 +127,22 @@ def _explore(points: Points, null: Choice, choice: Choice, size: int, effort: fl
     curvature, first = (float(derivatives(each)[1].sum()) for each in (choice, null))
     curvature = max(curvature, _LEAST_CURVATURE * first)
     spreads = column_moments(problem.X, problem.weights, centred=problem.is_centred)[1]
-    relative = problem.factors * (1 if problem.standardize else 1 / spreads)
+    effects, units = _effects(problem, coef, spreads)
+    relative = problem.factors * (1 if problem.standardize else 1 / units)
     relative /= np.median(relative[relative > 0]) if relative.any() else 1
     information = curvature / choice.dispersion
-    z = np.abs(coef * spreads * relative) * math.sqrt(information)
+    z = effects * relative * math.sqrt(information)
     # Such a column gets a flat prior, and its fit goes to the offset.
     is_certain = (z > _CERTAIN) & (noise.dispersion is None)
     taken, relative[is_certain] = coef * is_certain, 0
     scales = _scales(problem, float(z[~is_certain].max(initial=0)), information)
-    kept = int(np.count_nonzero(relative))
+    kept = problem.count_groups(relative > 0)
     columns = max(kept, points.training.n_penalized)
     free = problem.n_unpenalized + int(is_certain.sum())
-    most = min(int(LARGEST_SHARE * noise.n), int(noise.n) - free - 1)
+    most = most_dimensions(problem, int(noise.n), free)
 
     draws = explore_supports(
-        problem.design(),
+        replace(problem, factors=relative).design(),
         problem.y,
         problem.weights,
         problem.link(taken, 0, choice.rho),
@@ -158,11 +178,13 @@ def average(points: Points, dispersion: float | None, effort: float) -> Posterio
     choice = settle(select, DEFAULT_RULE, dispersion)
     select.require_finite(choice)
     warn_if_cut_short(points, choice)
-    size = max(_POOL, _POOL_PER_MEMBER * len(choice.support))
+    size = max(_POOL, _POOL_PER_MEMBER * choice.problem.count_groups(choice.support))
     while True:  # many weak effects show only once their columns are there
         posterior = _explore(points, select.null, choice, size, effort)
-        expected = posterior.inclusion.sum() - np.count_nonzero(points.problem.factors == 0)
-        if size >= min(len(points.problem.features), _POOL_PER_MEMBER * expected):
+        expected = posterior._expected - points.problem.count_groups(points.problem.factors == 0)
+        if size >= min(
+            points.problem.count_groups(points.problem.factors >= 0), _POOL_PER_MEMBER * expected
+        ):
             break
         size = max(2 * size, int(2 * _POOL_PER_MEMBER * expected))
     if posterior.error > _UNSETTLED:

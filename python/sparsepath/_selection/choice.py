@@ -31,8 +31,9 @@ class Choice:
 
     @cached_property
     def support(self) -> Indices:
-        """The columns with a nonzero, penalized coefficient."""
-        return np.flatnonzero((self.coef != 0) & (self.problem.factors > 0))
+        """The columns with a nonzero, penalized coefficient, and those of their groups."""
+        problem = self.problem
+        return problem.whole_groups(np.flatnonzero((self.coef != 0) & (problem.factors > 0)))
 
     @cached_property
     def freedom(self) -> float:

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 from scipy.special import gammaln
 
-from sparsepath._core.prior import is_proper
-from sparsepath._problem.problem import Noise, Training
+from sparsepath._problem.problem import Noise, Problem, Training
 from sparsepath._support.arguments import Floats, Indices
 
 if TYPE_CHECKING:
@@ -34,6 +33,14 @@ LARGEST_SHARE = 0.5  # of n; larger models come close to interpolating, and scor
 
 def describe(name: str, model_prior: str) -> str:
     return CRITERIA[name] + (f" ({model_prior} model prior)" if name == "eb" else "")
+
+
+def most_dimensions(problem: Problem, scalars: float, unpenalized: int) -> int:
+    """Of the penalized part of a support. The largest group counts as one column."""
+    most = int(LARGEST_SHARE * scalars)
+    if problem.model.has_groups and problem.factors.any():
+        most += int(np.bincount(problem.labels[problem.factors > 0]).max()) - 1
+    return min(most, math.ceil(scalars - unpenalized) - 1)
 
 
 class Criteria:
@@ -63,12 +70,8 @@ class Criteria:
 
     @cached_property
     def sizes(self) -> Indices:
-        """The number of nonzero penalized coefficients at each point."""
-        rows, free = self._rows, self._training.problem.factors == 0
-        skipped = rows["values"] == 0
-        if free.any():
-            skipped |= free[rows["indices"]]
-        return np.diff(rows["indptr"] - np.searchsorted(np.flatnonzero(skipped), rows["indptr"]))
+        """The number of nonzero penalized groups at each point."""
+        return self._training.problem.group_counts(self._rows)
 
     @cached_property
     def freedom(self) -> Floats:
@@ -94,7 +97,7 @@ class Criteria:
         """A criterion at every point."""
         problem, (phi, n) = self._training.problem, self.noise
         if name == "eb":
-            if not is_proper(problem.penalty._name):
+            if not problem.has_prior:
                 raise ValueError(
                     f"{problem.penalty!r} has no proper prior that can be integrated, so its "
                     "points have no marginal likelihood; select() scores its supports under the "

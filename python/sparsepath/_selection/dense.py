@@ -8,6 +8,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaln
 
 from sparsepath._objective.penalties import ElasticNet, Power
 from sparsepath._problem.between import solve_at
@@ -16,7 +17,7 @@ from sparsepath._problem.problem import Noise
 from sparsepath._problem.ridge import with_row_space
 from sparsepath._selection.choice import Choice
 from sparsepath._selection.criteria import Criteria, describe
-from sparsepath._support.arguments import Floats
+from sparsepath._support.arguments import Floats, Indices
 
 _COARSE = 3  # of a dense path, one stored point in this many is scored first
 _CLOSE = 0.02  # in log(rho): a step this short changes no prediction that matters
@@ -53,6 +54,11 @@ def best_dense(points: Points, criteria: Criteria, model_prior: str) -> Choice:
     )
 
 
+def _variance(eta: float, dimension: Indices | int) -> Floats:
+    """Of each coordinate, under the density exp(-|t|^eta)."""
+    return np.asarray(np.exp(gammaln((dimension + 2) / eta) - gammaln(dimension / eta)) / dimension)
+
+
 def _match_ridge(points: Points, model_prior: str, noise: Noise) -> _Scored | None:
     """The rho at which a power between 1 and 2 has the variance of the best normal prior.
 
@@ -61,19 +67,23 @@ def _match_ridge(points: Points, model_prior: str, noise: Noise) -> _Scored | No
     None if ridge has no solution, as under separation by unpenalized columns.
     """
     problem = points.problem
-    eta, factors = problem.penalty.eta, problem.factors
-    columns = np.arange(len(factors), dtype=np.int32)  # numbered afresh, as a whole problem is
-    normal = replace(problem, penalty=ElasticNet(2), factors=factors ** (2 / eta), features=columns)
-    normal = with_row_space(normal)
+    eta, factors = problem.penalty.eta, problem.factors ** (2 / problem.penalty.eta)
+    if problem.model.has_groups:  # each has a level of sqrt(rank), and a variance of its own
+        sizes = np.maximum(problem.dimensions, 1)
+        ranks = sizes / (problem.model.dimension if problem.model.joint else 1)
+        factors = factors * ranks ** (1 / eta - 0.5) * _variance(eta, 1) / _variance(eta, sizes)
+    normal = with_row_space(replace(problem, penalty=ElasticNet(2), factors=factors))
     solution = normal.solve()
     if len(solution["rho"]) == 0:
         return None
-    ridge = Points(normal.keep(solution, restricted=False), solution, in_eta=False)
+    training = normal.keep(solution, restricted=False)
+    solution["indices"] = problem.features[solution["indices"]].astype(np.int32)
+    ridge = Points(training, solution, in_eta=False)
     criteria = Criteria(ridge.training, ridge.rows, noise)
     level, score, phi, _ = _minimize(ridge, criteria, model_prior)
-    # The variances are tau / level, and (tau / rho)^(2 / eta) Gamma(3 / eta) / Gamma(1 / eta).
+    # The variances are tau / level, and (tau / rho)^(2 / eta) times that of the power.
     tau = phi / problem.normalizer
-    rho = tau * (level / tau * math.gamma(3 / eta) / math.gamma(1 / eta)) ** (eta / 2)
+    rho = tau * (level / tau * float(_variance(eta, 1))) ** (eta / 2)
     rho = float(np.clip(rho, points.rho[-1], points.rho[0]))
     return _Scored(rho, score, phi, solve_at(points, rho))
 

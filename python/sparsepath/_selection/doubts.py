@@ -26,7 +26,7 @@ _GROSS, _MANY = 3, 10  # a dispersion, and a number of terms, that are worth a w
 
 def warn_if_cut_short(points: Points, choice: Choice, response: str | None = None) -> bool:
     """Tell if an early end of the path may have decided the choice, perhaps of one response."""
-    on_path, size = choice.position is not None, len(choice.support)
+    on_path, size = choice.position is not None, choice.problem.count_groups(choice.support)
     is_early = {
         "max_active": True,
         "complete": points.rho[-1] > 0 and not points.in_eta,
@@ -42,9 +42,10 @@ def warn_if_cut_short(points: Points, choice: Choice, response: str | None = Non
     if on_path:
         at_end, finding = choice.position == points.positions[-1], "the best point is the last one"
     else:
-        offered = np.count_nonzero(points.problem.factors)
+        offered = points.problem.count_groups(points.problem.factors > 0)
         at_end = offered < points.training.n_penalized and size >= _CROWDED * offered
-        finding = f"the best model keeps {size} of the path's {offered} features"
+        noun = "groups" if points.problem.model.has_groups else "features"
+        finding = f"the best model keeps {size} of the path's {offered} {noun}"
     if at_end:
         advice = advise(points.problem, points.solution, "a smaller rho_min")
         if response is not None:
@@ -64,7 +65,9 @@ def warn_if_unequal(choice: Choice) -> bool:
     warn(
         "this criterion gives all responses one variance, but the noise of "
         f"{problem.model.output_name(int(variances.argmax()))!r} is well above that, so its "
-        "choice may follow noise; put the responses on one scale, or use the default select"
+        "choice may follow noise; put the responses on one scale"
+        + ", or use the default select"
+        * (not problem.model.joint)
     )
     return True
 

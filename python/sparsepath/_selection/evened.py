@@ -32,7 +32,9 @@ class Evened:
         """If the counts are overdispersed no one phi suits all rows, so the other loss chooses."""
         chosen = self._matched
         choice = best_among(self.points, criteria, "uniform", chosen, chosen.support)
-        (cost,) = criteria.size_cost(np.array([len(choice.support)]), self.model_prior)
+        (cost,) = criteria.size_cost(
+            np.array([choice.problem.count_groups(choice.support)]), self.model_prior
+        )
         return replace(choice, score=choice.score + cost)
 
     @cached_property
@@ -72,7 +74,9 @@ def find_evened(points: Points, model_prior: str) -> Evened | None:
         # from any that scores well. Its columns lead at the path's end.
         coef, intercept = other.coefficients(len(other) - 1)
         sizes = np.abs(coef) * other.training.scale
-        is_led = (sizes >= _LEADING * sizes[problem.factors > 0].max()) | (problem.factors == 0)
+        led = np.flatnonzero(sizes >= _LEADING * sizes[problem.factors > 0].max())
+        is_led = problem.factors == 0
+        is_led[problem.whole_groups(led)] = True
         start = replace(choice, coef=coef * is_led, intercept=intercept)
         choice = least([choice, best_support(other, criteria, model_prior, start)])
     return Evened(points, other, model_prior, choice) if choice.score < math.inf else None

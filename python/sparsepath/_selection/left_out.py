@@ -68,7 +68,7 @@ class LeftOut:
             self._copies[used] = np.bincount(copies, weights)[copies] / weights
             self._cases = int(copies.max()) + 1
         self._scalars = self._cases * problem.model.dimension
-        self._width = (points.training.n_penalized + problem.n_unpenalized) / self._scalars
+        self._width = (points.training.n_candidates + problem.n_unpenalized) / self._scalars
         has_classes = problem.model.classes is not None
         self._has_scale = has_classes or problem.model.family.relative  # a deviance of 1 per row
         self._cases = self._cases if self._has_scale else self._scalars
@@ -87,10 +87,8 @@ class LeftOut:
 
     @cached_property
     def _sizes(self) -> Floats:
-        """The nonzero penalized coefficients of each point."""
-        rows = self._points.rows
-        counted = (rows["values"] != 0) & (self._points.problem.factors > 0)[rows["indices"]]
-        return np.diff(np.append(0.0, counted.cumsum())[rows["indptr"]])
+        """The nonzero penalized groups of each point."""
+        return self._points.problem.group_counts(self._points.rows).astype(np.float64)
 
     def _spent(self, sizes: Floats) -> Floats:
         """Degrees of freedom. Each takes a larger share of an unknown variance than the last."""

@@ -19,7 +19,9 @@ from sparsepath._support.arguments import Indices
 
 
 def has_several_responses(problem: Problem) -> bool:
-    return problem.model.outputs > 1 and problem.model.loss == "gaussian"
+    """Which no group joins."""
+    model = problem.model
+    return model.outputs > 1 and model.loss == "gaussian" and not model.joint
 
 
 def cells_of(problem: Problem, k: int) -> Indices:

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sparsepath._core.prior import is_proper
 from sparsepath._problem.companion import has_large_counts
 from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Noise
@@ -52,10 +51,11 @@ class Selector:
         self._known: dict[Noise, Choice] = {}
         self._nominal = Criteria(points.training, points.rows)  # refuses too few observations
         penalty = points.problem.penalty
-        if rule.refits and penalty._is_smooth and not is_proper(penalty._name):
+        if rule.refits and penalty._is_smooth and not points.problem.has_prior:
+            why = ", since it is not proportional to rho"
+            why = " over groups" if points.problem.model.has_groups else why
             raise ValueError(
-                f"the prior of {penalty!r} cannot be integrated, since it is not proportional to "
-                "rho; select by 'aic' or 'bic'"
+                f"the prior of {penalty!r} cannot be integrated{why}; select by 'aic' or 'bic'"
             )
 
     @cached_property
@@ -94,7 +94,7 @@ class Selector:
     def _best_point(self, criteria: Criteria) -> Choice:
         name, model_prior, _ = self._rule
         values, scalars = criteria.values(name, model_prior), criteria.scalars
-        if name != "eb" and self._points.training.n_penalized + criteria.unpenalized >= scalars:
+        if name != "eb" and self._points.training.n_candidates + criteria.unpenalized >= scalars:
             limit = max(LARGEST_SHARE * scalars + criteria.unpenalized, criteria.freedom.min())
             values[criteria.freedom > limit] = np.inf
         i = int(values.argmin())
@@ -179,7 +179,7 @@ def _warn_of_noise(select: Selector, rule: Rule, choice: Choice) -> bool:
     """Whether there was anything to tell."""
     if not choice.problem.model.has_response or rule == _PAPERS or not len(choice.support):
         return False
-    if has_several_responses(choice.problem):
+    if choice.problem.model.outputs > 1 and choice.problem.model.loss == "gaussian":
         return warn_if_unequal(choice)
     if choice.problem.is_series and warn_if_autocorrelated(select.null, choice, select):
         return True

@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sparsepath._core.prior import is_proper
 from sparsepath._core.support_search import search
 from sparsepath._objective.penalties import ContinuousLog, Lasso
 from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Problem
 from sparsepath._selection.choice import Choice, least
-from sparsepath._selection.criteria import LARGEST_SHARE, Criteria, describe
+from sparsepath._selection.criteria import Criteria, describe, most_dimensions
 from sparsepath._support.arguments import Floats, Indices
 
 if TYPE_CHECKING:
@@ -55,18 +54,15 @@ def _search(
     points: Points, criteria: Criteria, model_prior: str, problem: Problem, rows: Solution
 ) -> Choice:
     how = f"{describe('eb', model_prior)} among refitted supports"
-    borrowed = not is_proper(problem.penalty._name)
+    borrowed = not problem.has_prior
     if borrowed:
         how += f" of a path with {problem.penalty!r}"
         problem = replace(problem, penalty=Lasso())
         rows = {**rows, "eta": np.ones(len(rows["rho"]))}
-    largest = min(
-        int(LARGEST_SHARE * criteria.scalars),
-        math.ceil(criteria.scalars - criteria.unpenalized) - 1,
-        int(np.count_nonzero(problem.factors)),
-    )
+    most = most_dimensions(problem, criteria.scalars, criteria.unpenalized)
+    largest = min(most, problem.count_groups(problem.factors > 0))
     cost = criteria.size_cost(np.arange(largest + 1), model_prior)
-    found = search(problem.scorer(rows, 1.0, criteria.noise), cost)
+    found = search(problem.scorer(rows, 1.0, criteria.noise), cost, most)
     coef, rho = found["coef"], found["rho"]
     if found["shrunk"]:
         how += ", then shrunk by a weakly informative prior on the size of effects"
@@ -88,6 +84,7 @@ def _search(
         dispersion=found["dispersion"],
         how=how,
         shrunk=found["shrunk"],
+        count_freedom=None if found["freedom"] is None else partial(float, found["freedom"]),
     )
 
 

@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 File: TypeAlias = str | os.PathLike[str] | IO[bytes]
 T = TypeVar("T")
 
-FORMAT, VERSION = "sparsepath", 2
+FORMAT, VERSION = "sparsepath", 3
 _ZIP_MAGIC = b"PK\x03\x04"
 _MOST_INFLATION = 1100  # of a compressed member, a little above what deflate can reach
 

@@ -9,12 +9,31 @@ from scipy import sparse
 from sparsepath._support.arguments import REAL_KINDS, as_reals, stray_cell
 
 
+class TextError(TypeError):
+    """A column holds words."""
+
+    def __init__(self, finding: str) -> None:
+        super().__init__(finding)
+        self.finding = finding
+
+    def __str__(self) -> str:
+        return f"{self.finding}; encode it as numbers or drop it"
+
+
+def column_types(frame: Any) -> list[Any]:
+    return list(frame.schema.types if hasattr(frame, "column_names") else frame.dtypes)
+
+
+def is_category(dtype: Any) -> bool:
+    return str(dtype).lower().startswith(("categor", "enum", "dictionary"))
+
+
 def frame_values(name: str, frame: Any, names: tuple[str, ...]) -> Any:
     """An array, in which missing values are NaN; or, if any column is sparse, a CSC array."""
+    dtypes, is_pandas = column_types(frame), hasattr(frame, "iloc")
     if hasattr(frame, "column_names"):
-        dtypes, columns = frame.schema.types, iter(frame.columns)
+        columns = iter(frame.columns)
     else:
-        dtypes, is_pandas = list(frame.dtypes), hasattr(frame, "iloc")
         distinct = set(dtypes)
         if all(map(_is_plain, distinct)):
             if not is_pandas or (len(distinct) == 1 and isinstance(dtypes[0], np.dtype)):
@@ -43,8 +62,8 @@ def _is_plain(dtype: Any) -> bool:
 
 def _read_column(name: str, label: str, column: Any) -> NDArray[Any]:
     dtype = column.type if hasattr(column, "to_pylist") else column.dtype
-    kind = str(dtype).lower()
-    if not kind.startswith(("categor", "enum", "dictionary")):
+    finding = f"{name} must hold real numbers, but column {label!r} has type {dtype}"
+    if not is_category(dtype):
         values = np.asarray(column)
         cells = values.ravel()[:: max(1, len(values) // 100)].tolist()
         if (
@@ -52,14 +71,10 @@ def _read_column(name: str, label: str, column: Any) -> NDArray[Any]:
             and values.dtype.kind in "OUST"
             and any(isinstance(x, str) for x in cells)
         ):
-            if error := stray_cell(f"{name}[{label!r}]", values):
-                raise error
-        elif values.ndim == 1 and values.dtype.kind in REAL_KINDS + "O":
+            raise stray_cell(f"{name}[{label!r}]", values) or TextError(finding)
+        if values.ndim == 1 and values.dtype.kind in REAL_KINDS + "O":
             return as_reals(f"{name}[{label!r}]", values)
-    raise TypeError(
-        f"{name} must hold real numbers, but column {label!r} has type {dtype}; "
-        "encode it as numbers or drop it"
-    )
+    raise TypeError(f"{finding}; encode it as numbers or drop it")
 
 
 def _sparse_values(name: str, columns: Any, names: tuple[str, ...], n: int) -> Any:
