@@ -1,7 +1,7 @@
 """Where a path begins: the null model, the rho above which it holds, or the user's own start."""
 
 from libc.float cimport DBL_EPSILON
-from libc.math cimport INFINITY, fabs, pow, sqrt
+from libc.math cimport INFINITY, fabs, hypot, pow, sqrt
 
 from sparsepath._core.design cimport INTERCEPT
 from sparsepath._core.hessian cimport Hessian
@@ -117,12 +117,14 @@ cdef double gain(State state, double rho, double enough) noexcept nogil:
 cdef double quiet_rho(State state) noexcept nogil:
     """For a penalty without a null model: about the least rho whose fit is practically null."""
     cdef Py_ssize_t j
-    cdef double rho = 0, low = 0, high = INFINITY, growth = 4
+    cdef double pull, rho = 0, low = 0, high = INFINITY, growth = 4
     cdef double whole = state.loss.deviance(state.point.link) / 2
     # Where even the unpenalized fit seems to gain little, the path must still start above 0.
     cdef double allowed = PRACTICALLY_NULL * smaller(whole, gain(state, 0, whole))
     for j in range(state.design.p):
-        rho = larger(rho, fabs(state.design.slope(j)) / factor_against(state, j))
+        pull = fabs(state.design.slope(j)) / factor_against(state, j)
+        # The same in any basis of a group.
+        rho = larger(rho, pull) if state.design.groups == NULL else hypot(rho, pull)
     for _ in range(MOST_SEARCH_STEPS if rho > 0 else 0):
         low, high = (low, rho) if gain(state, rho, allowed) <= allowed else (rho, high)
         if high < 1.1 * low:

@@ -308,10 +308,25 @@ cdef class Point:
     cdef void step_gradients(
         self, Py_ssize_t first, Py_ssize_t last, double share, const double* rate
     ) noexcept nogil:
-        cdef Py_ssize_t i
+        """The norm of a watched group's moves along its tangent too, or a copy would seem to enter."""
+        cdef Py_ssize_t i, size, slot = first
         cdef double* g = <double*>self.g
-        for i in range(first, last):
-            g[i] += share * rate[i]
+        cdef double norm
+        if self.polar is None:
+            simd.axpy(last - first, share, rate + first, g + first)
+            return
+        while slot < last:
+            size = self.working.members[slot].size
+            norm = length(size, g + slot) if size > 1 and slot >= self.working.k else 0
+            if norm > 0:
+                norm += share * simd.dot(size, g + slot, rate + slot) / norm
+            for i in range(slot, slot + size):
+                g[i] += share * rate[i]
+            if norm > 0:
+                norm /= length(size, g + slot)
+                for i in range(slot, slot + size):
+                    g[i] *= norm
+            slot += size
 
     cdef void set_penalty_curvature(self, const double* curvature) noexcept nogil:
         memcpy(<double*>self.penalty_curvature, curvature, self.working.k * sizeof(double))
