@@ -23,6 +23,8 @@ class Settings:
     rho_max: float  # where the lasso path starts
     rho_min: float  # where to end, for a solver that cannot stop at max_active
     task: str  # "path", "select" from it, the default "estimator", "cv", or its "least" fit
+    group_size: int = 1  # of runs of columns
+    joint: int = 0  # 1 if a group has all outputs
 
     def save(self, folder: Path) -> None:
         lines = [f"{key}: {value}\n" for key, value in vars(self).items()]
@@ -61,8 +63,8 @@ class Solution(NamedTuple):
 
 
 def save_data(folder: Path, X: Any, y: np.ndarray) -> None:
-    if y.ndim == 2:  # survival times
-        y[:, 1].tofile(folder / "events")
+    if y.ndim == 2:  # survival times, or several responses
+        y[:, 1:].T.tofile(folder / "more")
         y = y[:, 0]
     y.tofile(folder / "y")
     if sparse.issparse(X):
@@ -76,8 +78,8 @@ def save_data(folder: Path, X: Any, y: np.ndarray) -> None:
 def load_data(folder: Path) -> tuple[Any, np.ndarray]:
     """X, in Fortran order or CSC, and y."""
     values, y = np.fromfile(folder / "x"), np.fromfile(folder / "y")
-    if (folder / "events").exists():
-        y = np.column_stack([y, np.fromfile(folder / "events")])
+    if (folder / "more").exists():
+        y = np.column_stack([y, *np.fromfile(folder / "more").reshape(-1, len(y))])
     if not (folder / "indptr").exists():
         return values.reshape((len(y), -1), order="F"), y
     indices, indptr = (np.fromfile(folder / name, np.int32) for name in ("indices", "indptr"))

@@ -26,6 +26,7 @@ from report import ratio_text
 from workers.fit_sparsepath import LOSSES, PENALTIES
 
 BUDGET = 2  # seconds per solver and data set
+YEAST_RESPONSES = 18
 
 
 class Model(NamedTuple):
@@ -34,6 +35,9 @@ class Model(NamedTuple):
     penalty: str = "lasso"
     task: str = "path"
     peer: str = "glmnet"
+    max_active: int = 0  # for the peer
+    group_size: int = 1
+    joint: bool = False
 
 
 def four_classes(seed: int) -> Data:
@@ -67,7 +71,8 @@ MODELS = {
 
 def read_model(file: Path, loss: str) -> Data:
     X, y = read(file)
-    return Data(X[:, 1:], np.column_stack([y, X[:, 0]])) if loss == "cox" else Data(X, y)
+    more = {"cox": 1, "gaussian": YEAST_RESPONSES - 1}.get(loss, 0)  # they come before the columns
+    return Data(X[:, more:], np.column_stack([y, X[:, :more]])) if more else Data(X, y)
 
 
 def start(worker: Worker, settings: Settings, folder: Path) -> list[float]:
@@ -81,17 +86,23 @@ def start(worker: Worker, settings: Settings, folder: Path) -> list[float]:
 def measure(model: Model, data: Data, peer: Worker, ours: Worker) -> tuple[float, float, float]:
     """The peer's seconds, ours, and how far its coefficients are from ours half way along."""
     penalty = PENALTIES.get(model.penalty, model.penalty)
-    fit = partial(sp.fit, *data, loss=LOSSES.get(model.loss, model.loss), penalty=penalty)
-    top = sp.fit_path(*data, max_active=1, **fit.keywords).rho[0]
-    settings = Settings(model.loss, model.penalty, 0, top, SMALLEST_RANGE * top, model.task)
-    outputs = len(np.unique(data.y)) if model.loss == "multinomial" else 1
+    options = {"loss": LOSSES.get(model.loss, model.loss), "penalty": penalty, "joint": model.joint}
+    if model.group_size > 1:
+        options["feature_groups"] = np.arange(data.X.shape[1]) // model.group_size
+    fit = partial(sp.fit, *data, **options)
+    first = sp.fit_path(*data, max_active=1, **options)
+    top, outputs = first.rho[0], first.intercept[0].size
+    settings = Settings(
+        model.loss, model.penalty, model.max_active, top, SMALLEST_RANGE * top, model.task,
+        model.group_size, int(model.joint),
+    )
     with tempfile.TemporaryDirectory() as name:
         save_data(folder := Path(name), *data)
         times = {peer: start(peer, settings, folder)}
         peer.ask("save")
         theirs = Solution.load(folder, data.X.shape[1] * outputs)
-        end = float(theirs.rho[-1]) if model.peer == "glmnet" else 0.0
-        times[ours] = start(ours, replace(settings, rho_min=end), folder)
+        end = float(theirs.rho[-1]) if model.peer != "glum" else 0.0
+        times[ours] = start(ours, replace(settings, rho_min=end, max_active=0), folder)
         for _ in range(REPEATS):
             for worker, seconds in times.items():
                 if sum(seconds) < BUDGET:
@@ -99,20 +110,24 @@ def measure(model: Model, data: Data, peer: Worker, ours: Worker) -> tuple[float
     half = len(theirs.rho) // 2
     pair = np.array([fit(rho=theirs.rho[half]).coef.ravel(), theirs.coef[[half]].toarray()[0]])
     pair = pair.reshape(2, -1, outputs) * moments(data.X)[1][:, None]
-    if outputs > 1:  # only differences between the classes are unique
+    if model.loss == "multinomial":  # only differences between the classes are unique
         pair -= pair.mean(axis=2, keepdims=True)
     apart = np.abs(pair[1] - pair[0]).max() / np.abs(pair[0]).max()
     return median(times[peer]), median(times[ours]), float(apart)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+def read_options(description: str) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=description.partition("\n")[0])
     parser.add_argument("names", nargs="*", default=[""], help="parts of the cases' titles")
     parser.add_argument("--data", type=Path, help="folder of the real data sets")
     parser.add_argument("--seeds", type=int, default=3)
-    options, workers = parser.parse_args(), {OURS: Worker(OURS)}
+    return parser.parse_args()
+
+
+def report(models: dict[str, Model], options: argparse.Namespace) -> None:
+    workers = {OURS: Worker(OURS)}
     print("| | peer | its ms | our ms | speed-up | range over seeds | apart |\n" + "|---" * 7 + "|")
-    for title, model in MODELS.items():
+    for title, model in models.items():
         is_real = isinstance(model.data, str)
         if not any(name in title for name in options.names) or (is_real and not options.data):
             continue
@@ -132,4 +147,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    report(MODELS, read_options(__doc__))

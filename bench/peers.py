@@ -13,7 +13,7 @@ ENVIRONMENTS = BENCH.parent / ".venvs"
 PATIENCE = 300  # seconds for one answer; a first call may have to compile
 
 OURS = "sparsepath"
-# Each peer's file in requirements/. R's glmnet comes from the system.
+# Each peer's file in requirements/. R's packages come from the system.
 PEERS = {
     "glmstar": "glmstar",
     "glmnet": None,
@@ -23,7 +23,7 @@ PEERS = {
     "pycasso": "pycasso",
     "sklearn": "sklearn",
 }
-SPECIALISTS = {"glum": "glum"}  # for models that run.py has no case of
+SPECIALISTS = {"glum": "glum", "grpreg": None}  # for models that run.py has no case of
 
 
 class WorkerError(Exception):

@@ -22,7 +22,10 @@ def prepare(X: Any, y: np.ndarray, settings: Settings) -> Job:
         "penalty": PENALTIES.get(settings.penalty, settings.penalty),
         "max_active": settings.max_active or None,
         "rho_min": settings.rho_min,
+        "joint": bool(settings.joint),
     }
+    if settings.group_size > 1:
+        options["feature_groups"] = np.arange(X.shape[1]) // settings.group_size
 
     def solve() -> Any:
         if settings.task == "cv":
