@@ -42,7 +42,9 @@ MODELS = {
     },
     "gaussian, MCP, to 100 coefficients": grouped("gaussian", "grpreg", 100, "mcp"),
     **{
-        f"gaussian, 1,000 x 5,000, default, {peer}": grouped("gaussian", peer, n=1000, p=5000, true=40)
+        f"gaussian, 1,000 x 5,000, default, {peer}": grouped(
+            "gaussian", peer, n=1000, p=5000, true=40
+        )
         for peer in PEERS
     },
     "joint multinomial, lymphoma": Model("lymphoma.csv.gz", "multinomial", joint=True),

@@ -35,7 +35,7 @@ class Model(NamedTuple):
     penalty: str = "lasso"
     task: str = "path"
     peer: str = "glmnet"
-    max_active: int = 0  # for the peer
+    max_active: int = 0
     group_size: int = 1
     joint: bool = False
 
@@ -93,16 +93,22 @@ def measure(model: Model, data: Data, peer: Worker, ours: Worker) -> tuple[float
     first = sp.fit_path(*data, max_active=1, **options)
     top, outputs = first.rho[0], first.intercept[0].size
     settings = Settings(
-        model.loss, model.penalty, model.max_active, top, SMALLEST_RANGE * top, model.task,
-        model.group_size, int(model.joint),
+        model.loss,
+        model.penalty,
+        model.max_active,
+        top,
+        SMALLEST_RANGE * top,
+        model.task,
+        model.group_size,
+        int(model.joint),
     )
     with tempfile.TemporaryDirectory() as name:
         save_data(folder := Path(name), *data)
         times = {peer: start(peer, settings, folder)}
         peer.ask("save")
         theirs = Solution.load(folder, data.X.shape[1] * outputs)
-        end = float(theirs.rho[-1]) if model.peer != "glum" else 0.0
-        times[ours] = start(ours, replace(settings, rho_min=end, max_active=0), folder)
+        end = float(theirs.rho[-1]) if model.peer != "glum" and not model.max_active else 0.0
+        times[ours] = start(ours, replace(settings, rho_min=end), folder)
         for _ in range(REPEATS):
             for worker, seconds in times.items():
                 if sum(seconds) < BUDGET:

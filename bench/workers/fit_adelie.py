@@ -28,7 +28,9 @@ def prepare(X: Any, y: np.ndarray, settings: Settings) -> Job:
     else:
         Z = Standardized(X).Z
     size, most = settings.group_size, settings.max_active or X.shape[1]
-    if size > 1:  # adelie leaves it to the caller to make the groups orthonormal, which is not timed
+    if (
+        size > 1
+    ):  # adelie leaves it to the caller to make the groups orthonormal, which is not timed
         bases, triangles = np.linalg.qr(Z.T.reshape(-1, size, len(Z)).swapaxes(1, 2))
         Z = bases.swapaxes(1, 2).reshape(-1, len(Z)).T * np.sqrt(len(Z))
 

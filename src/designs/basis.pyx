@@ -19,6 +19,7 @@ cdef double DEPENDENT = 1e-7  # a singular value of standardized columns, over t
 cdef double LARGEST_INFLATION = 1e4  # of a variance; the Gram matrix loses as many digits
 cdef double ORTHOGONAL = 1e-10
 cdef double LARGEST_SIZE = 1e3  # over the spread; a column with a larger mean is no indicator
+cdef Py_ssize_t NARROW = 8  # so few columns would not fill a tile of a product of matrices
 cdef double GOLDEN = 0.6180339887498949
 
 
@@ -175,9 +176,13 @@ cdef class BasisFinder:
         cdef double* row
         self.factor.size = 0
         self.factor.reserve(width)
-        self.design.gram(width, self.columns, self.design.w, self.factor.L, self.factor.ld)
+        if width > NARROW:
+            self.design.gram(width, self.columns, self.design.w, self.factor.L, self.factor.ld)
         for i in range(width):
             row, self.image[i] = self.factor.row(i), 1 / self.design.norm[self.features[i]]
+            row[i] = self.design.norm[self.features[i]] ** 2
+            if 0 < i and width <= NARROW:
+                self.design.cross(i, self.columns, self.columns[i], self.design.w, row)
             for j in range(i + 1):
                 row[j] *= self.image[i] * self.image[j]
             pivot = self.factor.border()

@@ -195,13 +195,17 @@ cdef class Dense(Design):
         cdef double center = -1, scale = 1
         cdef const double* w = self.w
         cdef double* z = <double*>self.arena.take(self.n * sizeof(double))
+        cdef const double* x = z
         if j == INTERCEPT:
             memset(z, 0, self.n * sizeof(double))
         else:
-            self.read(j, z)
             center, scale = self.center[j], self.scale[j]
+            if self.matrix.row_stride == 1 and not self.matrix.single:
+                x = <const double*>self.matrix.data + j * self.matrix.column_stride
+            else:
+                self.read(j, z)
         for i in range(self.n):  # rows without weight must not overflow the link
-            z[i] = (z[i] - center) * (scale if w[i] > 0 else 0)
+            z[i] = (x[i] - center) * (scale if w[i] > 0 else 0)
         return z
 
 

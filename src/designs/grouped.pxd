@@ -16,6 +16,8 @@ cdef class Grouped(Wrapped):
     cdef Bundle* bundles
     cdef Py_ssize_t count, widest
     cdef int* bundle_of  # by column
+    cdef double* surveyed_at  # the residual of the inner design's gradients, until the next pass
+    cdef double* gathered
     cdef int* sources  # of an operation
     cdef const int* open_cells  # those of the last column that was held, which stay held
     cdef Py_ssize_t open_count
@@ -35,4 +37,4 @@ cdef class Grouped(Wrapped):
     ) except -1 nogil
 
 
-cdef Grouped make_grouped(Design inner, object grouping, bint whole)
+cdef Grouped make_grouped(Design inner, object grouping, bint whole, double* r)

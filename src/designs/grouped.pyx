@@ -13,6 +13,8 @@ from sparsepath._core.memory cimport address
 
 import numpy as np
 
+cdef double SAME = 1e-15
+
 
 @cython.final
 cdef class Grouped(Wrapped):
@@ -43,6 +45,7 @@ cdef class Grouped(Wrapped):
             self.count, start = self.count + 1, i
         self.open_columns = <Column*>self.arena.take(self.widest * sizeof(Column))
         self.terms = <Column*>self.arena.take(self.widest * sizeof(Column))
+        self.gathered = self.arena.doubles(self.widest)
         self.sources = <int*>self.arena.take(p * sizeof(int))
         return 0
 
@@ -165,22 +168,24 @@ cdef class Grouped(Wrapped):
 
     cdef void collect(self, const Bundle* bundle, bint curved) noexcept nogil:
         """From what the inner design has just found."""
-        cdef Py_ssize_t i, at
+        cdef Py_ssize_t i, at, end
         cdef Basis basis = bundle.basis
         cdef const int* cells = bundle.cells
         cdef const double* gradient = self.inner.gradient
         cdef double* out = self.gradient + bundle.first
+        cdef double* own
         cdef double total
         if curved and self.groups[bundle.first].plain:
             self.curvature[bundle.first] = self.inner.curvature[cells[0]]
             self.quartic[bundle.first] = self.inner.quartic[cells[0]]
         for _ in range(bundle.copies):
-            for i in range(basis.rank):
-                total = gradient[cells[i]]
-                if basis.starts != NULL:
-                    total = 0
-                    for at in range(basis.starts[i], basis.starts[i + 1]):
-                        total += basis.weights[at] * gradient[cells[basis.rows[at]]]
+            own, at = out if basis.starts == NULL else self.gathered, 0
+            for i in range(basis.width):
+                own[i] = gradient[cells[i]]
+            for i in range(basis.rank if basis.starts != NULL else 0):
+                total, end = 0, basis.starts[i + 1]
+                while at < end:
+                    total, at = total + basis.weights[at] * own[basis.rows[at]], at + 1
                 out[i] = total
             cells, out = cells + basis.width, out + basis.rank
 
@@ -190,6 +195,7 @@ cdef class Grouped(Wrapped):
         """The groups of some columns, which must be in order; or all, if there is no list."""
         cdef Py_ssize_t i, at, found = 0
         cdef const Bundle* bundle = NULL
+        self.surveyed_at = NULL
         for i in range(count if features != NULL else 0):
             if bundle != &self.bundles[self.bundle_of[features[i]]]:
                 bundle = &self.bundles[self.bundle_of[features[i]]]
@@ -214,7 +220,16 @@ cdef class Grouped(Wrapped):
         return 0
 
     cdef int survey(self, const double* r) except -1 nogil:
-        return self.sweep(r, NULL)
+        """The inner design has had its own, which saves a pass if the guess was right."""
+        cdef Py_ssize_t i
+        cdef double apart = 0
+        for i in range(self.n if self.surveyed_at != NULL else 0):
+            apart += (r[i] - self.surveyed_at[i]) ** 2
+        if self.surveyed_at == NULL or not apart <= SAME * SAME * simd.dot(self.n, r, r):
+            return self.sweep(r, NULL)
+        for i in range(self.count):
+            self.collect(&self.bundles[i], False)
+        return 0
 
     cdef int sweep(self, const double* r, const double* v) except -1 nogil:
         return self.examine(self.p, NULL, r, v, True)
@@ -272,12 +287,12 @@ cdef class Grouped(Wrapped):
         self.inner.cross_many(columns, others, v, band, out)
 
 
-cdef Grouped make_grouped(Design inner, object grouping, bint whole):
-    """`_types.pyi` describes the grouping. The inner design knows whether it will be screened."""
+cdef Grouped make_grouped(Design inner, object grouping, bint whole, double* r):
+    """`_types.pyi` describes the grouping. r is a guess at the residual of the first survey."""
     cdef Grouped design = Grouped()
-    cdef const double* zeros = inner.arena.doubles(inner.n)
     with nogil:
-        inner.survey(zeros)
+        inner.survey(r)
+    design.surveyed_at = r
     design.wrap(inner)
     design.factors = grouping.factors
     design.arrange(np.where(np.isinf(grouping.factors), -1, grouping.labels), grouping.contrasts)

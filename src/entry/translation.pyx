@@ -278,6 +278,18 @@ cdef class GroupTranslation(Translation):
         return matrix, self.owners(), np.array(squares)
 
 
+cdef double* first_residual(Loss loss) except NULL:
+    """That of the null model, unless there are unpenalized columns, or an offset."""
+    cdef Py_ssize_t i
+    cdef double* r = loss.arena.doubles(loss.n)
+    cdef double* link = loss.arena.doubles(loss.n)
+    cdef double intercept = loss.first_intercept()
+    for i in range(loss.n):
+        link[i] = loss.offset[i] + intercept
+    loss.derivatives(link, r, loss.first_curvature(loss.arena))
+    return r
+
+
 cdef Translation translate(
     object X, object weights, Loss loss, bint fit_intercept, bint standardize, bint screened=False,
     bint whole=True, int threads=1,
@@ -291,7 +303,7 @@ cdef Translation translate(
     if has_groups:
         own, result.columns.screened = <GroupTranslation>result, screened
         own.inner, own.has_contrasts = own.columns, X.contrasts
-        own.columns = own.grouped = make_grouped(own.inner, X, whole)
+        own.columns = own.grouped = make_grouped(own.inner, X, whole, first_residual(loss))
         own.coef = own.inner.arena.doubles(own.grouped.widest * own.inner.outputs)
         own.shift = <long double*>own.inner.arena.doubles(2 * own.inner.outputs)
         if own.has_contrasts:

@@ -1,7 +1,7 @@
 """The scorer of any design whose columns can be held: it works on those that the path used."""
 
 cimport cython
-from libc.math cimport INFINITY, sqrt
+from libc.math cimport INFINITY, log, sqrt
 
 from sparsepath._core.design cimport Design
 from sparsepath._core.hyperprior cimport LARGE_EFFECT
@@ -25,6 +25,7 @@ cdef double HOPELESS = 10, GAIN = 0.03, TIE = 1e-7
 cdef Py_ssize_t LARGE = 200, SHED = 8  # members
 cdef double MAY_GAIN = 0.05  # in EB per member, by the rest of a refit
 cdef double EXCESS_PER_STEP = 1  # beyond HOPELESS, for each support that the scan passes over
+cdef int MANY_DIMENSIONS = 30
 
 
 @cython.final
@@ -160,6 +161,31 @@ cdef class RegressionScorer(Scorer):
     cdef double least_deviance(self) except? -1 nogil:
         return self.stepwise.least_deviance()
 
+    cdef double refitted_evidence(self) except? -1 nogil:
+        """A group of many dimensions is scored under the normal prior that gives it the same fit.
+
+        The mode says little of so many weak effects, and Laplace's method would miss them. That
+        prior has the precision P' / t, which is charged as one more parameter.
+        """
+        cdef Py_ssize_t g, count = 0, i = self.model.free
+        cdef double ridge, value = self.current_evidence()
+        cdef double deviance = self.model.deviance, log_det = self.last_log_det
+        cdef Coefficients c = self.model.penalized()
+        if c.dimension == NULL or value == INFINITY:
+            return value
+        for g in range(c.count):
+            ridge, i = self.hessian.curvature[i], i + self.model.width(i)
+            if c.dimension[g] >= MANY_DIMENSIONS:
+                deviance += ridge * c.theta[g] * c.theta[g]
+                log_det += log(c.dimension[g]) - c.dimension[g] * log(ridge)
+            else:
+                self.model.sizes[count], self.model.group_factor[count] = c.theta[g], c.factor[g]
+                self.model.dimension[count], count = c.dimension[g], count + 1
+        if count == c.count:
+            return value
+        c.count = count
+        return self.evidence_of(c, deviance, log_det)
+
     cdef double refit(self, double tolerance, bint fresh) except? -1 nogil:
         """A large support that sheds columns is on its way to one that the scan has seen."""
         cdef Py_ssize_t k = self.model.k
@@ -168,11 +194,11 @@ cdef class RegressionScorer(Scorer):
             self.newton.start_rho()
         cdef int outcome = self.newton.run(tolerance, True, k - SHED if fresh and k >= LARGE else 0)
         if outcome == SHEDDING:
-            evidence = self.current_evidence()
+            evidence = self.refitted_evidence()
             if self.to_beat + HOPELESS + MAY_GAIN * k < evidence < INFINITY:
                 return evidence
             outcome = self.newton.run(tolerance, True)
-        return self.current_evidence() if outcome else INFINITY
+        return self.refitted_evidence() if outcome else INFINITY
 
     cdef bint has_moving_determinant(self) noexcept nogil:
         return self.size() and not self.hessian.factor.constant
@@ -184,7 +210,7 @@ cdef class RegressionScorer(Scorer):
         self.laplace.rho = rho
         if not self.newton.run(tolerance, False) or self.model.k < before:
             return INFINITY
-        return self.current_evidence()
+        return self.refitted_evidence()
 
     cdef double least_final_rho(self) noexcept nogil:
         """The fewer the columns, the more of their effect may be the luck that had them chosen."""

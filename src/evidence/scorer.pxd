@@ -57,6 +57,7 @@ cdef class Scorer:
     cdef int use(self, double eta) except -1 nogil
     cdef int visit(self, Py_ssize_t point) except -1 nogil
     cdef double current_evidence(self) except? -1 nogil
+    cdef double evidence_of(self, Coefficients c, double deviance, double log_det) noexcept nogil
     cdef int check(self) except -1
 
     # The current model.

@@ -60,8 +60,11 @@ cdef class Scorer:
         self.last_log_det = self.log_det()
         if self.last_log_det == INFINITY:
             return INFINITY
+        return self.evidence_of(c, self.deviance(), self.last_log_det)
+
+    cdef double evidence_of(self, Coefficients c, double deviance, double log_det) noexcept nogil:
         cdef double value = self.laplace.evidence(
-            self.deviance(), c, self.unpenalized + total_dimension(c), self.last_log_det
+            deviance, c, self.unpenalized + total_dimension(c), log_det
         )
         for _ in range(self.constrained()):  # a sign constraint halves Z
             value -= log(2)

@@ -84,7 +84,9 @@ cdef class Hessian(Component):
     cdef void multiply(self, const double* x, double* out) noexcept nogil:
         """out = Z'VZ x at the current point."""
         cdef Py_ssize_t k = self.working.k
-        if self.gram_size == k and not self.ill_conditioned:
+        cdef double entries = self.state.design.entries / max(self.state.design.p, 1)
+        cdef bint is_wide = self.point.polar is not None and k > entries
+        if self.gram_size == k and not (self.ill_conditioned or is_wide):
             simd.products(k, k, self.gram_rows, x, out)
         else:
             self.product(k, self.point.v, x, out)

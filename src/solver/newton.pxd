@@ -9,6 +9,7 @@ cdef class Newton(Component):
     cdef double* image
     cdef double* step
     cdef double* turned
+    cdef int failures
 
     cdef int iterate(self, const double* b, double* x, double accuracy, bint warm) except -1 nogil
     cdef int solve_in_frame(

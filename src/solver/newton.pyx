@@ -8,6 +8,7 @@ from sparsepath._core.kernels cimport clip, larger, simd, smaller
 
 cdef int MOST_ITERATIONS = 25  # of conjugate gradients on one factor
 cdef int MOST_CORRECTIONS = 15  # from a prediction, Newton takes one or two
+cdef int MOST_FAILURES = 30  # of conjugate gradients on the diagonal, before a factor is made
 cdef double BEST_STEP_ACCURACY = 1e-6  # beyond this the loss's nonlinearity decides
 
 
@@ -104,8 +105,11 @@ cdef class Newton(Component):
                 break
             if self.iterate(b, x, accuracy, warm and not attempt):
                 return True
-            self.hessian.needs_factor = self.hessian.needs_factor or self.hessian.uses_diagonal
-        if self.hessian.uses_woodbury:
+            if self.hessian.uses_diagonal:
+                # A trial step can ruin a large group's conditioning, and is then rejected anyway.
+                self.failures += attempt
+                self.hessian.needs_factor = self.point.polar is None or self.failures > MOST_FAILURES
+        if self.hessian.uses_woodbury or self.hessian.uses_diagonal:
             return True  # the last iterate is still a direction of descent
         for i in range(self.working.k):
             x[i] = -b[i]

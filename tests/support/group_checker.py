@@ -77,7 +77,9 @@ class GroupChecker(Checker):
         rest = point._replace(t=point.t * ~self.in_group, gradient=point.gradient * ~self.in_group)
         found = [[Checker._stationarity(self.alone, rest, coef * ~self.in_group, intercept)]]
         lines = [self._line(group, point, rho) for group in self.groups]
-        found[0] += [(line.residual, group.cells[0]) for line, group in zip(lines, self.groups, strict=True)]
+        found[0] += [
+            (line.residual, group.cells[0]) for line, group in zip(lines, self.groups, strict=True)
+        ]
         if is_convex(self.name, point.eta):
             return max(found[0], key=lambda worst: worst[0]), (0.0, None), (0.0, None)
         found += [[self._whole_curvature(point, coef, lines)], [Checker._jump(self.alone, rest)]]

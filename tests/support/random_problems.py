@@ -163,7 +163,11 @@ def draw_grouped(seed, kind):
         columns, labels = _factors(rng, n)
         X, p = (sparse.csc_array if sparse.issparse(X) else np.asarray)(columns), len(labels)
         link = columns @ (rng.standard_normal(p) * (rng.random(labels.max() + 1) < 0.5)[labels])
-        y = _response(rng, {"logistic": "logistic", "probit": "logistic"}.get(options["loss"], "poisson"), link)
+        y = _response(
+            rng,
+            {"logistic": "logistic", "probit": "logistic"}.get(options["loss"], "poisson"),
+            link,
+        )
         y = y + rng.random(n) if options["loss"] in ("gaussian", "gamma") else y
     if kind != "joint" or rng.random() < 0.4:
         options["feature_groups"] = labels

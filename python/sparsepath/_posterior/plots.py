@@ -13,22 +13,21 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _ROW_INCHES, _FRAME_INCHES, _FEWEST_ROWS = 0.24, 1.3, 4
+_GROUP_HEIGHT = 0.75  # of a row
 
 
-def plot_intervals(
-    ax: object, names: list[str], estimates: list[Floats], bounds: Floats, chances: Floats
-) -> Axes:
+def plot_intervals(ax: object, names: list[str], tables: list[Floats], chances: Floats) -> Axes:
+    """Each table has a row for each column of the group: the estimate, and its interval."""
     axes, places = read_axes(ax), np.arange(len(names))
     if ax is None and (figure := axes.get_figure(root=True)) is not None:
         figure.set_figheight(_FRAME_INCHES + _ROW_INCHES * max(len(names), _FEWEST_ROWS))
     colours = ["C0" if chance > 0.5 else FAINT for chance in chances]
     axes.axvline(0, **MARK)
-    if names:
-        axes.hlines(places, bounds[:, 0], bounds[:, 1], colors=colours, linewidth=2)
-        rows = np.repeat(places, [len(own) for own in estimates])
-        sizes = [28 if len(estimates[row]) == 1 else 16 for row in rows]
-        dots = np.concatenate(estimates)
-        axes.scatter(dots, rows, c=[colours[row] for row in rows], s=sizes, zorder=3)
+    for place, table, colour in zip(places, tables, colours, strict=True):
+        count = len(table)
+        rows = place + _GROUP_HEIGHT * ((np.arange(count) + 0.5) / count - 0.5)
+        axes.hlines(rows, table[:, 1], table[:, 2], colors=colour, linewidth=2 / count**0.5)
+        axes.scatter(table[:, 0], rows, c=colour, s=max(2, 28 / count), zorder=3)
     axes.set_yticks(places, distinct_labels(names))
     axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
     side = axes.secondary_yaxis("right")

@@ -137,20 +137,21 @@ class Posterior:
         """Draw the rows of `summary`: estimates with intervals, and probabilities at the right.
 
         Needs matplotlib. If the columns differ widely in size, effects are per standard deviation.
-        A group has one row, with a dot for each column and a line across all their intervals.
+        A group has one row, in which its columns lie one below another.
         """
         (listed, more), bounds = self._listed(threshold, rows), self.interval(level)
-        spreads = self._spreads[[j for own in listed for j in own]]
-        is_uneven = len(listed) > 0 and spreads.max() > _UNEVEN * spreads.min()
-        unit = self._spreads if is_uneven else np.ones(len(bounds))
-        names = [self.mean._model.group_name(int(own[0])) for own in listed]
-        estimates, bounds = (
-            [(self.mean.coef[own] * unit[own]) for own in listed],
-            bounds * unit[:, None],
-        )
-        ends = np.reshape([(bounds[own].min(), bounds[own].max()) for own in listed], (-1, 2))
-        axes = plot_intervals(ax, names, estimates, ends, self._chances(listed))
+        model, units = self.mean._model, self._spreads.copy()
+        is_level = np.zeros(len(units), np.bool_)  # whose effect is one on the link as it is
+        if model.categories is not None:
+            is_level = model.categories.is_level
+        spreads = units[[j for own in listed for j in own if not is_level[j]]]
+        is_uneven = len(spreads) > 0 and spreads.max() > _UNEVEN * spreads.min()
+        units[is_level | (not is_uneven)] = 1
+        table = np.column_stack([self.mean.coef, bounds]) * units[:, None]
+        names = [model.group_name(int(own[0])) for own in listed]
+        axes = plot_intervals(ax, names, [table[own] for own in listed], self._chances(listed))
         what = "effect per standard deviation" if is_uneven else "coefficient"
+        what += " or level" * bool(is_uneven and is_level.any())
         axes.set_xlabel(f"{what}, with its {100 * level:.9g}% interval")
         title = self._footnote(listed) + (f" ({more} more not shown)" if more else "")
         if len(listed) == 0:

@@ -33,8 +33,8 @@ class Grouping(NamedTuple):
 def in_order_of_appearance(labels: NDArray[Any]) -> tuple[NDArray[Any], Indices]:
     """The distinct labels, and the place of each entry among them."""
     distinct, firsts, places = np.unique(labels, return_index=True, return_inverse=True)
-    order = firsts.argsort()
-    return distinct[order], order.argsort()[places]
+    order = firsts.argsort(kind="stable")
+    return distinct[order], order.argsort(kind="stable")[places]
 
 
 @dataclass(frozen=True, eq=False)

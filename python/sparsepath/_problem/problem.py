@@ -111,6 +111,8 @@ class Problem(Realigned):
         model = self.model
         if not model.has_groups:
             return self.features
+        if model.outputs == 1:
+            return model.group_numbers(self.features)
         columns, output = np.divmod(self.features, model.outputs)
         numbers = model.group_numbers(columns)
         return numbers if model.joint else numbers * model.outputs + output

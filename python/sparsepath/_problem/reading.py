@@ -77,7 +77,7 @@ def read_problem(
     factors = read_factors(_by_level(categories, "penalty_factor", penalty_factor), p)
     signed = read_positive(_by_level(categories, "positive", positive), p)
     columns = _with_bounds(X, bounds, factors, signed, categories)
-    if model.has_groups:
+    if model.has_groups and not (penalty_factor is None and positive is False and bounds is None):
         is_limited = columns[1] | (columns[2] is not None and np.isfinite(columns[2]).any(axis=0))
         check_options(model.groups, names, columns[0], is_limited, joint=model.joint)
     return Problem(

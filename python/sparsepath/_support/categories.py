@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from sparsepath._support.arguments import Indices, is_missing
+from sparsepath._support.arguments import Flags, Indices, is_missing
 from sparsepath._support.frames import TextError, column_types, frame_values, is_category
 from sparsepath._support.labels import Names, column_labels, row_labels
 from sparsepath._support.matrix import Matrix, read_matrix
@@ -75,6 +75,10 @@ class Categories:
         """For each column of the matrix, that of the frame."""
         widths = [1 if levels is None else len(levels) for levels in self.levels]
         return np.repeat(np.arange(len(widths)), widths)
+
+    @property
+    def is_level(self) -> Flags:
+        return np.array([levels is not None for levels in self.levels])[self.sources]
 
     @property
     def names(self) -> tuple[str, ...]:
