@@ -5,6 +5,7 @@ from sparsepath._core.submodel cimport Submodel
 
 cdef enum:
     SHEDDING = 2
+    MANY_DIMENSIONS = 30  # a group with so many has a level of its own
 
 
 cdef class Refit:
@@ -15,12 +16,16 @@ cdef class Refit:
     cdef double* origin
     cdef double* diagonal
     cdef double* effects
+    cdef double* given_factors  # by column of the pool
+    cdef double moved  # in the logarithm of those levels, by the last `estimate`
     cdef bint* pinned  # by column of the pool: held at a bound
 
     cdef double objective(self) noexcept nogil
     cdef double dispersion(self) noexcept nogil
     cdef void list_norms(self, bint curved) noexcept nogil
     cdef Coefficients widened(self) noexcept nogil
+    cdef Coefficients sharing(self, Coefficients c) noexcept nogil
+    cdef double estimate(self, Coefficients c, double guess, bint floored) noexcept nogil
     cdef double rho_of_effect(self, double effect) noexcept nogil
     cdef void start_rho(self) noexcept nogil
     cdef bint has_free_signs(self) noexcept nogil

@@ -2,6 +2,9 @@
 
 Newton steps in theta alternate with updates of rho. A penalized coefficient that reaches 0 leaves.
 One that reaches a bound is pinned there, until its gradient points away.
+
+A group of many dimensions would set rho by itself, and leave the others a prior that does not suit
+them. So it has a level of its own, as a random effect has its own variance.
 """
 
 cimport cython
@@ -39,6 +42,8 @@ cdef class Refit:
         self.step, self.origin = model.arena.doubles(model.pool), model.arena.doubles(model.pool)
         self.diagonal = model.arena.doubles(model.pool)
         self.effects = model.arena.doubles(model.pool)
+        self.given_factors = model.arena.doubles(model.pool)
+        memcpy(self.given_factors, model.factors, model.pool * sizeof(double))
         self.pinned = <bint*>model.arena.doubles(model.pool)
 
     cdef double objective(self) noexcept nogil:
@@ -55,8 +60,8 @@ cdef class Refit:
         while i < self.model.k:
             j = self.model.members[i]
             if curved and not count:
-                unit = sqrt(self.model.typical_curvature(j)) / self.model.design.norm[j]
-            self.effects[count] = unit * self.model.design.norm[j]
+                unit = sqrt(self.model.typical_curvature(j)) / self.model.typical_norm(j)
+            self.effects[count] = unit * self.model.typical_norm(j)
             i, count = i + self.model.width(i), count + 1
 
     cdef Coefficients widened(self) noexcept nogil:
@@ -78,14 +83,56 @@ cdef class Refit:
         c.theta = self.effects
         return c
 
+    cdef Coefficients sharing(self, Coefficients c) noexcept nogil:
+        """Those that have no level of their own. It reuses their arrays."""
+        cdef Py_ssize_t g, count = 0
+        if c.dimension == NULL:
+            return c
+        for g in range(c.count):
+            if c.dimension[g] < MANY_DIMENSIONS:
+                (<double*>c.theta)[count], (<double*>c.factor)[count] = c.theta[g], c.factor[g]
+                (<int*>c.dimension)[count], count = c.dimension[g], count + 1
+        c.count = count
+        return c
+
+    cdef double estimate(self, Coefficients c, double guess, bint floored) noexcept nogil:
+        """rho for these sizes of the groups, perhaps under the hyperprior. Sets the other levels."""
+        cdef Py_ssize_t g, i = self.model.free
+        cdef double t, one = 1, rho = 0, phi = self.laplace.dispersion(
+            self.model.deviance, self.model.free + total_dimension(c)
+        )
+        cdef double* levels = self.diagonal
+        self.moved = 0
+        for g in range(c.count if c.dimension != NULL else 0):
+            levels[i] = 0
+            if c.dimension[g] >= MANY_DIMENSIONS:
+                t = LARGE_EFFECT * sqrt(c.dimension[g] * self.model.loss.total_weight)
+                t /= self.model.typical_norm(self.model.members[i])
+                t = smaller(t, c.theta[g]) if self.model.loss.natural_scale else c.theta[g]
+                levels[i] = self.laplace.prior.estimate_rho(
+                    Coefficients(1, &t, &one, c.dimension + g), guess * c.factor[g], phi
+                )
+                rho = levels[i] / self.given_factors[self.model.members[i]]
+                self.moved = larger(self.moved, fabs(log(levels[i] / (guess * c.factor[g]))))
+            i += self.model.width(i)
+        c = self.sharing(c)
+        if c.count:
+            rho = self.laplace.prior.estimate_rho(c, guess, phi)
+            rho = larger(rho, self.rho_of_effect(LARGE_EFFECT)) if floored else rho
+        for i in range(self.model.free, self.model.k if c.dimension != NULL else 0):
+            if self.model.width(i) and levels[i] > 0:
+                self.model.set_factor(i, levels[i] / rho)
+        return rho
+
     cdef double rho_of_effect(self, double effect) noexcept nogil:
         """The estimate if each member moved the link by this much per standard deviation, or 0."""
         cdef Coefficients c = self.model.penalized()
         if not (c.count and self.model.loss.natural_scale):
             return 0
         self.list_norms(False)
-        c = typical(c, self.effects, self.model.loss, self.model.link, effect)
-        return self.laplace.prior.estimate_rho(c, self.laplace.rho, self.dispersion())
+        cdef double phi = self.dispersion()
+        c = self.sharing(typical(c, self.effects, self.model.loss, self.model.link, effect))
+        return self.laplace.prior.estimate_rho(c, self.laplace.rho, phi) if c.count else 0
 
     cdef void start_rho(self) noexcept nogil:
         """Start rho low: coefficients that the path has shrunk would ask for a rho that kills."""
@@ -99,7 +146,7 @@ cdef class Refit:
             )
         c.theta = self.step
         if c.count:
-            self.laplace.rho = self.laplace.prior.estimate_rho(c, phi / self.step[0], phi)
+            self.laplace.rho = self.estimate(c, phi / self.step[0], False)
 
     cdef bint has_free_signs(self) noexcept nogil:
         """Whether the unpenalized members have, and no column has another bound."""
@@ -256,9 +303,8 @@ cdef class Refit:
                 continue
             error, c = sqrt(decrement / self.dispersion()), self.widened()
             if tune and c.count:
-                rho = self.laplace.prior.estimate_rho(c, self.laplace.rho, self.dispersion())
-                rho = larger(rho, self.rho_of_effect(LARGE_EFFECT))
-                error = larger(error, fabs(log(rho / self.laplace.rho)))
+                rho = self.estimate(c, self.laplace.rho, True)
+                error = larger(larger(error, self.moved), fabs(log(rho / self.laplace.rho)))
                 self.laplace.rho = rho
             if self.release():
                 error = INFINITY

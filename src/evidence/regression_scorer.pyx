@@ -12,7 +12,7 @@ from sparsepath._core.loss cimport Loss
 from sparsepath._core.memory cimport address
 from sparsepath._core.path_points cimport PathPoints
 from sparsepath._core.prior cimport Coefficients, total_dimension
-from sparsepath._core.refit cimport SHEDDING, Refit
+from sparsepath._core.refit cimport MANY_DIMENSIONS, SHEDDING, Refit
 from sparsepath._core.scorer cimport ADD, DROP, Saved, Schedule, Scorer, Walk
 from sparsepath._core.stepwise cimport Stepwise
 from sparsepath._core.subfactor cimport Subfactor
@@ -25,7 +25,6 @@ cdef double HOPELESS = 10, GAIN = 0.03, TIE = 1e-7
 cdef Py_ssize_t LARGE = 200, SHED = 8  # members
 cdef double MAY_GAIN = 0.05  # in EB per member, by the rest of a refit
 cdef double EXCESS_PER_STEP = 1  # beyond HOPELESS, for each support that the scan passes over
-cdef int MANY_DIMENSIONS = 30
 
 
 @cython.final
@@ -167,7 +166,7 @@ cdef class RegressionScorer(Scorer):
         The mode says little of so many weak effects, and Laplace's method would miss them. That
         prior has the precision P' / t, which is charged as one more parameter.
         """
-        cdef Py_ssize_t g, count = 0, i = self.model.free
+        cdef Py_ssize_t g, i = self.model.free
         cdef double ridge, value = self.current_evidence()
         cdef double deviance = self.model.deviance, log_det = self.last_log_det
         cdef Coefficients c = self.model.penalized()
@@ -178,13 +177,8 @@ cdef class RegressionScorer(Scorer):
             if c.dimension[g] >= MANY_DIMENSIONS:
                 deviance += ridge * c.theta[g] * c.theta[g]
                 log_det += log(c.dimension[g]) - c.dimension[g] * log(ridge)
-            else:
-                self.model.sizes[count], self.model.group_factor[count] = c.theta[g], c.factor[g]
-                self.model.dimension[count], count = c.dimension[g], count + 1
-        if count == c.count:
-            return value
-        c.count = count
-        return self.evidence_of(c, deviance, log_det)
+        cdef Coefficients rest = self.newton.sharing(c)
+        return self.evidence_of(rest, deviance, log_det) if rest.count < c.count else value
 
     cdef double refit(self, double tolerance, bint fresh) except? -1 nogil:
         """A large support that sheds columns is on its way to one that the scan has seen."""
@@ -201,7 +195,7 @@ cdef class RegressionScorer(Scorer):
         return self.refitted_evidence() if outcome else INFINITY
 
     cdef bint has_moving_determinant(self) noexcept nogil:
-        return self.size() and not self.hessian.factor.constant
+        return self.newton.sharing(self.penalized()).count and not self.hessian.factor.constant
 
     cdef double refit_at(self, double rho, double tolerance) except? -1 nogil:
         cdef Py_ssize_t before = self.model.k

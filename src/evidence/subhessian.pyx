@@ -88,7 +88,7 @@ cdef class Subhessian:
         for i in range(self.model.free, self.model.k):
             j = self.model.members[i]
             if self.model.hidden(j):
-                total += self.model.hidden(j) * self.model.design.norm[j] ** 2 / (
+                total += self.model.hidden(j) * self.model.typical_norm(j) ** 2 / (
                     self.model.typical_curvature(j) + self.curvature[i]
                 )
         return total

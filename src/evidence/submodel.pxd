@@ -61,9 +61,11 @@ cdef class Submodel:
         """The dimensions that the group at column j has beyond its columns."""
         return self.design.groups[j].hidden if self.design.group_size(j) > 1 else 0
 
+    cdef double typical_norm(self, Py_ssize_t j) noexcept nogil
     cdef double typical_curvature(self, Py_ssize_t j) noexcept nogil
     cdef double hidden_log_ratio(self, Py_ssize_t j, double ridge) noexcept nogil
     cdef void add(self, Py_ssize_t j, double theta) noexcept nogil
+    cdef void set_factor(self, Py_ssize_t i, double factor) noexcept nogil
     cdef void remove(self, Py_ssize_t i) noexcept nogil
     cdef void load(self, PathPoints points, Py_ssize_t point) noexcept nogil
     cdef Py_ssize_t count_penalized(

@@ -2,7 +2,7 @@
 
 cimport cython
 from cpython.exc cimport PyErr_CheckSignals
-from libc.math cimport INFINITY, log
+from libc.math cimport INFINITY, log, sqrt
 from libc.string cimport memcpy
 
 from sparsepath._core.design cimport INTERCEPT
@@ -50,14 +50,19 @@ cdef class Submodel:
             self.spend(<double>(done - first) * k * self.loss.n)
         return 0
 
+    cdef double typical_norm(self, Py_ssize_t j) noexcept nogil:
+        """Of the columns of the group at column j."""
+        cdef int size = self.design.group_size(j)
+        return length(size, self.design.norm + j) / sqrt(size) if size > 1 else self.design.norm[j]
+
     cdef double typical_curvature(self, Py_ssize_t j) noexcept nogil:
-        """That of column j if all rows had the mean curvature."""
+        """That of such a column if all rows had the mean curvature."""
         cdef Py_ssize_t i
         cdef double total = 0
         for i in range(self.loss.n if not self.loss.quadratic else 0):
             total += self.v[i]
         total /= self.loss.total_weight * self.loss.outputs
-        return (total if total > 0 else 1) * self.design.norm[j] ** 2
+        return (total if total > 0 else 1) * self.typical_norm(j) ** 2
 
     cdef double hidden_log_ratio(self, Py_ssize_t j, double ridge) noexcept nogil:
         """log det(ridge / H), over a group's hidden dimensions."""
@@ -69,6 +74,11 @@ cdef class Submodel:
         self.members[self.k], self.columns[self.k] = j, self.held[j]
         self.theta[self.k], self.factor[self.k] = theta, self.factors[j]
         self.k, self.version = self.k + 1, self.version + 1
+
+    cdef void set_factor(self, Py_ssize_t i, double factor) noexcept nogil:
+        """That of the group at member i, from now on."""
+        for i in range(i, i + self.width(i)):
+            self.factor[i] = self.factors[self.members[i]] = factor
 
     cdef void remove(self, Py_ssize_t i) noexcept nogil:
         """The group that begins there. The others keep their order, and their gradients."""

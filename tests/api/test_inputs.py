@@ -152,10 +152,8 @@ def test_missing_value_in_a_frame_is_named(frame):
     [
         pd.DataFrame({"a": Y, "town": ["1", "2"] * 30}),
         pd.DataFrame({"a": Y, "town": pd.Series(["1", "2"] * 30, dtype=object)}),
-        pd.DataFrame({"a": Y, "town": pd.Categorical([1, 2, 3] * 20)}),
         pd.DataFrame({"a": Y, "town": pd.date_range("2020-01-01", periods=60)}),
         pl.DataFrame({"a": Y, "town": ["1", "2"] * 30}),
-        pl.DataFrame({"a": Y, "town": pl.Series(["x", "y"] * 30, dtype=pl.Categorical)}),
     ],
 )
 def test_column_that_is_not_numeric_is_named(frame):

@@ -195,7 +195,7 @@ def test_foreign_files_are_refused(tmp_path, write, cause):
 
 
 @pytest.mark.parametrize(
-    "change", [{"version": 3}, {"kind": "grouped"}, {"loss": "huber"}, {"penalty": "slope"}]
+    "change", [{"version": 4}, {"kind": "grouped"}, {"loss": "huber"}, {"penalty": "slope"}]
 )
 def test_newer_files_ask_for_an_upgrade(change):
     with pytest.raises(ValueError, match=f"{next(iter(change))} .*; upgrade sparsepath"):

@@ -190,9 +190,7 @@ def test_decimals_are_numbers(fitter):
         assert_allclose(FITTERS[fitter](given).predict(given), expected)
 
 
-def test_arrow_categories_and_nulls_are_refused():
-    with pytest.raises(TypeError, match="column 'k' has type dictionary"):
-        sp.fit_path(pa.table({"k": pa.array([1, 2] * 30).dictionary_encode()}), Y)
+def test_arrow_nulls_are_refused():
     with pytest.raises(ValueError, match=r"X\[1, 0\] \(column 'k'\) is missing"):
         sp.fit_path(pa.table({"k": [True, None] * 30}), Y)
 

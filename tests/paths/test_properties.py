@@ -131,6 +131,9 @@ def test_copies_of_an_unpenalized_column_stay_at_zero_under_a_cusp(loss, eta):
         ("tweedie", 4792),
         ("cox", 29817),  # some risk sets are separated
         ("multinomial", 1178),  # an unpenalized column has a sign
+        ("factors", 3255),  # the copy of an active group seems to enter
+        ("joint", 332),
+        ("factors", 1457),  # ridge starts at one rho in any basis
     ],
 )
 def test_regressions_of_the_models(kind, seed):

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import sparsepath as sp
-from checker import Checker
+from group_checker import checker_for
 from sparsepath._core import api
 
 MEANS = {"gaussian": np.asarray, "logistic": special.expit, "poisson": np.exp}
@@ -33,6 +33,14 @@ def simulate(loss="gaussian", seed=0, n=60, p=8):
     rng = np.random.default_rng(seed)
     X = rng.standard_normal((n, p))
     return X, respond(loss, X[:, 0] - 2 * X[:, min(1, p - 1)], rng)
+
+
+def simulate_groups(loss="gaussian", n=60):
+    """Twelve correlated columns in five groups, and a response to the first two."""
+    rng = np.random.default_rng(0)
+    X = correlated(rng, n, 12, 0.3)
+    y = respond(loss, X[:, :6] @ [1, -2, 1, 1.5, -1, -1], rng)
+    return X, y, np.repeat(np.arange(5), [3, 3, 1, 3, 2])
 
 
 def paper_design(loss):
@@ -79,7 +87,7 @@ def quiet_path(X, y, follow=sp.fit_path, **options):
 def valid_path(X, y, limit=None, follow=sp.fit_path, **options):
     """A path that the checker has passed, at its points and between them."""
     path = quiet_path(X, y, follow, **options)
-    Checker(X, y, **options).check_path(path, limit=limit)
+    checker_for(X, y, **options).check_path(path, limit=limit)
     return path
 
 

@@ -80,11 +80,26 @@ SINCE_VERSION_2 = {
     ),
     "tweedie": lambda: sp.fit_path(X, COUNTS * (WEIGHTS > 0) / 3, loss=sp.Tweedie(1.4)),
 }
-FITS |= SINCE_VERSION_2
+SINCE_VERSION_3 = {
+    "categories": lambda: sp.fit_path(
+        pd.DataFrame({"x": X[:, 1], "kind": pd.Categorical(WEIGHTS, [3, 0, 1, 2])}),
+        Y + WEIGHTS,
+        penalty="mcp",
+    ),
+    "groups": lambda: sp.fit_path(X, COUNTS, loss="poisson", feature_groups=[7, 2, 7, 2, 4]),
+    "joint": lambda: sp.fit_path(
+        FRAME,
+        np.digitize(Y + 2 * NOISE, [-1, 1]),
+        loss="multinomial",
+        penalty_factor=[0, 1, 1, np.inf, 1],
+        joint=True,
+    ),
+}
+FITS |= SINCE_VERSION_2 | SINCE_VERSION_3
 
 
 def file_of(name):
-    return FOLDER / f"v{1 + (name in SINCE_VERSION_2)}-{name}.npz"
+    return FOLDER / f"v{1 + (name in SINCE_VERSION_2) + 2 * (name in SINCE_VERSION_3)}-{name}.npz"
 
 
 def answers(name, path):
