@@ -25,7 +25,9 @@ cdef class Refit:
     cdef void list_norms(self, bint curved) noexcept nogil
     cdef Coefficients widened(self) noexcept nogil
     cdef Coefficients sharing(self, Coefficients c) noexcept nogil
-    cdef double estimate(self, Coefficients c, double guess, bint floored) noexcept nogil
+    cdef double own_level(self, Py_ssize_t i, int dimension, double phi) noexcept nogil
+    cdef double estimate(self, Coefficients c, double guess, bint is_fitted) noexcept nogil
+    cdef void recover_levels(self) noexcept nogil
     cdef double rho_of_effect(self, double effect) noexcept nogil
     cdef void start_rho(self) noexcept nogil
     cdef bint has_free_signs(self) noexcept nogil

@@ -14,6 +14,7 @@ from libc.string cimport memcpy, memset
 
 from sparsepath._core.hyperprior cimport LARGE_EFFECT, typical
 from sparsepath._core.kernels cimport larger, simd, smaller
+from sparsepath._core.polar cimport length as norm_of
 from sparsepath._core.prior cimport dimension_of, total_dimension
 from sparsepath._core.subhessian cimport PIN
 
@@ -25,6 +26,7 @@ cdef double CLEAR = 3  # standard errors: the least size at which the first rho 
 cdef Py_ssize_t FEWEST_TO_LAG = 32
 cdef double STEP_EFFORT = 8  # per entry of the members' columns
 cdef double SLOW = 0.3  # share of the slope; if a step leaves more, a lagging factor is renewed
+cdef double LEAST_VARIANCE = 0.05  # of the prior of a group with its own level, in squared errors
 cdef Py_ssize_t MANY_ZEROS = 32
 cdef double GOOD_ENOUGH = 1e-4  # an error that rounding may stop at, whatever the tolerance
 
@@ -95,34 +97,68 @@ cdef class Refit:
         c.count = count
         return c
 
-    cdef double estimate(self, Coefficients c, double guess, bint floored) noexcept nogil:
-        """rho for these sizes of the groups, perhaps under the hyperprior. Sets the other levels."""
+    cdef double own_level(self, Py_ssize_t i, int dimension, double phi) noexcept nogil:
+        """That at which the group at member i is shrunk as by the normal prior of best evidence.
+
+        With a curvature a and a precision P' / t, its size without shrinkage is t (1 + P' / (a t)).
+        """
+        cdef Py_ssize_t j = self.model.members[i]
+        cdef double a = self.model.typical_curvature(j), ridge = self.hessian.curvature[i]
+        cdef double t = norm_of(self.model.width(i), self.model.theta + i), whole = t + t * ridge / a
+        cdef double variance = larger(whole * whole / dimension - phi / a, LEAST_VARIANCE * phi / a)
+        cdef double largest = self.model.loss.total_weight / self.model.typical_norm(j) ** 2
+        if self.model.loss.natural_scale:
+            variance = smaller(variance, LARGE_EFFECT * LARGE_EFFECT * largest)
+        cdef double slope = whole * a * phi / (a * variance + phi)
+        return self.model.factor[i] * self.laplace.rho * slope / (ridge * t)
+
+    cdef double estimate(self, Coefficients c, double guess, bint is_fitted) noexcept nogil:
+        """rho for these sizes of the groups. Sets the other levels.
+
+        If the model `is_fitted` at the guess, the hyperprior and the present levels count too.
+        """
         cdef Py_ssize_t g, i = self.model.free
-        cdef double t, one = 1, rho = 0, phi = self.laplace.dispersion(
+        cdef double one = 1, rho = 0, phi = self.laplace.dispersion(
             self.model.deviance, self.model.free + total_dimension(c)
         )
         cdef double* levels = self.diagonal
         self.moved = 0
+        if is_fitted and c.dimension != NULL:
+            self.hessian.penalize()
         for g in range(c.count if c.dimension != NULL else 0):
             levels[i] = 0
             if c.dimension[g] >= MANY_DIMENSIONS:
-                t = LARGE_EFFECT * sqrt(c.dimension[g] * self.model.loss.total_weight)
-                t /= self.model.typical_norm(self.model.members[i])
-                t = smaller(t, c.theta[g]) if self.model.loss.natural_scale else c.theta[g]
-                levels[i] = self.laplace.prior.estimate_rho(
-                    Coefficients(1, &t, &one, c.dimension + g), guess * c.factor[g], phi
-                )
+                if is_fitted:
+                    levels[i] = self.own_level(i, c.dimension[g], phi)
+                else:
+                    levels[i] = self.laplace.prior.estimate_rho(
+                        Coefficients(1, c.theta + g, &one, c.dimension + g), guess, phi
+                    )
                 rho = levels[i] / self.given_factors[self.model.members[i]]
                 self.moved = larger(self.moved, fabs(log(levels[i] / (guess * c.factor[g]))))
             i += self.model.width(i)
         c = self.sharing(c)
         if c.count:
             rho = self.laplace.prior.estimate_rho(c, guess, phi)
-            rho = larger(rho, self.rho_of_effect(LARGE_EFFECT)) if floored else rho
+            rho = larger(rho, self.rho_of_effect(LARGE_EFFECT)) if is_fitted else rho
         for i in range(self.model.free, self.model.k if c.dimension != NULL else 0):
             if self.model.width(i) and levels[i] > 0:
                 self.model.set_factor(i, levels[i] / rho)
         return rho
+
+    cdef void recover_levels(self) noexcept nogil:
+        """Those of a fit that has been restored, at which its groups' sizes are stationary."""
+        cdef Py_ssize_t i, width
+        cdef double share
+        if self.model.widest == 1:
+            return
+        self.hessian.penalize()
+        for i in range(self.model.free, self.model.k):
+            width = self.model.width(i)
+            if width + self.model.hidden(self.model.members[i]) >= MANY_DIMENSIONS:
+                share = -simd.dot(width, self.hessian.way + i, self.model.g + i)
+                share /= simd.dot(width, self.hessian.way + i, self.hessian.gradient + i)
+                self.model.set_factor(i, self.model.factor[i] * (share if share > 0 else 1))
 
     cdef double rho_of_effect(self, double effect) noexcept nogil:
         """The estimate if each member moved the link by this much per standard deviation, or 0."""
@@ -198,9 +234,9 @@ cdef class Refit:
         if count < MANY_ZEROS or self.model.widest > 1 or not self.has_free_signs():
             return False
         qsort(shares, count, sizeof(double), by_value)
-        cdef double length = shares[count // 2], before = self.objective()
+        cdef double share = shares[count // 2], before = self.objective()
         for i in range(k):
-            self.origin[i], theta[i] = theta[i], theta[i] + length * self.step[i]
+            self.origin[i], theta[i] = theta[i], theta[i] + share * self.step[i]
             theta[i] *= i < self.model.free or theta[i] * self.origin[i] > 0
         self.model.evaluate()
         if not self.objective() < before:

@@ -101,6 +101,7 @@ cdef class RegressionScorer(Scorer):
         for i in range(saved.count):
             self.model.add(saved.columns[i], saved.values[i])
         self.model.evaluate()
+        self.newton.recover_levels()
         return 0
 
     cdef tuple export(self):

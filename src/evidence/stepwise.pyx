@@ -41,7 +41,7 @@ cdef class Stepwise:
         return 1 + dimension * (ratio - 1 - log(ratio)) if ratio > 1 else ratio
 
     cdef double wald(self, Py_ssize_t i) noexcept nogil:
-        """The statistic of the plural group at member i."""
+        """The statistic of the plural group at member i, for the coefficients in `entry`."""
         cdef Py_ssize_t a, b, width = self.model.width(i), ld = self.factor.cholesky.ld
         cdef const double* units = self.factor.panel
         self.factor.solve_units(i, width)
@@ -49,20 +49,25 @@ cdef class Stepwise:
             for b in range(a + 1):
                 self.block.row(a)[b] = simd.dot(self.model.k - i, units + a * ld, units + b * ld)
         self.block.factor_rows(width, NULL)
-        memcpy(self.entry, self.model.theta + i, width * sizeof(double))
-        simd.forward(width, self.block.L, self.block.ld, self.entry)
-        return simd.dot(width, self.entry, self.entry)
+        simd.forward(width, self.block.L, self.block.ld, self.entry + i)
+        return simd.dot(width, self.entry + i, self.entry + i)
 
     cdef int drop(self, Py_ssize_t count, Py_ssize_t spared, double phi) except -1 nogil:
         """Remove the groups of least Wald statistic. False if `spared` is the weakest."""
         cdef Py_ssize_t i, width, weakest, free = self.model.free
         cdef double statistic
+        cdef double* step
         if self.model.k == free or not self.factor.update(NULL):
             return False
         self.factor.inverse_diagonal(self.merit)
+        memcpy(self.entry, self.model.theta, self.model.k * sizeof(double))
+        if self.model.widest > 1:  # groups are shrunk too unequally to compare, so undo that
+            step = <double*>self.factor.whitened_gradient()
+            simd.backward(self.model.k, self.factor.cholesky.L, self.factor.cholesky.ld, step)
+            simd.axpy(self.model.k, -1, step, self.entry)
         for i in range(free, self.model.k):
             width = self.model.width(i)
-            statistic = self.wald(i) if width > 1 else self.model.theta[i] ** 2 / self.merit[i]
+            statistic = self.wald(i) if width > 1 else self.entry[i] ** 2 / self.merit[i]
             self.merit[i] = self.worth(self.model.members[i], statistic, phi) if width else INFINITY
         for _ in range(min(count, self.model.penalized().count)):
             weakest = free

@@ -255,3 +255,24 @@ def test_real_tables_in_five_lines(file, response, loss, wanted, read_data):
     fit = sp.fit_path(X, y, loss=loss).select()
     assert wanted in fit.active_groups
     assert np.corrcoef(fit.predict(X), y if loss == "gaussian" else y == "good")[0, 1] > 0.5
+
+
+@pytest.mark.parametrize("cells", [["02139", "10001", "94110"], ["1", "2", "3+"]])
+def test_text_like_numbers_may_be_a_factor_too(cells):
+    with pytest.raises(TypeError, match=r"convert it with X\['zip'\] = X\['zip'\].astype"):
+        sp.fit_path(FRAME.assign(zip=cells * 40), Y)
+
+
+def test_the_groups_of_a_fit_can_be_given_back(path):
+    labels = path.at(0).feature_groups
+    assert_array_equal(sp.fit_path(FRAME, Y, feature_groups=labels).rho, path.rho)
+    with pytest.raises(ValueError, match="keep a factor's levels together"):
+        sp.fit_path(FRAME, Y, feature_groups=range(9))
+    with pytest.raises(ValueError, match="not mix text and numbers"):
+        sp.fit_path(FRAME, Y, feature_groups=[1, "1", 2, 3])
+
+
+def test_nested_unpenalized_factors_are_named():
+    frame = FRAME.assign(coast=pd.Categorical(TEXT["town"] > "Bath"))
+    with pytest.raises(ValueError, match="groups 'town', 'coast' of X are linearly dependent"):
+        sp.fit_path(frame, Y, penalty_factor=[1, 0, 1, 1, 0])

@@ -201,7 +201,10 @@ def test_a_large_group_has_the_criteria_of_all_its_dimensions():
     )
     bic, aic = path.criterion("bic")[-1], path.criterion("aic")[-1]
     assert_allclose((bic - aic) / (np.log(len(y)) - 2) - 1, freedom, atol=0.2)
-    intervals, counts = sp.fit_path(frame, y).posterior().interval()[2:], frame["place"].value_counts(sort=False)
+    intervals, counts = (
+        sp.fit_path(frame, y).posterior().interval()[2:],
+        frame["place"].value_counts(sort=False),
+    )
     # A level's posterior deviation, under a prior whose variance falls with its rows.
     assert (
         0.7
@@ -257,3 +260,25 @@ def test_each_fold_has_its_own_basis_though_it_lacks_a_level(loss):
         path = sp.fit_path(frame[folds != i], y[folds != i], loss=loss, rho_min=0.01)
         expected = np.mean((path.predict(frame[folds == i], rho).T - y[folds == i]) ** 2, axis=1)
         assert_allclose(errors, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("count", [150, 200])
+def test_an_identifier_hides_no_other_column(count):
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((200, 6))
+        X[:, :2] = rng.standard_normal((200, 1)) + X[:, :2] / 10
+        y = 5 * (X[:, 0] - X[:, 1]) + 0.3 * rng.standard_normal(200)
+        frame = pd.DataFrame(X).rename(columns=str).assign(case=pd.Categorical(np.arange(200) % count))
+        path = sp.fit_path(frame, y)
+        assert path.select().active_groups.tolist() == ["0", "1"]
+        assert sp.SparseRegressor().fit(frame, y).fit_.active_groups.tolist() == ["0", "1"]
+    assert (path.posterior().inclusion[:6] > 0).all()
+
+
+def test_a_weak_factor_beside_a_strong_column_brings_in_no_noise():
+    for seed in 1, 3, 4, 5, 7, 9, 11:  # where the F test has p < 0.001, and no t test p < 0.01
+        rng, codes = np.random.default_rng(seed), np.arange(1000) % 100
+        frame = pd.DataFrame(rng.standard_normal((1000, 5))).assign(f=pd.Categorical(codes))
+        y = 0.7 * frame[0] + 0.3 * rng.standard_normal(100)[codes] + rng.standard_normal(1000)
+        assert sp.fit_path(frame, y).select().active_groups.tolist() == ["0", "f"]

@@ -1,6 +1,6 @@
 """The three conditions for groups, in plain NumPy. Columns that stand alone are `Checker`'s.
 
-A group has columns Z, orthonormal if the path standardizes, and coefficients t u for a unit vector u.
+A group has columns Z, orthonormal if the path standardizes, and coefficients t u, with |u| = 1.
 Its gradient is the vector g = Z'r. Its line is the column Z u or, at zero, that of -g.
 
 1. stationarity: |g + P'(t) u|, or at zero |g| - P'(0), is at most tol |Z| (|r| + 1e-5 |y|), for the

@@ -41,7 +41,7 @@ class Grouping(Protocol):
         self,
     ) -> Floats | None: ...  # rows of coefficients; a large group keeps their span
 
-# An array; the data, indices, indptr and rows of a CSC matrix; a trend's; several outputs'; or groups.
+# An array; the data, indices, indptr and rows of a CSC matrix; or one of the three above.
 Columns: TypeAlias = (
     NDArray[Any]
     | tuple[NDArray[Any], NDArray[Any], NDArray[Any], int]

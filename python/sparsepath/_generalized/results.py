@@ -12,9 +12,9 @@ from scipy import sparse
 
 from sparsepath._generalized.mapped import MOST_DENSE_ENTRIES, MappedProblem
 from sparsepath._objective.penalties import ElasticNet, Power
+from sparsepath._problem.faults import UnpenalizedError
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.model import Kind
-from sparsepath._problem.faults import UnpenalizedError
 from sparsepath._problem.run import (
     follow,
     follow_eta,

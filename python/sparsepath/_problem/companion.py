@@ -9,6 +9,7 @@ import numpy as np
 
 from sparsepath._objective.losses import NegativeBinomial
 from sparsepath._objective.penalties import Lasso
+from sparsepath._problem.groups import MANY_COLUMNS
 from sparsepath._problem.problem import Problem
 from sparsepath._support.arguments import Floats, Indices
 from sparsepath._support.matrix import column_moments, take_columns
@@ -20,6 +21,7 @@ _LARGE_COUNT = 100  # sum y^2 / sum y: the count of the row that a typical event
 _FEW_ROWS = 0.15  # share of the rows that carry the counts
 _MOST_COLUMNS = 100  # unless the path itself has more
 _FEWEST_OFFERED = 20
+_BULKY = 0.4  # columns of large groups, per row
 
 
 def _moments(problem: Problem) -> tuple[float, float]:
@@ -40,6 +42,25 @@ def evened(problem: Problem) -> Problem | None:
     return replace(problem.with_loss(NegativeBinomial(1)), penalty=Lasso())
 
 
+def without_bulk(problem: Problem) -> Problem | None:
+    """If large groups could fit most rows, as an identifier does, the lasso on the other columns.
+
+    Once those groups have entered they leave no residual by which others could.
+    """
+    groups = problem.model.groups
+    if groups is None or groups.sizes.max() < MANY_COLUMNS:
+        return None
+    is_large = (
+        groups.sizes[groups.numbers[problem.features // problem.model.outputs]] >= MANY_COLUMNS
+    )
+    is_large &= problem.factors > 0
+    if is_large.sum() < _BULKY * np.count_nonzero(problem.weights) * problem.model.outputs:
+        return None
+    factors = np.where(is_large, np.inf, problem.factors)
+    is_left = ((factors > 0) & (factors < np.inf)).any()
+    return replace(problem, factors=factors, penalty=Lasso()) if is_left else None
+
+
 def with_reserves(problem: Problem, solution: Solution) -> Solution:
     """The solution, with a zero stored at its last point for each column of its companion."""
     used = solution["features"]
@@ -51,6 +72,8 @@ def with_reserves(problem: Problem, solution: Solution) -> Solution:
         limit = min(max(_MOST_COLUMNS, len(solution["indices"]) - last), len(problem.y) // 2)
     elif _is_cut_by_separation(solution):
         companion, limit = replace(problem, penalty=Lasso()), _FEWEST_OFFERED
+    elif (companion := without_bulk(problem)) is not None:
+        limit = min(_MOST_COLUMNS, len(problem.y) // 2)
     else:
         return solution
     other = companion.solve(max_active=int(limit))

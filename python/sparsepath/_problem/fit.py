@@ -79,11 +79,11 @@ class Fit:
 
     @property
     def active_groups(self) -> NDArray[Any]:
-        """The labels of the groups that have `active` columns; without groups, those columns."""
-        groups = self._model.groups
-        return (
-            self.active if groups is None else groups.labels[np.unique(groups.numbers[self.active])]
-        )
+        """The labels of the groups that have `active` columns; without groups, their names."""
+        groups, names = self._model.groups, self.feature_names
+        if groups is None:
+            return self.active if names is None else np.array(names)[self.active]
+        return groups.labels[np.unique(groups.numbers[self.active])]
 
     @property
     def classes(self) -> Classes:

@@ -15,7 +15,8 @@ from sparsepath._support.categories import Categories
 from sparsepath._support.labels import Names
 from sparsepath._support.matrix import Matrix, name_columns
 
-LARGE_GROUP = 400  # columns, as in the core
+# As in the core: the columns from which selection gives a group its own level, and narrows it.
+MANY_COLUMNS, LARGE_GROUP = 30, 400
 _MOST_ENTRIES = 2**22  # of the links that are held at a time
 
 
@@ -56,20 +57,25 @@ class Groups:
 
 
 def read_groups(value: object, categories: Categories | None, p: int) -> Groups | None:
-    """`value` has a label for each column of the user's X, of which a factor is one."""
+    """`value` has a label for each column of the user's X, of which a factor is one; or for all p."""
     if value is None and categories is None:
         return None
     if value is None and categories is not None:
         return Groups(np.array(categories.columns), categories.sources)
     if isinstance(value, str | dict | set):
-        raise TypeError(
-            f"feature_groups must list one label for each column of X, but is a {type(value).__name__}"
-        )
-    size = p if categories is None else len(categories.columns)
-    labels = flatten("feature_groups", read_labels(value, "feature_groups"), size, "column")
-    require("feature_groups", labels, labels == labels, "have no missing values")  # noqa: PLR0124
-    labels, numbers = in_order_of_appearance(labels)
-    return Groups(labels, numbers if categories is None else numbers[categories.sources])
+        kind = type(value).__name__
+        raise TypeError(f"feature_groups must list one label for each column of X, not a {kind}")
+    given = np.array(value, object) if isinstance(value, list | tuple) else value
+    labels = read_labels(given, "feature_groups")
+    if categories is not None and labels.shape != (p,):
+        labels = flatten("feature_groups", labels, len(categories.columns), "column")
+        labels = labels[categories.sources]
+    labels = flatten("feature_groups", labels, p, "column")
+    require("feature_groups", labels, np.equal(labels, labels), "have no missing values")
+    if categories is not None:
+        firsts = labels[np.searchsorted(categories.sources, categories.sources)]
+        require("feature_groups", labels, labels == firsts, "keep a factor's levels together")
+    return Groups(*in_order_of_appearance(labels))
 
 
 def check_options(

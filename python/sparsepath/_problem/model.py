@@ -214,9 +214,8 @@ class Model:
         known, names = self.input_names, column_labels(X)
         if names and known and names != known and sorted(names) == sorted(known):
             order = f"list({fit}.feature_names)" if self.categories is None else repr(list(known))
-            raise ValueError(
-                f"X has the fitted columns in another order; restore it with {reordering('X', X, order)}"
-            )
+            line = reordering("X", X, order)
+            raise ValueError(f"X has the fitted columns in another order; restore it with {line}")
 
     def check_columns(self, X: object, count: int) -> None:
         self.check_order(X)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Literal, get_args
 
@@ -81,6 +81,13 @@ class Points(Realigned):
             "indices": support.astype(np.int32),
             "values": coef[support],
         }
+
+    def beside(self, problem: Problem, max_active: int) -> Points | None:
+        """The path of another problem over the same columns; None if it has no point."""
+        solution = problem.solve(max_active=max_active)
+        solution["indices"] = problem.features[solution["indices"]].astype(np.int32)
+        training = replace(self.training, problem=problem)
+        return Points(training, solution, in_eta=False) if len(solution["rho"]) else None
 
     def problem_at(self, position: float) -> Problem:
         return self.problem.at_eta(position) if self.in_eta else self.problem

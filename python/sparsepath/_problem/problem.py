@@ -131,7 +131,7 @@ class Problem(Realigned):
     def dimensions(self) -> Indices:
         """That of each coefficient's group: the rank of its columns, for all of its outputs."""
         options = {"loss": self._core_loss(), "fit_intercept": self.is_centred}
-        return group_dimensions(self.design(), self.y, self.weights, **options)
+        return group_dimensions(self._grouped(self._columns()), self.y, self.weights, **options)
 
     def group_sizes(self, columns: Indices, coef: Floats, *, standardized: bool) -> Floats:
         """The t of the group of these columns, for each row of their coefficients."""
@@ -373,9 +373,18 @@ class Problem(Realigned):
         own = {int(self.features[j]) // self.model.outputs for j in columns if j >= 0}
         return name_columns(sorted(own), self.model.feature_names)
 
+    def name_groups(self, columns: list[int]) -> str:
+        """The same, but by whole groups if any of them is in one."""
+        model = self.model
+        own = sorted({int(self.features[j]) // model.outputs for j in columns if j >= 0})
+        if not any(map(model.is_in_group, own)):
+            return self.name_columns(columns)
+        names = tuple(dict.fromkeys(map(model.group_name, own)))
+        return name_columns(range(len(names)), names).replace("column", "group", 1)
+
     def explain(self, kind: str, columns: list[int]) -> ValueError:
         if kind == "collinear":
-            return dependence(self.model, self.name_columns(columns), columns)
+            return dependence(self.model, self.name_groups(columns), columns)
         if kind == "not finite":
             own = np.unique(self.features // self.model.outputs)
             self.model.require_finite(self.X, own, self.model.input_names)

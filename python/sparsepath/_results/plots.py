@@ -68,7 +68,7 @@ def plot_coefficients(points: Points, ax: object, fit: Fit | None, count: int) -
 
 
 def _by_group(points: Points, columns: Indices, coef: ArrayLike) -> tuple[Floats, list[str]]:
-    """A column for each group, of its size or of its one coefficient on that scale; and its name."""
+    """For each group, its size or its one coefficient on that scale; and its name."""
     problem, model, coef = points.problem, points.problem.model, np.asarray(coef)
     labels, lines, names = problem.labels[columns], [], []
     for own in (np.flatnonzero(labels == label) for label in np.unique(labels)):

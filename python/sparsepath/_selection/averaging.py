@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 from sparsepath._core.api import in_order_of_entry
 from sparsepath._core.scoring import explore_supports
 from sparsepath._posterior.posterior import Posterior, summarize
+from sparsepath._problem.groups import MANY_COLUMNS
 from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Problem
 from sparsepath._selection.choice import Choice
@@ -18,7 +19,7 @@ from sparsepath._selection.criteria import most_dimensions
 from sparsepath._selection.doubts import warn_if_cut_short
 from sparsepath._selection.selection import DEFAULT_RULE, Selector, settle
 from sparsepath._selection.units import derivatives
-from sparsepath._support.arguments import Floats, read_number
+from sparsepath._support.arguments import Floats, Indices, read_number
 from sparsepath._support.matrix import column_moments, join_columns
 from sparsepath._support.warning import warn
 
@@ -109,6 +110,15 @@ def _scales(problem: Problem, largest: float, information: float) -> Floats:
     return np.geomspace(min(_WEAK, top / 3), top, 3)
 
 
+def _own_scales(z: Floats, dimensions: Indices) -> Floats:
+    """Many dimensions tell a variance s better than three scales could, so each group has its own.
+
+    Shrunk under it, a coefficient has a mean square of s^2 / (1 + s), in squared standard errors.
+    """
+    squares = z**2 / np.sqrt(dimensions)
+    return np.sqrt(np.sqrt(dimensions) * (squares + np.sqrt(squares**2 + 4 * squares)) / 2)
+
+
 def _boosts(scales: Floats, kept: int, columns: int) -> Floats:
     """Columns outside the pool have a small |z|, so they are evidence against large scales only.
 
@@ -135,7 +145,13 @@ def _explore(points: Points, null: Choice, choice: Choice, size: int, effort: fl
     # Such a column gets a flat prior, and its fit goes to the offset.
     is_certain = (z > _CERTAIN) & (noise.dispersion is None)
     taken, relative[is_certain] = coef * is_certain, 0
-    scales = _scales(problem, float(z[~is_certain].max(initial=0)), information)
+    has_own = (
+        ~is_certain & (z > 0) & (problem.model.has_groups and problem.dimensions >= MANY_COLUMNS)
+    )
+    scales = _scales(problem, float(z[~is_certain & ~has_own].max(initial=0)), information)
+    if has_own.any():
+        own = _own_scales(z[has_own] / relative[has_own], problem.dimensions[has_own])
+        relative[has_own] = scales[1] / own
     kept = problem.count_groups(relative > 0)
     columns = max(kept, points.training.n_penalized)
     free = problem.n_unpenalized + int(is_certain.sum())

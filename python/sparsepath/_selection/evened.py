@@ -62,11 +62,9 @@ def find_evened(points: Points, model_prior: str) -> Evened | None:
     if problem is None or not problem.factors.any():
         return None
     n = count_cases(problem)
-    solution = problem.solve(max_active=int(min(LARGEST_SHARE * n, len(problem.factors))))
-    if len(solution["rho"]) == 0:
+    other = points.beside(problem, max_active=int(min(LARGEST_SHARE * n, len(problem.factors))))
+    if other is None:
         return None
-    solution["indices"] = problem.features[solution["indices"]].astype(np.int32)
-    other = Points(replace(points.training, problem=problem), solution, in_eta=False)
     criteria = Criteria(other.training, other.rows, Noise(None, n))
     choice = best_support(other, criteria, model_prior)
     if choice.score < math.inf:

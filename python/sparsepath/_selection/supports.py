@@ -10,10 +10,11 @@ import numpy as np
 
 from sparsepath._core.support_search import search
 from sparsepath._objective.penalties import ContinuousLog, Lasso
+from sparsepath._problem.companion import without_bulk
 from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Problem
 from sparsepath._selection.choice import Choice, least
-from sparsepath._selection.criteria import Criteria, describe, most_dimensions
+from sparsepath._selection.criteria import LARGEST_SHARE, Criteria, describe, most_dimensions
 from sparsepath._support.arguments import Floats, Indices
 
 if TYPE_CHECKING:
@@ -29,9 +30,14 @@ _MOST_RIVALS = 20
 def best_support(
     points: Points, criteria: Criteria, model_prior: str, start: Choice | None = None
 ) -> Choice:
-    """The search begins with the path's supports, or else with that of `start`."""
-    rows = points.rows if start is None else _single(points, start, start.coef)
-    return _search(points, criteria, model_prior, points.problem, rows)
+    """From the support of `start`; or from the path's, and those that large groups kept off it."""
+    problem = points.problem
+    starts = [points.rows if start is None else _single(points, start, start.coef)]
+    if start is None and (rest := without_bulk(problem)) is not None:
+        other = points.beside(rest, int(LARGEST_SHARE * criteria.scalars))
+        if other is not None:
+            starts.append({**other.rows, "eta": np.full(len(other), points.rows["eta"][-1])})
+    return least(_search(points, criteria, model_prior, problem, rows) for rows in starts)
 
 
 def best_among(

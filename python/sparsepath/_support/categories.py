@@ -16,7 +16,7 @@ from sparsepath._support.frames import TextError, column_types, frame_values, is
 from sparsepath._support.labels import Names, column_labels, row_labels
 from sparsepath._support.matrix import Matrix, read_matrix
 
-# The result is dense if no factor has more levels than the first, and it is this much wider at most.
+# The result is dense if no factor has more levels than this, and it is only so much wider.
 _MOST_DENSE_LEVELS, _WIDENING, _SPARE_COLUMNS = 100, 4, 32
 _LISTED = 8  # levels, in a message
 
@@ -142,15 +142,15 @@ class Categories:
         )
 
 
-def _conversion(frame: Any, names: tuple[str, ...]) -> str:
-    """One line of code that makes categories of all the text columns."""
+def _conversion(frame: Any, names: tuple[str, ...], first: str) -> str:
+    """One line of code that makes categories of this column, and of all that hold words."""
     places = []
     for j, dtype in enumerate(column_types(frame)):
         try:
             if not is_category(dtype):
                 frame_values("X", _columns(frame, [j]), names[j : j + 1])
         except TypeError as error:
-            places += [j] * isinstance(error, TextError)
+            places += [j] * (isinstance(error, TextError) and (error.is_words or names[j] == first))
     if hasattr(frame, "column_names"):
         calls = (f".set_column({j}, {names[j]!r}, X[{j}].dictionary_encode())" for j in places)
         return f"X = X{''.join(calls)}"
@@ -174,6 +174,5 @@ def read_design(X: Any) -> tuple[Matrix, Names, Categories | None]:
         categories = Categories(names, levels)
         return read_matrix(categories.encode(X))[0], categories.names, categories
     except TextError as error:
-        raise TypeError(
-            f"{error.finding}; if that is a factor, convert it with {_conversion(X, names or ())}"
-        ) from None
+        line = _conversion(X, names or (), error.column)
+        raise TypeError(f"{error.finding}; if that is a factor, convert it with {line}") from None

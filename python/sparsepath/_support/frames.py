@@ -10,14 +10,11 @@ from sparsepath._support.arguments import REAL_KINDS, as_reals, stray_cell
 
 
 class TextError(TypeError):
-    """A column holds words."""
+    """A column holds text: words, or what are mostly numbers."""
 
-    def __init__(self, finding: str) -> None:
-        super().__init__(finding)
-        self.finding = finding
-
-    def __str__(self) -> str:
-        return f"{self.finding}; encode it as numbers or drop it"
+    def __init__(self, finding: str, column: str = "", is_words: bool = False) -> None:
+        super().__init__(finding + "; encode it as numbers or drop it" * is_words)
+        self.finding, self.column, self.is_words = finding, column, is_words
 
 
 def column_types(frame: Any) -> list[Any]:
@@ -71,7 +68,8 @@ def _read_column(name: str, label: str, column: Any) -> NDArray[Any]:
             and values.dtype.kind in "OUST"
             and any(isinstance(x, str) for x in cells)
         ):
-            raise stray_cell(f"{name}[{label!r}]", values) or TextError(finding)
+            stray = stray_cell(f"{name}[{label!r}]", values)
+            raise TextError(str(stray or finding), label, is_words=stray is None)
         if values.ndim == 1 and values.dtype.kind in REAL_KINDS + "O":
             return as_reals(f"{name}[{label!r}]", values)
     raise TypeError(f"{finding}; encode it as numbers or drop it")
