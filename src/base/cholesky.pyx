@@ -103,7 +103,7 @@ cdef class Cholesky:
         self.size += 1
 
     cdef void factor_rows(self, Py_ssize_t count, const double* least) noexcept nogil:
-        """Afresh, from A's rows in place. One whose pivot is not above its `least` counts for nothing."""
+        """Afresh, from A's rows in place. One with a pivot of at most its `least` is void."""
         cdef Py_ssize_t i
         cdef double pivot
         self.size = 0

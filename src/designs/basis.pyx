@@ -106,7 +106,7 @@ cdef class BasisFinder:
     cdef bint are_levels(self) noexcept nogil:
         """Whether the columns were orthogonal before centring, as a factor's indicators are.
 
-        Then Z'WZ is I - share share' in units of `size`. One product with an irregular vector tells.
+        Then Z'WZ is I - share share' in units of `size`. A product with an irregular vector tells.
         """
         cdef Py_ssize_t i, width = self.basis.width
         cdef double product, total = 0, per_weight = 1 / self.design.total_weight

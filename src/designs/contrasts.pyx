@@ -48,7 +48,8 @@ cdef class Contrasts(Wrapped):
         return x
 
     cdef inline double* reflected(self, const double* x, Py_ssize_t place) noexcept nogil:
-        return self.reflect(<double*>memcpy(self.panel + place * self.n, x, self.n * sizeof(double)))
+        cdef double* copy = self.panel + place * self.n
+        return self.reflect(<double*>memcpy(copy, x, self.n * sizeof(double)))
 
     cdef int survey(self, const double* r) except -1 nogil:
         return self.inner.survey(self.reflected(r, 0))

@@ -11,8 +11,8 @@ cdef enum:
     LARGE_GROUP = 400  # columns; the evidence of a larger group forms no square of its size
 
 
-# A group is a run of columns whose coefficients pay for their Euclidean norm. It is *plural* if it has
-# more than one. This describes the group that begins at a column, and is all 0 if none does.
+# A group is a run of columns whose coefficients pay for their Euclidean norm. It is *plural* if it
+# has more than one. This describes the group that begins at a column, and is all 0 if none does.
 cdef struct Group:
     int size
     int counted  # the user's coefficients that it stands for
@@ -70,7 +70,7 @@ cdef class Design:
         return self.groups == NULL or self.groups[j].plain
 
     cdef inline double slope(self, Py_ssize_t j) noexcept nogil:
-        """The `gradient` of the group that begins at j: for a plural one, along its steepest fall."""
+        """The `gradient` of the group that begins at j: if plural, along its steepest fall."""
         cdef int size = self.group_size(j)
         if size == 1:
             return self.gradient[j]

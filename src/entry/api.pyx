@@ -164,7 +164,8 @@ def solve(
         not is_ridge, min(threads, INT_MAX),
     )
     cdef Design design = translation.design
-    up, down, bounds = translation.factors(up), translation.factors(down), translation.bounds(bounds)
+    up, down = translation.factors(up), translation.factors(down)
+    bounds = translation.bounds(bounds)
     if start is not None:
         start = (*translation.fit_in(start[0], start[1]), start[2])
     cdef Recorder recorder = Recorder(design.outputs)

@@ -244,7 +244,8 @@ cdef class GroupTranslation(Translation):
     cdef dict path_out(self, dict solution):
         cdef Py_ssize_t b, j, penalized = 0
         cdef const Bundle* bundle
-        rows, events, used = self.rows_out(solution), solution["events"], np.zeros(self.inner.p, bool)
+        rows, events = self.rows_out(solution), solution["events"]
+        used = np.zeros(self.inner.p, bool)
         for j in range(len(events)):
             events[j, 2] = self.grouped.bundles[self.grouped.bundle_of[events[j, 2]]].cells[0]
         used[rows["indices"]] = True
@@ -294,11 +295,12 @@ cdef Translation translate(
     object X, object weights, Loss loss, bint fit_intercept, bint standardize, bint screened=False,
     bint whole=True, int threads=1,
 ):
-    """With the design of X, which may be a grouping. Unless groups are `whole`, only the basis is."""
+    """With the design of X, which may be a grouping. It has the groups only if `whole`."""
     cdef bint has_groups = hasattr(X, "labels")
     cdef Translation result = GroupTranslation() if has_groups else Translation()
     cdef GroupTranslation own
-    result.columns = make_design(X.columns if has_groups else X, weights, fit_intercept, standardize)
+    columns = X.columns if has_groups else X
+    result.columns = make_design(columns, weights, fit_intercept, standardize)
     result.columns.threads = threads
     if has_groups:
         own, result.columns.screened = <GroupTranslation>result, screened

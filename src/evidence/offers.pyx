@@ -92,7 +92,7 @@ cdef class Offers:
             memcpy(self.factor.row(a), self.pivots + a * size, (a + 1) * sizeof(double))
             self.factor.row(a)[a] += ridge
         self.factor.size = 0
-        for a in range(size):
+        for _ in range(size):
             self.factor.accept(larger(ridge, self.factor.border()))
         memcpy(self.shares, self.pulls, size * sizeof(double))
         simd.forward(size, self.factor.L, self.factor.ld, self.shares)

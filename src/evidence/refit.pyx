@@ -104,7 +104,8 @@ cdef class Refit:
         """
         cdef Py_ssize_t j = self.model.members[i]
         cdef double a = self.model.typical_curvature(j), ridge = self.hessian.curvature[i]
-        cdef double t = norm_of(self.model.width(i), self.model.theta + i), whole = t + t * ridge / a
+        cdef double t = norm_of(self.model.width(i), self.model.theta + i)
+        cdef double whole = t + t * ridge / a
         cdef double variance = larger(whole * whole / dimension - phi / a, LEAST_VARIANCE * phi / a)
         cdef double largest = self.model.loss.total_weight / self.model.typical_norm(j) ** 2
         if self.model.loss.natural_scale:

@@ -70,7 +70,8 @@ cdef int wide_spectrum(Subfactor source, const double* D, double* hat, Spectrum*
                         inverse[count], pivot = 1 / D[first], D[first]
                     else:
                         model.design.combine(
-                            model.width(first), model.columns + first, source.way + first, NULL, work
+                            model.width(first), model.columns + first, source.way + first,
+                            NULL, work,
                         )
                         pivot = 1 + source.excess[first] / D[first]
                         inverse[count] = (1 / pivot - 1) / D[first]

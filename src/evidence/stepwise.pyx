@@ -100,7 +100,7 @@ cdef class Stepwise:
                 self.model.theta[i] = clip(moved, self.model.lower[j], self.model.upper[j])
 
     cdef double score(self, Py_ssize_t j, const double* rows, Py_ssize_t ld) noexcept nogil:
-        """The statistic of the group at column j, from its gradient in `entry`, which it replaces."""
+        """The statistic of the group at column j, which replaces its gradient in `entry`."""
         cdef Py_ssize_t a, b, k = self.model.k, width = self.model.design.group_size(j)
         cdef double* x = self.entry + j
         cdef double g = x[0], pivot = rows[k] - simd.dot(k, rows, rows)

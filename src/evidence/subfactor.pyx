@@ -122,7 +122,8 @@ cdef class Subfactor:
 
     cdef int reserve_panel(self) except -1 nogil:
         """`height` vectors, as far apart as the factor's rows."""
-        return self.model.arena.reserve(&self.panel, self.height * self.cholesky.ld * sizeof(double))
+        cdef Py_ssize_t size = self.height * self.cholesky.ld
+        return self.model.arena.reserve(&self.panel, size * sizeof(double))
 
     cdef void solve_units(self, Py_ssize_t top, Py_ssize_t count) noexcept nogil:
         """Fill the panel with columns of L^-1 from `top`, without the zeros above that."""

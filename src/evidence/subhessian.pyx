@@ -57,7 +57,10 @@ cdef class Subhessian:
         cdef Py_ssize_t i
         for i in range(self.model.free, self.model.k):
             self.curvature[i] = larger(0, self.curvature[i])
-            self.excess[i] = larger(self.excess[i], -self.curvature[i]) if self.model.width(i) else 0
+            if self.model.width(i):
+                self.excess[i] = larger(self.excess[i], -self.curvature[i])
+            else:
+                self.excess[i] = 0
 
     cdef void pin(self) noexcept nogil:
         """After `penalize`: the members that are at a bound cannot follow the data."""

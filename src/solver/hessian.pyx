@@ -1,7 +1,7 @@
 """The active Hessian H = Z'VZ + D, and a factor of it that may lag behind the point.
 
-D is the penalty's Hessian. With plural groups the factor is of H in their frame, so that D is always
-diagonal.
+D is the penalty's Hessian. With plural groups the factor is of H in their frame, so that D is
+always diagonal.
 """
 
 from libc.math cimport fabs, sqrt
@@ -135,8 +135,8 @@ cdef class Hessian(Component):
     cdef bint is_flat(self) noexcept nogil:
         """Whether `weak` moves a plural group, and nothing that the penalty has a hold on.
 
-        So it is where the spans of two groups meet, as those of nested factors do, and both are past
-        the last knot. Neither can leave that way.
+        So it is where the spans of two groups meet, as those of nested factors do, and both are
+        past the last knot. Neither can leave that way.
         """
         cdef Py_ssize_t i
         cdef double largest = 0

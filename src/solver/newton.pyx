@@ -108,7 +108,9 @@ cdef class Newton(Component):
             if self.hessian.uses_diagonal:
                 # A trial step can ruin a large group's conditioning, and is then rejected anyway.
                 self.failures += attempt
-                self.hessian.needs_factor = self.point.polar is None or self.failures > MOST_FAILURES
+                self.hessian.needs_factor = (
+                    self.point.polar is None or self.failures > MOST_FAILURES
+                )
         if self.hessian.uses_woodbury or self.hessian.uses_diagonal:
             return True  # the last iterate is still a direction of descent
         for i in range(self.working.k):

@@ -234,7 +234,7 @@ cdef class Point:
                 self.update_group_curvature(i)
 
     cdef void update_group_curvature(self, Py_ssize_t slot) noexcept nogil:
-        """That of its line, if that may jump. Otherwise it is only a scale, and the mean will do."""
+        """That of its line, if that may jump. Else it is only a scale, and the mean will do."""
         cdef Py_ssize_t i, end = self.working.end_of(slot)
         cdef double total = 0
         if self.loss.quadratic and self.design.standardize:
@@ -308,7 +308,7 @@ cdef class Point:
     cdef void step_gradients(
         self, Py_ssize_t first, Py_ssize_t last, double share, const double* rate
     ) noexcept nogil:
-        """The norm of a watched group's moves along its tangent too, or a copy would seem to enter."""
+        """A watched group's norm moves along its tangent too, or a copy would seem to enter."""
         cdef Py_ssize_t i, size, slot = first
         cdef double* g = <double*>self.g
         cdef double norm

@@ -120,7 +120,7 @@ cdef class Polar:
     cdef void reflect_rows(
         self, const double* mirror, Py_ssize_t first, double* matrix, Py_ssize_t ld
     ) noexcept nogil:
-        """The same on both sides of a symmetric matrix, of which it has the lower rows from `first`."""
+        """The same on both sides of a symmetric matrix, given its lower rows from `first`."""
         cdef Py_ssize_t i, j, end
         while first < self.working.k:
             end = self.working.end_of(first)

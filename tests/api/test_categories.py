@@ -140,7 +140,7 @@ def test_bad_cells_are_named_at_prediction(make, column, value, cause):
 
 @pytest.mark.parametrize("make", [sp.fit_path, lambda X, y: sp.SparseRegressor().fit(X, y)])
 def test_bad_cells_are_named_in_the_fit(make):
-    with pytest.raises(ValueError, match="'town' of X has a missing value .* in row 5"):
+    with pytest.raises(ValueError, match=r"'town' of X has a missing value .* in row 5"):
         make(FRAME.assign(town=FRAME["town"].mask(FRAME.index == 5)), Y)
     with pytest.raises(ValueError, match=r"X\[7, 2\] \(column 'smokes'\) is missing"):
         make(FRAME.assign(smokes=np.where(FRAME.index == 7, np.nan, 1)), Y)

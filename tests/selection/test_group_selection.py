@@ -269,7 +269,9 @@ def test_an_identifier_hides_no_other_column(count):
         X = rng.standard_normal((200, 6))
         X[:, :2] = rng.standard_normal((200, 1)) + X[:, :2] / 10
         y = 5 * (X[:, 0] - X[:, 1]) + 0.3 * rng.standard_normal(200)
-        frame = pd.DataFrame(X).rename(columns=str).assign(case=pd.Categorical(np.arange(200) % count))
+        frame = (
+            pd.DataFrame(X).rename(columns=str).assign(case=pd.Categorical(np.arange(200) % count))
+        )
         path = sp.fit_path(frame, y)
         assert path.select().active_groups.tolist() == ["0", "1"]
         assert sp.SparseRegressor().fit(frame, y).fit_.active_groups.tolist() == ["0", "1"]
@@ -277,7 +279,7 @@ def test_an_identifier_hides_no_other_column(count):
 
 
 def test_a_weak_factor_beside_a_strong_column_brings_in_no_noise():
-    for seed in 1, 3, 4, 5, 7, 9, 11:  # where the F test has p < 0.001, and no t test p < 0.01
+    for seed in 1, 3, 4, 5, 7, 9, 11:  # the F test has p < 0.001, and no noise has p < 0.01
         rng, codes = np.random.default_rng(seed), np.arange(1000) % 100
         frame = pd.DataFrame(rng.standard_normal((1000, 5))).assign(f=pd.Categorical(codes))
         y = 0.7 * frame[0] + 0.3 * rng.standard_normal(100)[codes] + rng.standard_normal(1000)

@@ -57,7 +57,7 @@ class Groups:
 
 
 def read_groups(value: object, categories: Categories | None, p: int) -> Groups | None:
-    """`value` has a label for each column of the user's X, of which a factor is one; or for all p."""
+    """`value` has a label for each of the p columns, or for each of the frame they are from."""
     if value is None and categories is None:
         return None
     if value is None and categories is not None:

@@ -102,7 +102,8 @@ class Categories:
         rows = np.tile(np.arange(shape[0]), len(ones))
         if sparse.issparse(numbers) or not self._is_narrow():
             own = sparse.coo_array(numbers, dtype=np.float64)
-            places = np.append(own.row, rows), np.concatenate([starts[numeric][own.col], *ones])
+            columns = np.concatenate([starts[numeric][own.col], *ones])
+            places: Any = np.append(own.row, rows), columns
             return sparse.csc_array((np.append(own.data, np.ones(len(rows))), places), shape)
         matrix = np.zeros(shape, order="F")
         matrix[:, starts[numeric]], matrix[rows, np.concatenate(ones)] = numbers, 1
