@@ -284,3 +284,17 @@ def test_a_weak_factor_beside_a_strong_column_brings_in_no_noise():
         frame = pd.DataFrame(rng.standard_normal((1000, 5))).assign(f=pd.Categorical(codes))
         y = 0.7 * frame[0] + 0.3 * rng.standard_normal(100)[codes] + rng.standard_normal(1000)
         assert sp.fit_path(frame, y).select().active_groups.tolist() == ["0", "f"]
+
+
+@pytest.mark.parametrize("kind", ["weights", "copies"])
+def test_joint_responses_all_count_whatever_tells_the_rows_apart(kind):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((40, 60))
+    y = X[:, :4] @ rng.choice([-0.7, 0.7], (4, 6)) + rng.standard_normal((40, 6))
+    plain = sp.fit_path(X, y, joint=True).select()
+    assert plain.active.tolist() == [0, 1, 2, 3]
+    if kind == "weights":
+        path = sp.fit_path(X, y, joint=True, sample_weight=1 + 1e-9 * rng.random(40))
+    else:
+        path = sp.fit_path(X.repeat(4, axis=0), y.repeat(4, axis=0), joint=True)
+    assert_allclose(path.select().coef, plain.coef, atol=1e-4)

@@ -59,7 +59,7 @@ def _allow_for_clusters(units: Units, clusters: Units, first: Choice, select: Se
         if not outer > max(inner, noise.dispersion or 0) * (1 + CLEARLY * error) > 0:
             return noise
         if noise.dispersion is None:
-            return Noise(None, max(noise.n * inner / outer, min(noise.n, clusters.count)))
+            return Noise(None, max(noise.n * inner / outer, min(noise.n, clusters.observations)))
         return clusters.known(outer)
 
     start = estimate(first)

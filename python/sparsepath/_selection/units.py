@@ -44,6 +44,9 @@ class Units:
         self._total = float(self.weights.sum())
         self._w = self.weights if problem.model.outputs == 1 else self.weights[:, None]
         self.count = self._total if numbers is None else int(numbers.max()) + 1
+        # A unit holds one observation of each Gaussian response.
+        self._responses = problem.model.outputs if problem.model.family.dispersed else 1
+        self.observations = self.count * self._responses
         self._least, self._is_count = 1.0, True
         if _are_means(problem):
             events = self._w * problem.y[self._rows]
@@ -74,8 +77,8 @@ class Units:
             if self.numbers is None:
                 return self._problem.nominal_noise
             effect = self._design_effect(choice)
-            n = self._total / effect if effect else self.count
-            return Noise(None, min(max(n, choice.problem.n_unpenalized + 2), self.count))
+            n = self._total * self._responses / effect if effect else self.observations
+            return Noise(None, min(max(n, choice.problem.n_unpenalized + 2), self.observations))
         phi, error = self.sandwich(choice)
         if phi > self._least * (1 + CLEARLY * error):
             return self.known(phi)
