@@ -34,6 +34,17 @@ def test_work_on_the_papers_design(loss, penalty, limits, order):
         assert path.stats[name] <= limit, name
 
 
+@pytest.mark.parametrize(
+    ("loss", "limits"), [("gaussian", (10, 1600, 34, 80)), ("logistic", (8, 2150, 22, 62))]
+)
+def test_work_in_groups_of_five(loss, limits):
+    options = {"loss": loss, "feature_groups": np.arange(10_000) // 5, "max_active": 100}
+    path = sp.fit_path(*paper_design(loss), **options)
+    assert path.status == "max_active"
+    for name, limit in zip(COUNTS, limits, strict=True):
+        assert path.stats[name] <= limit, name
+
+
 def weak_effects(loss, n, p):
     rng = np.random.default_rng(0)
     X = rng.standard_normal((p, n)).T

@@ -21,13 +21,15 @@ def plot_intervals(ax: object, names: list[str], tables: list[Floats], chances: 
     axes, places = read_axes(ax), np.arange(len(names))
     if ax is None and (figure := axes.get_figure(root=True)) is not None:
         figure.set_figheight(_FRAME_INCHES + _ROW_INCHES * max(len(names), _FEWEST_ROWS))
-    colours = ["C0" if chance > 0.5 else FAINT for chance in chances]
     axes.axvline(0, **MARK)
-    for place, table, colour in zip(places, tables, colours, strict=True):
-        count = len(table)
-        rows = place + _GROUP_HEIGHT * ((np.arange(count) + 0.5) / count - 0.5)
-        axes.hlines(rows, table[:, 1], table[:, 2], colors=colour, linewidth=2 / count**0.5)
-        axes.scatter(table[:, 0], rows, c=colour, s=max(2, 28 / count), zorder=3)
+    if names:
+        sizes = np.array([len(table) for table in tables])
+        colours = np.repeat(np.where(chances > 0.5, "C0", FAINT), sizes).tolist()
+        within = np.concatenate([(np.arange(size) + 0.5) / size - 0.5 for size in sizes])
+        rows, crowding = places.repeat(sizes) + _GROUP_HEIGHT * within, sizes.repeat(sizes)
+        estimates, lower, upper = np.concatenate(tables).T
+        axes.hlines(rows, lower, upper, colors=colours, linewidth=2 / np.sqrt(crowding))
+        axes.scatter(estimates, rows, c=colours, s=np.maximum(2, 28 / crowding), zorder=3)
     axes.set_yticks(places, distinct_labels(names))
     axes.set_ylim(max(len(names), 1) - 0.4, -0.6)
     side = axes.secondary_yaxis("right")
