@@ -48,11 +48,9 @@ def without_bulk(problem: Problem) -> Problem | None:
     Once those groups have entered they leave no residual by which others could.
     """
     groups = problem.model.groups
-    if groups is None or groups.sizes.max() < MANY_COLUMNS:
+    if groups is None or groups.sizes_by_column.max() < MANY_COLUMNS:
         return None
-    is_large = (
-        groups.sizes[groups.numbers[problem.features // problem.model.outputs]] >= MANY_COLUMNS
-    )
+    is_large = groups.sizes_by_column[problem.features // problem.model.outputs] >= MANY_COLUMNS
     is_large &= problem.factors > 0
     if is_large.sum() < _BULKY * np.count_nonzero(problem.weights) * problem.model.outputs:
         return None

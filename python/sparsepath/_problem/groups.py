@@ -44,8 +44,8 @@ class Groups:
     numbers: Indices  # of each column's label
 
     @cached_property
-    def sizes(self) -> Indices:
-        return np.bincount(self.numbers)
+    def sizes_by_column(self) -> Indices:
+        return np.bincount(self.numbers)[self.numbers]
 
     def label(self, j: int) -> Any:
         """That of column j."""
@@ -85,7 +85,7 @@ def check_options(
     is_used = np.isfinite(factors)
     in_group = np.full(len(factors), joint)
     if groups is not None:
-        in_group |= groups.sizes[groups.numbers] > 1
+        in_group |= groups.sizes_by_column > 1
     if (found := np.flatnonzero(is_limited & is_used & in_group)).size:
         why = "with joint=True its coefficients are one group"
         if groups is not None and not joint:

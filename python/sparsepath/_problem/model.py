@@ -70,7 +70,7 @@ class Model:
 
     def is_in_group(self, j: int) -> bool:
         """With other columns."""
-        return self.groups is not None and bool(self.groups.sizes[self.groups.numbers[j]] > 1)
+        return self.groups is not None and bool(self.groups.sizes_by_column[j] > 1)
 
     def group_name(self, j: int) -> str:
         """That of the group of column j; its own, if it stands alone."""

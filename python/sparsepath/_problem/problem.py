@@ -125,7 +125,8 @@ class Problem(Realigned):
         """These columns and, for groups, all that go with them, in order."""
         if not self.model.has_groups:
             return columns
-        return np.flatnonzero(np.isin(self.labels, self.labels[columns]))
+        labels = self.labels
+        return np.flatnonzero(np.isin(labels, labels[columns]))
 
     @cached_property
     def dimensions(self) -> Indices:
@@ -408,8 +409,9 @@ class Problem(Realigned):
         full[self.features] = coef
         active = self.features[(coef != 0) & (self.factors > 0)].astype(np.intp)
         if model.outputs > 1:
-            active = np.setdiff1d(active // model.outputs, self.symmetry.columns)
-            full = self.symmetry.centre(full[None])
+            symmetry = self.symmetry
+            active = np.setdiff1d(active // model.outputs, symmetry.columns)
+            full = symmetry.centre(full[None])
         return Fit(
             rho=float(rho),
             coef=full.reshape(-1, model.outputs) if model.outputs > 1 else full,
@@ -443,7 +445,7 @@ class Problem(Realigned):
     def keep(self, solution: Solution, *, restricted: bool) -> Training:
         """What a path needs later. A problem that is `restricted` has only those columns."""
         problem = self if restricted else self.restrict(solution["features"])
-        if self.model.groups is not None and self.model.groups.sizes.max() > LARGE_GROUP:
+        if self.model.groups is not None and self.model.groups.sizes_by_column.max() > LARGE_GROUP:
             chosen = np.unique(np.linspace(0, len(solution["rho"]) - 1, _MOST_DIRECTIONS).round())
             parts = solution["values"], solution["indices"], solution["indptr"]
             rows = sparse.csr_array(parts, (len(solution["rho"]), self.model.n_coefficients))

@@ -195,12 +195,13 @@ def average(points: Points, dispersion: float | None, effort: float) -> Posterio
     select.require_finite(choice)
     warn_if_cut_short(points, choice)
     size = max(_POOL, _POOL_PER_MEMBER * choice.problem.count_groups(choice.support))
+    problem = points.problem
+    free = problem.count_groups(problem.factors == 0)
+    offered = problem.count_groups(problem.factors >= 0)
     while True:  # many weak effects show only once their columns are there
         posterior = _explore(points, select.null, choice, size, effort)
-        expected = posterior._expected - points.problem.count_groups(points.problem.factors == 0)
-        if size >= min(
-            points.problem.count_groups(points.problem.factors >= 0), _POOL_PER_MEMBER * expected
-        ):
+        expected = posterior._expected - free
+        if size >= min(offered, _POOL_PER_MEMBER * expected):
             break
         size = max(2 * size, int(2 * _POOL_PER_MEMBER * expected))
     if posterior.error > _UNSETTLED:
