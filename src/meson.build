@@ -68,7 +68,7 @@ layers = {
     'trend_screening', 'trend_state', 'banded_hessian', 'trend_model', 'knot_fit', 'knot_moves',
     'trend_scorer',
   ],
-  'entry': ['assembly', 'translation', 'api', 'scoring', 'row_products'] + (
+  'entry': ['assembly', 'translation', 'api', 'scoring', 'appraisal', 'row_products'] + (
     get_option('probes') ? ['probes'] : []
   ),
   'cython_api': ['cython_api'],

@@ -145,12 +145,21 @@ cdef object reviewer(Driver driver, Translation translation, object until):
     return lambda: until(driver.recorder.outline(), export)
 
 
+cdef object witness(Driver driver, Recorder waypoints):
+    def store():
+        if driver.recorder.count:  # on the way to a first point, any route will do
+            waypoints.open()
+            waypoints.write(driver.state)
+
+    return store
+
+
 def solve(
     X, y, weights, offset, up, down, *, loss, penalty, double eta, bint fit_intercept,
     bint standardize, double tol, double rho_min=0.0, Py_ssize_t max_active=-1, start=None,
     eta_end=None, bint saturate=True, bint jumps=True, bint screening=True, progress=None,
     bint closed_form=True, threads=1, stops=None, Py_ssize_t block=-1, until=None,
-    bint runners_up=False, bounds=None,
+    bint runners_up=False, bounds=None, Py_ssize_t usable=0, bint waypoints=False,
 ):
     """Follow a path in rho, or in eta if `eta_end` is given. api.pyi describes the result."""
     cdef bint trend = is_trend(X)
@@ -168,7 +177,7 @@ def solve(
     bounds = translation.bounds(bounds)
     if start is not None:
         start = (*translation.fit_in(start[0], start[1]), start[2])
-    cdef Recorder recorder = Recorder(design.outputs)
+    cdef Recorder recorder = Recorder(design.outputs), passed = Recorder(design.outputs)
     cdef State state = None
     cdef Driver driver = None
     cdef int status = COMPLETE
@@ -194,6 +203,8 @@ def solve(
             driver.stops, driver.stop_count = <const double*>address(stops), len(stops)
         driver.stepper.hopping = closed_form and not trend  # hops work from raw gradients
         driver.review = None if until is None else reviewer(driver, translation, until)
+        driver.descent.witness = witness(driver, passed) if waypoints else None
+        driver.stopping.least_usable = usable
         try:
             status = follow(driver, start)
         except ColumnError as error:
@@ -201,7 +212,7 @@ def solve(
             columns = list(translation.sources(columns, INT_MAX))
             raise ColumnError(kind_of_error, columns) from None
         finally:
-            driver.review = None  # or the cycle would keep the working set alive
+            driver.review = driver.descent.witness = None  # cycles would keep the working set
         stats = {name: stats.get(name, 0) + count for name, count in count_work(driver).items()}
         if status != COMPLETE:
             break
@@ -211,6 +222,8 @@ def solve(
     if runners_up and not solution["smooth"] and len(solution["rho"]):
         found = find_runners_up(translation.columns, driver, solution, up)
         solution["runners_up"] = translation.sources(found, LARGEST_RUNNER_UP)
+    if waypoints:
+        solution["waypoints"] = translation.path_out(solution | passed.export(state))
     return translation.path_out(solution)
 
 

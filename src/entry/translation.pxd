@@ -10,6 +10,7 @@ cdef class Translation:
     cdef object bounds(self, object given)
     cdef object sources(self, object columns, Py_ssize_t largest)
     cdef object owners(self)
+    cdef Py_ssize_t count_penalized(self, Py_ssize_t columns)
     cdef tuple fit_in(self, object coef, object intercept)
     cpdef tuple fit_out(self, object coef, object intercept)
     cdef dict points_in(self, dict solution)

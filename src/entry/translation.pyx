@@ -34,6 +34,10 @@ cdef class Translation:
         """For each of the user's columns, the first of its group here; -1 if it has none."""
         return np.arange(self.design.p)
 
+    cdef Py_ssize_t count_penalized(self, Py_ssize_t columns):
+        """The usable penalized groups, given the number of such columns in the solver."""
+        return columns
+
     cdef tuple fit_in(self, object coef, object intercept):
         """The intercept may be None."""
         return coef, intercept
@@ -108,6 +112,15 @@ cdef class GroupTranslation(Translation):
             for i in range(self.cells_of(&self.grouped.bundles[b])):
                 out[self.grouped.bundles[b].cells[i]] = self.grouped.bundles[b].first
         return result
+
+    cdef Py_ssize_t count_penalized(self, Py_ssize_t columns):
+        cdef Py_ssize_t b, count = 0
+        cdef const Bundle* bundle
+        cdef const double* factors = <const double*>address(self.grouped.factors)
+        for b in range(self.grouped.count):
+            bundle = &self.grouped.bundles[b]
+            count += factors[bundle.cells[0]] > 0 and self.design.norm[bundle.first] > 0
+        return count
 
     cdef void note(self, Py_ssize_t cell, double value) noexcept nogil:
         if self.design.intercepts:
@@ -242,8 +255,7 @@ cdef class GroupTranslation(Translation):
         return {"indptr": indptr, "indices": indices, "values": values, "intercept": intercepts}
 
     cdef dict path_out(self, dict solution):
-        cdef Py_ssize_t b, j, penalized = 0
-        cdef const Bundle* bundle
+        cdef Py_ssize_t j
         rows, events = self.rows_out(solution), solution["events"]
         used = np.zeros(self.inner.p, bool)
         for j in range(len(events)):
@@ -256,13 +268,9 @@ cdef class GroupTranslation(Translation):
         for j in range(len(features)):
             out[j] = self.inner.center[feature_at[j]] if self.design.intercepts else 0
             out[len(features) + j] = 1 / self.inner.scale[feature_at[j]]
-        cdef const double* factors = <const double*>address(self.grouped.factors)
-        for b in range(self.grouped.count):
-            bundle = &self.grouped.bundles[b]
-            penalized += factors[bundle.cells[0]] > 0 and self.design.norm[bundle.first] > 0
         return solution | rows | {
             "features": features, "center": moments[0], "scale": moments[1],
-            "n_penalized": penalized,
+            "n_penalized": self.count_penalized(solution["n_penalized"]),
         }
 
     cdef object linear_map(self):

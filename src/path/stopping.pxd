@@ -8,6 +8,7 @@ cdef class Stopping(Component):
     cdef double null_deviance, least_deviance
     cdef double exact_share  # of the null deviance, below which a fit is all but exact
     cdef Py_ssize_t usable, penalized  # columns
+    cdef Py_ssize_t least_usable  # if the design has only some of the columns of X
 
     cdef void begin(self) noexcept nogil
     cdef bint is_saturated(self, double deviance) noexcept nogil

@@ -46,6 +46,7 @@ cdef class Stopping(Component):
             if self.state.design.norm[i] > 0 and smaller(up, down) < INFINITY:
                 self.usable += 1
                 self.penalized += 0 < up < INFINITY or 0 < down < INFINITY
+        self.usable = max(self.usable, self.least_usable)
         for i in range(self.state.n):
             rows += self.state.loss.w[i] > 0
             has_tails |= self.state.loss.w[i] > 0 and self.state.loss.downhill(i) != 0

@@ -15,6 +15,7 @@ cdef class Descent(Component):
     cdef double* values
     cdef double* margin_tols
     cdef long runs
+    cdef object witness  # None, or called wherever all columns have a say in the next move
 
     cdef void follow_knots(self) noexcept nogil
     cdef int optimize(self) except -1 nogil

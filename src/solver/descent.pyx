@@ -134,6 +134,9 @@ cdef class Descent(Component):
             index = self.most_violated()
             # Where there are several minima, the one found must not depend on what is watched.
             if screen and (index < 0 or not convex):
+                if self.witness is not None:
+                    with gil:
+                        self.witness()
                 known = self.working.size
                 self.screening.screen(
                     self.point.r, self.point.rho, self.point.eta, -self.tols.margin / 2, 1, 0

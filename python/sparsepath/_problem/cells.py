@@ -12,7 +12,7 @@ from scipy import sparse
 from sparsepath._support.arguments import Flags, Floats, Indices
 from sparsepath._support.matrix import MAX_LENGTH, Matrix, name_columns
 
-_RANKING_COLUMNS, _RANKING_DIGITS = 8, 6
+RANKING_COLUMNS, _RANKING_DIGITS = 8, 6
 
 
 class Cells(NamedTuple):
@@ -26,6 +26,10 @@ class Cells(NamedTuple):
 def sources(features: Indices, outputs: int) -> Indices:
     """For sorted cells, the place of each one's column among those that any of them has."""
     return np.cumsum(np.diff(features // outputs, prepend=-1) > 0) - 1
+
+
+def cells_of_columns(columns: Indices, outputs: int) -> Indices:
+    return (columns[:, None] * outputs + np.arange(outputs)).ravel().astype(np.int32)
 
 
 def products(X: Matrix, features: Indices, coef: Floats, outputs: int) -> Floats:
@@ -75,7 +79,7 @@ def rank_classes(X: Matrix, shares: Floats) -> Indices:
     With an even number of classes the lasso has such ties at most columns.
     """
     with np.errstate(all="ignore"):  # bad values in X are named later
-        sums = np.asarray(X[:, :_RANKING_COLUMNS].T @ shares)
+        sums = np.asarray(X[:, :RANKING_COLUMNS].T @ shares)
         keys = np.round(sums / np.abs(sums).max(axis=1, keepdims=True), _RANKING_DIGITS)
     return np.argsort(np.lexsort([*np.nan_to_num(keys[::-1]), np.count_nonzero(shares, axis=0)]))
 

@@ -16,6 +16,7 @@ from sparsepath._problem.cells import products
 from sparsepath._problem.groups import Groups, in_order_of_appearance
 from sparsepath._support.arguments import Floats, Indices, read_choice, read_floats, read_vector
 from sparsepath._support.categories import Categories
+from sparsepath._support.dask_arrays import DaskColumns, check_dask_array, is_dask_array
 from sparsepath._support.labels import check_rows, column_labels, reordering
 from sparsepath._support.matrix import Matrix, Names, read_matrix, require_finite, take_columns
 from sparsepath._support.warning import warn
@@ -128,8 +129,12 @@ class Model:
         check_rows(X, offset=offset)
         used = coef.any(axis=0)
         cells, sources = features[used], np.unique(features[used] // self.outputs)
-        columns = take_columns(matrix, sources)
-        self.require_finite(columns, sources, column_labels(X))
+        columns: Any
+        if is_dask_array(matrix):
+            columns = DaskColumns(matrix, sources)
+        else:
+            columns = take_columns(matrix, sources)
+            self.require_finite(columns, sources, column_labels(X))
 
         if self.outputs == 1:
             link: Floats = np.asarray(columns @ coef[:, used].T) + intercept
@@ -142,7 +147,7 @@ class Model:
     def read_rows(self, X: object) -> Matrix:
         """From a frame like the fitted one, or from the matrix that this gives."""
         if self.categories is None or column_labels(X) in (None, self.feature_names):
-            matrix = read_matrix(X)[0]
+            matrix: Matrix = check_dask_array(X) if is_dask_array(X) else read_matrix(X)[0]
             self.check_columns(X, matrix.shape[1])
             return matrix
         self.check_columns(X, self.n_features)

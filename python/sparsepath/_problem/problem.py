@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +22,7 @@ from sparsepath._problem.fit import Fit
 from sparsepath._problem.groups import LARGE_GROUP, Grouping, in_order_of_appearance, link_sizes
 from sparsepath._problem.hazard import estimate_hazard
 from sparsepath._problem.model import Intercept, Model
-from sparsepath._problem.repeats import Repeats, digest_halves, find_repeats
+from sparsepath._problem.repeats import Digests, Repeats, digest_halves, find_repeats
 from sparsepath._problem.tall import is_worth_reducing, reduce_rows
 from sparsepath._support.alignment import Realigned
 from sparsepath._support.arguments import (
@@ -40,6 +40,8 @@ from sparsepath._support.matrix import (
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
     from sparsepath._core.scorer import Scorer
+
+P = TypeVar("P", bound="Problem")
 
 _FAR_LINK = 100 * np.log(10)
 _MOST_DIRECTIONS = 32
@@ -85,6 +87,10 @@ class Problem(Realigned):
 
     kind: ClassVar[str | None] = "regression"  # in a file; None if no file can hold it
     binned: ClassVar[bool] = False  # different cases may have the same row
+
+    def recast(self, kind: type[P], **changes: Any) -> P:
+        """As one of another class that has only the common fields."""
+        return kind(**{own.name: getattr(self, own.name) for own in fields(Problem)} | changes)
 
     def restrict(self, columns: Indices) -> Self:
         """The problem over a copy of some columns, given by sorted position in this one."""
@@ -252,10 +258,12 @@ class Problem(Realigned):
 
     def repeats(self) -> Repeats:
         """Among the rows that have weight."""
-        used = self.weights > 0
-        X = self.X if used.all() else self.X[np.flatnonzero(used)]
+        used = np.flatnonzero(self.weights)
         rows = self.y[used], self.weights[used], self.offset[used]
-        return find_repeats(digest_halves(X), *rows, binned=self.binned)
+        return find_repeats(self._digests(used), *rows, binned=self.binned)
+
+    def _digests(self, rows: Indices) -> Digests:
+        return digest_halves(self.X if len(rows) == len(self.y) else self.X[rows])
 
     @property
     def is_series(self) -> bool:
@@ -291,6 +299,7 @@ class Problem(Realigned):
         if (
             self.model.loss == "gaussian"
             and isinstance(X, np.ndarray)
+            and not options.get("waypoints")
             and is_worth_reducing(
                 X, options.get("max_active", -1), resumed=options.get("start") is not None
             )

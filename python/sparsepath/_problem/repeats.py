@@ -32,18 +32,30 @@ def _bits(values: NDArray[np.floating]) -> Digests:
     return _mix(np.add(values, 0.0, dtype=np.float64).view(np.uint64))  # -0.0 becomes 0.0
 
 
-def digest_halves(X: Matrix) -> Digests:
-    """Of shape (n, 2): a hash of each row's even columns, and one of its odd columns."""
-    column = np.arange(X.shape[1])
-    factors = np.zeros((len(column), 2), np.uint64)
-    factors[column, column % 2] = _mix(column.astype(np.uint64) + _GOLDEN) | np.uint64(1)
+def digest_columns(X: Matrix, columns: Indices) -> Digests:
+    """What X, which has these columns of a larger one, adds to the `digest_halves` of that."""
+    factors = np.zeros((len(columns), 2), np.uint64)
+    odd = _mix(columns.astype(np.uint64) + _GOLDEN) | np.uint64(1)
+    factors[np.arange(len(columns)), columns % 2] = odd
     if not isinstance(X, np.ndarray):
         return np.asarray(sparse.csc_array((_bits(X.data), X.indices, X.indptr), X.shape) @ factors)
+    return _bits(X) @ factors
+
+
+def are_distinct(halves: Digests) -> bool:
+    """Once all rows differ, the other columns can only confirm it."""
+    return len(np.unique(halves.sum(axis=1))) == len(halves)
+
+
+def digest_halves(X: Matrix) -> Digests:
+    """Of shape (n, 2): a hash of each row's even columns, and one of its odd columns."""
+    columns = np.arange(X.shape[1])
+    if not isinstance(X, np.ndarray):
+        return digest_columns(X, columns)
     halves = np.zeros((len(X), 2), np.uint64)
     first, width = 0, _FIRST_COLUMNS
-    # Once all rows differ, the other columns can only confirm it.
-    while first < len(column) and (first == 0 or len(np.unique(halves.sum(axis=1))) < len(X)):
-        halves += _bits(X[:, first : first + width]) @ factors[first : first + width]
+    while first < len(columns) and not (first and are_distinct(halves)):
+        halves += digest_columns(X[:, first : first + width], columns[first : first + width])
         first, width = first + width, min(2 * width, max(_FIRST_COLUMNS, _BLOCK // len(X)))
     return halves
 

@@ -8,7 +8,7 @@ outputs share L.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -34,10 +34,6 @@ _FEWEST_ENTRIES = 20_000
 _CUBE_PER_ENTRY = 7e4
 _ALLOWED = 0.3  # of the tolerance, at the last point
 _RESPONSE_SHARE = 1e-5  # of |y|, which the tolerance adds to |r|
-
-
-def _fields(problem: Problem) -> dict[str, Any]:
-    return {field.name: getattr(problem, field.name) for field in fields(Problem)}
 
 
 def _scaling(problem: Problem) -> dict[str, bool]:
@@ -78,7 +74,7 @@ class _RowSpace:
         factors = np.where(columns < rank, 1.0, 0.0)
         changes = for_each_output(outputs, factors, columns < 0, None, relative=False)
         changes |= {"X": X, "standardize": False}
-        self.small = Problem(**_fields(problem) | changes)
+        self.small = problem.recast(Problem, **changes)
         self.known: dict[float, tuple[Floats, Intercept]] = {}  # its solutions, by rho
         self.verified = math.inf  # the least rho at which they were found to hold for X
 
@@ -176,7 +172,7 @@ class WideRidge(Problem):
     """Wherever the small problem does not serve, this is a plain `Problem`."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return _fields(self)
+        return vars(self.recast(Problem))
 
     @cached_property
     def _space(self) -> _RowSpace | None:
@@ -242,4 +238,4 @@ def is_large_and_sparse(problem: Problem) -> bool:
 def with_row_space(problem: Problem) -> Problem:
     """The problem, as a `WideRidge` if it is one."""
     is_one = type(problem) is Problem and _is_wide_ridge(problem)
-    return WideRidge(**_fields(problem)) if is_one else problem
+    return problem.recast(WideRidge) if is_one else problem

@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sparsepath._cluster.dask_problem import with_passes
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty, read_penalty
 from sparsepath._problem.problem import Problem
@@ -132,7 +133,7 @@ def cross_validate(
     )
     penalties = [problem.penalty, *map(read_penalty, penalties[1:])]
     sparse = [i for i, each in enumerate(penalties) if not each._is_smooth] or [0]
-    problem = replace(problem, penalty=penalties[sparse[0]])
+    problem = with_passes(replace(problem, penalty=penalties[sparse[0]]), progress, penalties)
     limit = read_max_active(max_active, problem)
     problem = estimated_at_choice(problem, max_active=limit, rho_min=rho_min)
     problems = [replace(problem, penalty=each) for each in penalties]

@@ -22,6 +22,7 @@ from sparsepath._selection.criteria import CRITERIA, MODEL_PRIORS
 from sparsepath._selection.dispersion import read_dispersion
 from sparsepath._selection.selection import Rule, choose
 from sparsepath._support.arguments import Floats, read_choice, read_flag, read_nonnegative
+from sparsepath._support.dask_arrays import is_dask_array
 from sparsepath._support.labels import column_labels
 
 _CROSS_VALIDATED = ("cv", "cv-1se", "blend")
@@ -82,8 +83,8 @@ class SparseModel(BaseEstimator):
 
         `data` holds the loss, and the arguments of `fit_path` that have an entry for each row.
         """
-        if column_labels(given) is not None:
-            X = given  # so that the path and its pictures know the names
+        if column_labels(given) is not None or is_dask_array(given):
+            X = given  # a frame, so that the path and its pictures know the names
         path, fit, validation = self._choose(X, y, groups, data)
         validate_data(self, given, skip_check_array=True)
         self.path_, self.fit_, self.cv_, self.rho_ = path, fit, validation, fit.rho
@@ -130,6 +131,8 @@ class SparseModel(BaseEstimator):
         model, names = self.fit_._model, column_labels(X)
         if names is not None:
             model.check_order(X, "estimator.fit_")
+        if is_dask_array(X):
+            return X
         if model.categories is not None:
             matrix = model.read_rows(X)
             model.require_finite(matrix, np.arange(model.n_features), names)

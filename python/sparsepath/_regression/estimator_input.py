@@ -10,8 +10,9 @@ from scipy import sparse
 from sparsepath._problem.reading import read_weights
 from sparsepath._support.arguments import REAL_KINDS, Floats, as_array, as_reals, read_nonnegative
 from sparsepath._support.categories import read_design
+from sparsepath._support.dask_arrays import check_dask_array, is_dask_array
 from sparsepath._support.labels import column_labels
-from sparsepath._support.matrix import read_matrix, require_finite
+from sparsepath._support.matrix import read_matrix, refuse_lazy, require_finite
 
 
 def _has_text(values: Any) -> bool:
@@ -28,6 +29,8 @@ def _has_text(values: Any) -> bool:
 
 def read_first(X: Any) -> Any:
     """`read_numbers`, for an X to fit, which may have category columns."""
+    if is_dask_array(X):  # scikit-learn would gather it, and needs only its rows to check y
+        return np.zeros(check_dask_array(X)[:, :1].shape)
     if column_labels(X) is None:
         return read_numbers(X)
     with _as_value_error():
@@ -42,6 +45,7 @@ def read_numbers(X: Any) -> Any:
     is_sparse: bool = sparse.issparse(X)
     if is_sparse and X.ndim == 2 and X.dtype.kind in REAL_KINDS:
         return read_matrix(X)[0]
+    refuse_lazy(X)
     if column_labels(X) is None and not _has_text(X):
         return X
     with _as_value_error():

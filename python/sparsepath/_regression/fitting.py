@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sparsepath._cluster.dask_problem import with_passes
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty
 from sparsepath._problem.companion import with_columns
@@ -69,9 +70,10 @@ def fit_path(
 
     Parameters
     ----------
-    X : array, sparse matrix, or pandas or polars data frame, of shape (n, p)
+    X : array, sparse matrix, pandas or polars data frame, or Dask array, of shape (n, p)
         float64 and float32 arrays, memory maps and CSC matrices are read in place. A frame's
-        category column becomes one group, with a column ``name=level`` for each level.
+        category column becomes one group, with a column ``name=level`` for each level. A Dask
+        array stays where it is: a few passes over it bring only the columns that may enter.
     y : array of shape (n,), or a matrix
         For the logistic and probit losses, two labels of any type or proportions in [0, 1]. For the
         multinomial loss, labels, or a column of counts for each class. For counts and the Tweedie
@@ -160,7 +162,7 @@ def quiet_path(
     """
     end = read_nonnegative("rho_min", rho_min)
     show, threads = read_flag("progress", progress), _read_threads(n_threads)
-    problem = with_row_space(read_problem(X, y, **options))
+    problem = with_row_space(with_passes(read_problem(X, y, **options), show))
     limit = read_max_active(max_active, problem)
     if is_fixed:
         problem = estimated_at(problem, end, max_active=limit, threads=threads)
@@ -236,7 +238,7 @@ def fit(
     )
     limit = read_max_active(max_active, problem)
     check_columns(X, start=start)
-    problem = with_row_space(problem)
+    problem = with_row_space(with_passes(problem, progress))
     origin = None if start is None else (_read_start(start, problem), None, rho)
     options = {"max_active": limit, "start": origin, "threads": threads}
     problem = estimated_at(problem, rho, **options)
@@ -307,6 +309,7 @@ def fit_eta_path(
         feature_groups=feature_groups,
         joint=joint,
     )
+    problem = with_passes(problem, progress)
     problem = estimated_at(problem, rho, max_active=read_max_active(max_active, problem))
     solution = follow_eta(problem, rho, eta_end, max_active, progress, threads)
     warn_of_end(solution, "eta")

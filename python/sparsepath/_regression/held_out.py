@@ -59,6 +59,9 @@ class Cancellation:
 
     requested = False
 
+    def request(self) -> None:
+        self.requested = True
+
     def __call__(self, *progress: float) -> None:
         if self.requested:
             raise KeyboardInterrupt

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sparsepath._cluster.remote import Remote
 from sparsepath._objective.penalties import Penalty, l1_ratio_of
 from sparsepath._problem.problem import Problem
 from sparsepath._problem.ridge import is_large_and_sparse
@@ -52,6 +54,14 @@ def read_jobs(n_jobs: object, *, streaming: bool) -> Any:
     return Parallel(n_jobs=n_jobs, prefer="threads")
 
 
+def _count_jobs(parallel: Any) -> int:
+    if parallel is None:
+        return 1
+    from joblib import effective_n_jobs
+
+    return int(effective_n_jobs(parallel.n_jobs))
+
+
 def spread(stored: Floats, penalty: Penalty, size: int = _GRID_SIZE) -> Floats:
     """The default grid for a path with these points."""
     size -= not penalty._is_convex  # the null model is added to those
@@ -89,18 +99,23 @@ class Rounds:
     def run(self, grid: Floats) -> None:
         # X travels by itself, so that a cluster receives it once.
         rest, cancellation = replace(self._problem, X=np.empty((0, 0))), Cancellation()
-        X, plan = self._problem.X, self.plan
+        X: Any = self._problem.X
+        plan = self.plan
         tasks = [(X, rest, fold, grid, plan, cancellation) for fold in self._folds]
         try:
-            if self._parallel is None:
-                done: Iterable[HeldOut | Unusable] = (hold_out(*task) for task in tasks)
+            done: Iterable[HeldOut | Unusable]
+            if isinstance(X, Remote):
+                fits = [partial(hold_out, *task) for task in tasks]
+                done = X.in_lockstep(fits, _count_jobs(self._parallel), cancellation.request)
+            elif self._parallel is None:
+                done = (hold_out(*task) for task in tasks)
             else:
                 done = self._parallel((hold_out, task, {}) for task in tasks)
             if self._progress:
                 done = make_bar(iterable=done, total=len(tasks), desc="folds", unit="fold")
             self.grid, self.outcomes = grid, list(done)
         finally:
-            cancellation.requested = True
+            cancellation.request()
         for i, outcome in enumerate(self.outcomes):
             if isinstance(outcome, HeldOut) and outcome.selected is not None:
                 self.selected[i] = outcome.selected

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from sparsepath._support.arguments import Flags, Indices, is_missing
+from sparsepath._support.dask_arrays import check_dask_array, is_dask_array
 from sparsepath._support.frames import TextError, column_types, frame_values, is_category
 from sparsepath._support.labels import Names, column_labels, row_labels
 from sparsepath._support.matrix import Matrix, read_matrix
@@ -163,7 +164,9 @@ def _conversion(frame: Any, names: tuple[str, ...], first: str) -> str:
 
 
 def read_design(X: Any) -> tuple[Matrix, Names, Categories | None]:
-    """As `read_matrix`, for an X that may have category columns."""
+    """As `read_matrix`, for an X that may have category columns, or stay a Dask array."""
+    if is_dask_array(X):
+        return check_dask_array(X), None, None
     names = column_labels(X)
     try:
         if names is None or not any(map(is_category, set(column_types(X)))):

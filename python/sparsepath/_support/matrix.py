@@ -28,12 +28,27 @@ def read_matrix(X: Any) -> tuple[Matrix, Names]:
 
     The values are not looked at: the core tests them in its first pass.
     """
+    refuse_lazy(X)
     names = column_labels(X)
     values = X if names is None else frame_values("X", X, names)
     return _read_sparse(values) if sparse.issparse(values) else _read_dense(values), names
 
 
-def _check_shape(shape: tuple[int, ...]) -> None:
+def refuse_lazy(X: Any) -> None:
+    if getattr(type(X), "__dask_graph__", None) is None or X.__dask_graph__() is None:
+        return
+    if hasattr(X, "to_dask_array"):
+        remedy = "pass X.to_dask_array(lengths=True), which stays where it is"
+    elif hasattr(X, "dims"):
+        remedy = "pass the Dask array X.data, which stays where it is"
+    else:
+        remedy = "only a penalty on the coefficients themselves can leave it where it is"
+    raise ValueError(
+        f"this would gather all of X from Dask; {remedy}. If it fits in memory, pass X.compute()"
+    )
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
     if len(shape) != 2:
         advice = "; use X.reshape(-1, 1) for one column or X.reshape(1, -1) for one row"
         raise ValueError(
@@ -50,7 +65,7 @@ def _float_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 def _read_dense(X: object) -> NDArray[Any]:
     array = as_reals("X", X)
-    _check_shape(array.shape)
+    check_shape(array.shape)
     dtype = _float_type(array.dtype)
     in_place = (
         array.dtype == dtype
@@ -65,7 +80,7 @@ def _read_dense(X: object) -> NDArray[Any]:
 
 
 def _read_sparse(X: Any) -> Any:
-    _check_shape(X.shape)
+    check_shape(X.shape)
     matrix: Any = to_csc("X", X)
     matrix.data = np.require(matrix.data, _float_type(matrix.dtype), ["C", "A"])
     matrix.indices = np.require(matrix.indices, None, ["C", "A"])
@@ -75,6 +90,12 @@ def _read_sparse(X: Any) -> Any:
 
 def as_dense(X: Any) -> NDArray[Any]:
     return np.asarray(X.toarray() if hasattr(X, "toarray") else X)
+
+
+def count_bytes(X: Any) -> int:
+    if not sparse.issparse(X):
+        return int(X.nbytes)
+    return int(X.nnz * (X.dtype.itemsize + 4))
 
 
 def take_columns(X: Matrix, columns: Indices) -> Matrix:
@@ -117,12 +138,12 @@ def _first_not_finite(X: Matrix) -> tuple[int, int, float] | None:
     return int(X.indices[entry]), column, X.data[entry]
 
 
-def require_finite(X: Matrix, names: Names, columns: Indices | None = None) -> None:
-    """Name the first NaN or infinity. `columns` says which of the user's columns X holds."""
+def require_finite(X: Matrix, names: Names, columns: Indices | None = None, top: int = 0) -> None:
+    """Name the first NaN or infinity. X holds these of the user's `columns`, from row `top`."""
     found = _first_not_finite(X)
     if found is not None:
         row, column, value = found
-        column = column if columns is None else int(columns[column])
+        row, column = top + row, column if columns is None else int(columns[column])
         label = f" ({name_columns([column], names)})" if names else ""
         shown = "missing (nan)" if np.isnan(value) else value
         raise ValueError(f"X must be finite, but X[{row}, {column}]{label} is {shown}") from None

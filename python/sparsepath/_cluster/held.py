@@ -1,0 +1,31 @@
+"""Columns of X that have come to the client, or that a question takes to the workers."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sparsepath._cluster.haul import side_by_side
+from sparsepath._support.arguments import Indices
+from sparsepath._support.matrix import Matrix, read_matrix, take_columns
+
+
+class Held(NamedTuple):
+    columns: Indices  # sorted
+    X: Matrix
+
+    def take(self, columns: Indices) -> Matrix:
+        return take_columns(self.X, np.searchsorted(self.columns, columns))
+
+    def including(self, columns: Indices, X: Any) -> Held:
+        """These may be in any order, and some may be held already."""
+        both, places = np.unique(np.append(self.columns, columns), return_index=True)
+        if len(both) == len(self.columns):
+            return self
+        parts = [self.X] * bool(len(self.columns)) + [read_matrix(X)[0]]
+        return Held(both, take_columns(side_by_side(parts), places))
+
+
+def nothing_held(rows: int) -> Held:
+    return Held(np.empty(0, np.intp), np.empty((rows, 0)))

@@ -1,0 +1,188 @@
+"""Follow a path in rounds: on the columns that the client holds, then a pass for all the others.
+
+Each round follows the path from its top, which costs less than a pass. It is proved for as long as
+it is the path of the round before, and the pass need only cover what comes after.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sparsepath._cluster.anchors import Stretch
+from sparsepath._cluster.haul import NEVER, Wanted
+from sparsepath._cluster.questions import Nearness, without_columns
+from sparsepath._cluster.remote import Finding, Remote
+from sparsepath._problem.cells import RANKING_COLUMNS, cells_of_columns
+from sparsepath._problem.faults import UnpenalizedError
+from sparsepath._problem.points import Points
+from sparsepath._problem.problem import Problem
+from sparsepath._support.arguments import Floats, Indices
+
+if TYPE_CHECKING:
+    from sparsepath._core.api import Solution
+
+# A round looks ahead to so many active columns, or a multiple of those proved; and to no more than
+# a share of the candidates, beyond which their path says little about the true one.
+_FIRST_SIZE, _GROWTH, _OF_HELD = 128, 2, 0.5
+_NEAR = 0.5  # of its barrier: a column below that is of no use to a path that has reached its end
+_SAME = 1e-6  # relatively, of one position in two rounds
+
+
+def _short_of(time: float) -> float:
+    return time - 10 * _SAME * abs(time) - 1e-300
+
+
+class Proof:
+    """One call of `Problem.solve`. *Time* is the position, with the sign that makes it rise."""
+
+    def __init__(self, problem: Problem, X: Remote, options: dict[str, Any]) -> None:
+        self._problem, self._X, self._options = problem, X, dict(options)
+        self._until = self._options.pop("until", None)
+        end = options.get("eta_end")
+        self._in_eta, self._sign = end is not None, -1
+        self._is_convex = problem.penalty._is_convex
+        if end is not None:
+            self._sign = 1 if end > problem.penalty.eta else -1
+            self._is_convex &= problem.at_eta(end).penalty._is_convex
+        self._finding: Finding | None = None  # of the last pass
+        self._before: Solution | None = None  # the path that it looked at, ...
+        self._known = self._cells = problem.features[:0]  # ... its cells, and those of this round
+        self._proved = self._reviewed = -np.inf  # times; the first is of that path
+        self._is_ahead, self._size = False, 0  # the round ended by its own limit; the proved size
+
+    def run(self) -> Solution:
+        self._X.require(self._needed())
+        while True:
+            solution, is_all = self._follow()
+            if len(solution["rho"]) == 0 or is_all:
+                return solution
+            if not self._is_ahead and self._is_proved(solution):
+                return solution
+            was_counted = self._finding is not None
+            if self._examine(solution) and was_counted and self._until is None:
+                return solution
+
+    def _needed(self) -> Indices:
+        """From the outset."""
+        problem, start = self._problem, self._options.get("start")
+        is_needed = problem.factors == 0
+        if start is not None:
+            is_needed |= start[0] != 0
+        if problem.model.loss == "multinomial":
+            is_needed[: RANKING_COLUMNS * problem.model.outputs] = True
+        return np.unique(np.flatnonzero(is_needed) // problem.model.outputs)
+
+    def _follow(self) -> tuple[Solution, bool]:
+        """On the held columns; and whether those are all."""
+        problem, held, options = self._problem, self._X.held, dict(self._options)
+        cells = self._cells = cells_of_columns(held.columns, problem.model.outputs)
+        if (start := options.get("start")) is not None:
+            options["start"] = start[0][cells], *start[1:]
+        if self._finding is not None:
+            options["usable"] = self._finding.usable
+        small = problem.recast(Problem, X=held.X, **problem.entries(cells))
+        self._is_ahead, is_all = False, len(held.columns) == self._X.shape[1]
+        try:
+            solution = small.solve(
+                until=self._review, waypoints=not (self._is_convex or is_all), **options
+            )
+        except UnpenalizedError as error:
+            error.columns = cells[error.columns].tolist()
+            raise
+        return self._renumbered(solution), is_all
+
+    def _renumbered(self, solution: Solution) -> Solution:
+        """From the held cells to all."""
+        cells, events, result = self._cells, solution["events"].copy(), solution.copy()
+        events[:, 2] = cells[events[:, 2]]
+        result["indices"], result["features"] = cells[result["indices"]], cells[result["features"]]
+        result["events"] = events
+        result["runaway"] = {int(cells[j]): speed for j, speed in solution["runaway"].items()}
+        if "runners_up" in solution:
+            result["runners_up"] = cells[solution["runners_up"]].astype(np.intp)
+        if "waypoints" in solution:
+            result["waypoints"] = self._renumbered(solution["waypoints"])
+        if self._finding is not None:
+            result["n_penalized"] = self._finding.penalized
+        return result
+
+    def _times(self, solution: Solution) -> Floats:
+        return self._sign * solution["eta" if self._in_eta else "rho"]
+
+    def _agreed(self, solution: Solution) -> float:
+        """The time up to which a path of this round is proved."""
+        if (before := self._before) is None:
+            return -np.inf
+        times, limit = self._times(solution), self._proved
+        if (new := np.flatnonzero(~np.isin(solution["indices"], self._known))).size:
+            point = np.searchsorted(solution["indptr"], new[0], side="right") - 1
+            limit = min(limit, _short_of(times[point - 1]) if point else -np.inf)
+        if not self._is_convex:  # a column may also have turned a descent, and left again
+            ours, theirs = solution["events"], before["events"]
+            common = min(len(ours), len(theirs))
+            first = int(np.append((ours[:common] != theirs[:common])[:, 1:].any(axis=1), 1).argmax())
+            for own, events in (times, ours), (self._times(before), theirs):
+                limit = min([limit, *map(_short_of, own[events[first : first + 1, 0]])])
+        return limit + _SAME * abs(limit) if limit > -np.inf else limit
+
+    def _is_proved(self, solution: Solution) -> bool:
+        return bool(self._times(solution)[-1] <= self._agreed(solution))
+
+    def _largest(self) -> int:
+        """The size at which this round's path is not worth following further."""
+        free = np.count_nonzero(self._problem.factors[self._cells] == 0)
+        ahead = min(max(_FIRST_SIZE, _GROWTH * self._size), _OF_HELD * (len(self._cells) - free))
+        return max(free + int(ahead), self._size + 1)
+
+    def _review(self, outline: Floats, export: Callable[[], Solution]) -> bool:
+        """The caller's `until` sees only what is proved, and each point only once."""
+        time, size = self._sign * outline[0, -1], int(outline[1, -1])
+        is_all = len(self._cells) == len(self._problem.features)
+        may_be_proved = not self._in_eta and time <= self._proved
+        if self._until is not None and time > self._reviewed and (is_all or may_be_proved):
+            solution = self._renumbered(export())
+            if is_all or self._is_proved(solution):
+                self._reviewed, self._size = time + _SAME * abs(time), max(self._size, size)
+                return bool(self._until(outline, solution.copy))
+        self._is_ahead = not (is_all or may_be_proved) and size > self._largest()
+        return self._is_ahead
+
+    def _points(self, solution: Solution) -> Points:
+        return Points(self._problem.keep(solution, restricted=False), solution, self._in_eta)
+
+    def _examine(self, solution: Solution) -> bool:
+        """Make a pass. Returns whether it has cleared all of the path."""
+        problem, times, sizes = self._problem, self._times(solution), np.diff(solution["indptr"])
+        passed, agreed = solution.pop("waypoints", None), self._agreed(solution)
+        first = max(0, int(np.searchsorted(times, agreed, side="right")) - 1)
+        self._size = max(self._size, int(sizes[first]))
+        last = first + 1 + int(np.append(sizes[first + 1 :] > self._largest(), True).argmax())
+        last = min(last, len(times) - 1)
+        points = self._points(solution)
+        stretch = Stretch(points, only_stored=self._is_convex and "stops" in self._options)
+        waypoints = self._points(passed) if passed is not None and len(passed["rho"]) else None
+        anchors, is_whole = stretch.anchors(first, last, waypoints, self._sign)
+        is_whole &= last == len(times) - 1 and not self._is_ahead
+
+        table = np.array([(points.rho[0], solution["eta"][0], each.doubt) for each in anchors])
+        table[:, int(self._in_eta)] = [each.position for each in anchors]
+        if self._finding is None and not (problem.factors[self._cells] > 0).any():
+            # There is only the null model, which is judged where every column is still out.
+            table[:, 0], is_whole = np.maximum(table[:, 0], np.linalg.norm(anchors[0].r)), False
+        wanted = Wanted(self._X.count_to_bring(int(sizes[last])), _NEAR * is_whole)
+        links, known = np.array([each.link for each in anchors]), self._cells[:: problem.model.outputs]
+        question = Nearness(
+            without_columns(problem), known // problem.model.outputs, wanted, links, table
+        )
+        found = self._finding = self._X.ask(question)
+
+        ends = self._sign * table[:, int(self._in_eta)]
+        if found.missed == NEVER:
+            reached = ends[-1] if is_whole else _short_of(ends[-1])
+        else:
+            reached = _short_of(ends[found.missed - 1]) if found.missed else -np.inf
+        self._proved, self._before, self._known = max(agreed, reached), solution, self._cells
+        return is_whole and found.is_clear
