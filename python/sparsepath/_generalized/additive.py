@@ -112,6 +112,12 @@ class Binned(Transformed):
         counts = np.array([len(edges) for edges in self.edges], np.int64)
         return super().file_entries() | {"edges": np.concatenate(self.edges), "edge_counts": counts}
 
+    def coordinate_name(self, j: int) -> str:
+        """With the column whose bins the row compares: those that its part of T moves."""
+        moved = np.abs(self.transform[:, np.searchsorted(self.features, j)]).argmax()
+        owner = np.cumsum([len(cuts) + 1 for cuts in self.edges]).searchsorted(moved, "right")
+        return f"{self.outer.feature_name(int(owner))}: row {j}"
+
     def make_fit(self, coef: Floats, intercept: float, rho: float) -> AdditiveFit:
         return AdditiveFit(
             coef=self.transform @ coef,

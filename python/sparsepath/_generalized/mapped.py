@@ -1,5 +1,6 @@
 """Problems that are solved in the penalized quantities, and reported in the user's coefficients."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
@@ -8,7 +9,7 @@ import numpy as np
 from sparsepath._objective.losses import LossLike
 from sparsepath._problem.model import Model
 from sparsepath._problem.problem import Problem
-from sparsepath._support.arguments import Floats
+from sparsepath._support.arguments import Floats, Indices
 
 # The change of variables holds about eight dense matrices of p x p, and four of n x p.
 MOST_COEFFICIENTS, MOST_DENSE_ENTRIES = 5_000, 100_000_000
@@ -78,6 +79,11 @@ class MappedProblem(Problem):
 
     def coordinate_name(self, j: int) -> str:
         return f"row {j}"
+
+    @property
+    def sliding_knots(self) -> Callable[[Indices], Any] | None:
+        """The places of rows, if a path's picture shows those rather than their values."""
+        return None
 
     def file_entries(self) -> dict[str, Any]:
         return {"n_rows": self.rows, "n_columns": self.model.n_features}

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, Literal, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sparsepath._generalized.mapped import MOST_DENSE_ENTRIES, MappedProblem
+from sparsepath._generalized.plots import plot_knots
 from sparsepath._objective.penalties import ElasticNet, Power
 from sparsepath._problem.faults import UnpenalizedError
 from sparsepath._problem.fit import Fit
@@ -31,6 +32,9 @@ from sparsepath._support.arguments import (
     read_nonnegative,
     read_number,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -173,6 +177,12 @@ class GeneralizedPath(Path, Generic[FitType]):
                 "degrees of freedom are not available for rows of W under a strictly convex "
                 "penalty; use the lasso or a non-convex one"
             )
+
+    def _plot(self, ax: object, fit: Fit | None, count: int, standardized: bool | None) -> Axes:
+        place = self._mapped.sliding_knots
+        if place is None or standardized is not None:
+            return super()._plot(ax, fit, count, standardized)
+        return plot_knots(self._points, ax, fit, place)
 
     def _describe_end(self) -> tuple[str, str]:
         problem = self._mapped

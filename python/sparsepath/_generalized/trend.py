@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, Self
@@ -14,7 +15,7 @@ from sparsepath._generalized.dates import Calendar, read_positions
 from sparsepath._generalized.generalized import identity_for
 from sparsepath._generalized.mapped import MappedProblem, require_one_output
 from sparsepath._generalized.results import GeneralizedPath, trace
-from sparsepath._generalized.trend_fit import TrendFit, extend
+from sparsepath._generalized.trend_fit import TrendFit, extend, name_positions
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty, with_eta
 from sparsepath._problem.problem import Problem, Training
@@ -71,6 +72,23 @@ class TrendProblem(MappedProblem):
     def keep(self, solution: Solution, *, restricted: bool) -> Training:
         """Columns cost nothing to keep, and selection may move a knot to any of them."""
         return Training(self, np.ones(len(self.features)), solution["n_penalized"])
+
+    @property
+    def coordinates(self) -> tuple[str, int]:
+        order = ("1st", "2nd", "3rd", "4th")[self.columns.degree]
+        return f"{order} difference of the trend", self.rows
+
+    def coordinate_name(self, j: int) -> str:
+        return f"at {name_positions(self._knots(np.array([j])))[0]}"
+
+    @property
+    def sliding_knots(self) -> Callable[[Indices], Any] | None:
+        return self._knots if self.columns.degree else None
+
+    def _knots(self, rows: Indices) -> Any:
+        """The position, or date, of each of these rows of the difference matrix."""
+        x = self.columns.x[rows + self.columns.degree]
+        return x if self.calendar is None else self.calendar.dates(x)
 
     def intercepts(self, solution: Solution) -> Floats:
         return np.broadcast_to(0.0, solution["rho"].shape)

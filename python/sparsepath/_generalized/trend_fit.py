@@ -110,17 +110,21 @@ class TrendFit(GeneralizedFit):
 
     def _table(self) -> list[tuple[str, ...]]:
         what = ("level", "slope", "2nd derivative", "3rd derivative")[self.degree]
-        if self._calendar is None:
-            knots = [f"{x:.10g}" for x in self.knots]
-        elif self.knots.dtype.kind == "m":
-            knots = [f"{x:.10g} days" for x in self.knots / np.timedelta64(1, "D")]
-        elif self._calendar.zone:
-            knots = list(map(str, self.knots))
-        else:
-            knots = np.datetime_as_string(self.knots, "auto").tolist()
+        knots = name_positions(self.knots)
         unit = ", by the day" if self._calendar and self.degree else ""
         jumps = (f"{jump:.6g}" for jump in self._jumps)
         return [("knot", f"jump in {what}{unit}"), *zip(knots, jumps, strict=True)]
+
+
+def name_positions(positions: NDArray[Any]) -> list[str]:
+    """Numbers, durations or dates as text."""
+    if positions.dtype.kind == "m":
+        return [f"{x:.10g} days" for x in positions / np.timedelta64(1, "D")]
+    if positions.dtype.kind != "M":
+        return [f"{x:.10g}" for x in positions]
+    if getattr(positions, "tz", None) is not None:
+        return list(map(str, positions))
+    return list(np.datetime_as_string(positions, "auto").tolist())
 
 
 def extend(positions: Floats, values: Floats, active: Indices, degree: int, x: Floats) -> Floats:

@@ -137,7 +137,7 @@ class Posterior:
         """Draw the rows of `summary`: estimates with intervals, and probabilities at the right.
 
         Needs matplotlib. If the columns differ widely in size, effects are per standard deviation.
-        A group has one row, in which its columns lie one below another.
+        A group's columns are named below it if there is room, and otherwise share its row.
         """
         (listed, more), bounds = self._listed(threshold, rows), self.interval(level)
         model, units = self.mean._model, self._spreads.copy()
@@ -149,14 +149,19 @@ class Posterior:
         units[is_level | (not is_uneven)] = 1
         table = np.column_stack([self.mean.coef, bounds]) * units[:, None]
         names = [model.group_name(int(own[0])) for own in listed]
-        axes = plot_intervals(ax, names, [table[own] for own in listed], self._chances(listed))
+        members = [
+            [model.feature_name(j).removeprefix(f"{name}=") for j in own]
+            for name, own in zip(names, listed, strict=True)
+        ]
+        tables = [table[own] for own in listed]
+        axes = plot_intervals(ax, names, members, tables, self._chances(listed))
         what = "effect per standard deviation" if is_uneven else "coefficient"
         what += " or level" * bool(is_uneven and is_level.any())
         axes.set_xlabel(f"{what}, with its {100 * level:.9g}% interval")
         title = self._footnote(listed) + (f" ({more} more not shown)" if more else "")
         if len(listed) == 0:
             title = f"No {self._noun} has a probability of {threshold:g} or more"
-        axes.set_title(title, fontsize="small")
+        axes.set_title(title, fontsize="small", wrap=True)
         return axes
 
     def __repr__(self) -> str:

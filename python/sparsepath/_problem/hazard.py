@@ -13,7 +13,8 @@ from sparsepath._core.cox import log_hazards
 from sparsepath._objective.losses import Family
 from sparsepath._objective.survival import STOP, STRATUM
 from sparsepath._support.arguments import Floats, Indices
-from sparsepath._support.canvas import FAINT, distinct_labels, read_axes
+from sparsepath._support.canvas import FAINT, read_axes
+from sparsepath._support.captions import distinct_labels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

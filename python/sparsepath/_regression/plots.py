@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sparsepath._problem.fit import Fit
+from sparsepath._results.plots import count_active
 from sparsepath._support.arguments import Floats
-from sparsepath._support.canvas import MARK, lay_out, read_axes
+from sparsepath._support.canvas import MARK, lay_out, read_axes, title_errors
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,9 +27,9 @@ def plot_validation(
         (fit_min, "least error", "--"),
         (fit_1se, "within one standard error", ":"),
     ):
-        label = f"{rule}: {len(fit.active)} active"
+        label = f"{rule}: {count_active(fit)}"
         axes.axvline(fit.rho, label=label, **{**MARK, "linestyle": dashes})
     lay_out(axes, "rho", rho)
-    axes.set_ylabel(f"cross-validated {title}")
+    title_errors(axes, f"cross-validated {title}")
     axes.legend(fontsize="small")
     return axes

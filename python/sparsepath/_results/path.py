@@ -19,7 +19,7 @@ from sparsepath._problem.model import Kind
 from sparsepath._problem.points import EVENT_KINDS, EventKind, Points
 from sparsepath._problem.problem import Problem, Training
 from sparsepath._problem.reading import read_test_response
-from sparsepath._results import plots
+from sparsepath._results import lines, plots
 from sparsepath._results.saving import save
 from sparsepath._selection.averaging import average, read_effort
 from sparsepath._selection.criteria import (
@@ -330,11 +330,18 @@ class Path(Realigned):
         return pandas.DataFrame(values, index=index, columns=names)
 
     def plot(
-        self, *, selected: Fit | bool = True, labels: int = 10, ax: Axes | None = None
+        self,
+        *,
+        selected: Fit | bool = True,
+        labels: int = 10,
+        ax: Axes | None = None,
+        standardized: bool | None = None,
     ) -> Axes:
         """Draw the coefficients along the path, with jumps dotted. Needs matplotlib.
 
         A group is one line, its size t. Single columns beside it are then on the same scale.
+        If late values dwarf the early ones, as near separation, the y axis is linear around 0 and
+        logarithmic beyond, where it is shaded.
 
         Parameters
         ----------
@@ -342,12 +349,21 @@ class Path(Realigned):
             The fit to mark. True is that of `select`, if it has one. A fit that does not lie on the
             path is shown at the right edge.
         labels : int
-            How many lines to colour and name: the selected ones, and then the first to enter.
+            How many lines to colour and name: the selected ones, in bold, then the first to enter.
         ax : matplotlib Axes, optional
             By default, those of a new figure.
+        standardized : bool, optional
+            Whether to multiply each coefficient by its column's standard deviation. By default, as
+            `standardize` was. Unless this is False, a graphical path draws partial
+            correlations, and a trend of degree 1 or more draws where its knots lie.
         """
         count = read_count("labels", labels)
-        return plots.plot_coefficients(self._points, ax, self._read_selected(selected), count)
+        if standardized is not None:
+            standardized = read_flag("standardized", standardized)
+        return self._plot(ax, self._read_selected(selected), count, standardized)
+
+    def _plot(self, ax: object, fit: Fit | None, count: int, standardized: bool | None) -> Axes:
+        return plots.plot_coefficients(self._points, ax, fit, count, lines.measure, standardized)
 
     def _read_selected(self, selected: object) -> Fit | None:
         if isinstance(selected, Fit):
@@ -371,7 +387,10 @@ class Path(Realigned):
         return plots.plot_criterion(self._points, ax, name, values)
 
     def plot_deviance(self, *, ax: Axes | None = None) -> Axes:
-        """Draw the share of the null deviance that is explained, against the model's size."""
+        """Draw the share of the null deviance that is explained, against the model's size.
+
+        That counts nonzero penalized coefficients. If it never changes, rho or eta takes its place.
+        """
         return plots.plot_deviance(self._points, ax)
 
     def plot_error(
@@ -384,7 +403,7 @@ class Path(Realigned):
         strata: ArrayLike | None = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """Draw the mean deviance of other rows, against the model's size.
+        """Draw the mean deviance of other rows as `plot_deviance` does, and circle its least value.
 
         For the Gaussian loss that is their mean squared error.
         """

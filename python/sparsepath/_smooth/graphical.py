@@ -13,13 +13,18 @@ from numpy.typing import ArrayLike, NDArray
 from sparsepath._core.graphical import Precision
 from sparsepath._objective.penalties import Penalty
 from sparsepath._problem.fit import Fit
+from sparsepath._problem.points import Points
+from sparsepath._results.lines import Lines
 from sparsepath._results.path import Path
+from sparsepath._results.plots import plot_coefficients
 from sparsepath._selection.criteria import CriterionName, ModelPrior
 from sparsepath._smooth.direct import DirectModel, DirectProblem, pose, read_samples, trace
-from sparsepath._support.arguments import Floats, as_array, read_floats, require
+from sparsepath._support.arguments import Floats, Indices, as_array, read_floats, require
 from sparsepath._support.labels import check_labels, column_labels, row_labels
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from sparsepath._core.loss import LossKind
 
 # Of a correlation, or an eigenvalue of the correlation matrix: what single precision can blur.
@@ -107,6 +112,17 @@ class GraphicalProblem(DirectProblem):
         return GraphicalFit(**{field.name: getattr(fit, field.name) for field in fields(fit)})
 
 
+def _edge_lines(points: Points, columns: Indices, coef: Floats, standardized: bool | None) -> Lines:
+    """The edges alone: the diagonal, which is among the columns, would dwarf them."""
+    problem, features = points.problem, points.problem.features[columns]
+    i, j = cast("GraphicalModel", problem.model).pairs()[features].T
+    edges, root = np.flatnonzero(i != j), np.sqrt(coef[:, i == j])
+    values, title = coef[:, edges], "entry of the precision matrix"
+    if standardized is not False:
+        values, title = -values / root[:, i[edges]] / root[:, j[edges]], "partial correlation"
+    return Lines(values, title, lambda k: problem.coordinate_name(features[edges[k]]))
+
+
 class GraphicalPath(Path):
     """A `Path` of `GraphicalFit`. Its features are the entries of the lower triangle, by rows."""
 
@@ -114,6 +130,9 @@ class GraphicalPath(Path):
     def pairs(self) -> NDArray[np.intp]:
         """The variables i >= j of each feature: of each column of `coef`, or of an event."""
         return cast("GraphicalModel", self._training.problem.model).pairs()
+
+    def _plot(self, ax: object, fit: Fit | None, count: int, standardized: bool | None) -> Axes:
+        return plot_coefficients(self._points, ax, fit, count, _edge_lines, standardized)
 
     def at(self, rho: float) -> GraphicalFit:
         """As `Path.at`."""

@@ -1,9 +1,7 @@
-"""What every picture shares: the axes, the scale of rho, and labels that do not collide."""
+"""What every picture shares: the axes, their scales, and the colours."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,38 +11,48 @@ from sparsepath._support.extras import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 FAINT = "0.72"  # the grey of what is only background
 MARK: dict[str, Any] = {"color": "0.25", "linestyle": "--", "linewidth": 0.9}  # of a chosen rho
 
-_SYMBOLS = {"rho": "\N{GREEK SMALL LETTER RHO}", "eta": "\N{GREEK SMALL LETTER ETA}"}
+SYMBOLS = {"rho": "\N{GREEK SMALL LETTER RHO}", "eta": "\N{GREEK SMALL LETTER ETA}"}
 _FEW_DECADES, _MOST_TICKS = 2.2, 6
-_LABEL_POINTS = 9
-_LINE_SPACING = 1.2  # between labels, in their own height
-_LONGEST_LABEL = 24  # characters
+_MINUS = "\N{MINUS SIGN}"
+_NAME_INCHES = 1.6
+_WIDE = 5  # a ratio of errors beyond which a linear axis flattens the least
+_ROUNDING = 1e-8  # of the largest error: less is a perfect fit, which a log scale would dwell on
 
 
-def read_axes(ax: object) -> Axes:
-    """The given axes, or those of a new figure."""
+def read_axes(ax: object, *, with_names: bool = False) -> Axes:
+    """The given axes, or those of a new figure, which is wider if its margin is to hold names."""
     axes = import_extra("matplotlib.axes", "plotting")
     if ax is None:
-        ax = import_extra("matplotlib.pyplot", "plotting").subplots(layout="constrained")[1]
+        figure, ax = import_extra("matplotlib.pyplot", "plotting").subplots(layout="constrained")
+        figure.set_figwidth(figure.get_figwidth() + _NAME_INCHES * with_names)
     if not isinstance(ax, axes.Axes):
         raise TypeError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
     result: Axes = ax
     return result
 
 
-def lay_out(ax: Axes, parameter: str, positions: Floats, settled: float = 0.0) -> None:
+def lay_out(
+    ax: Axes, parameter: str, positions: Floats, settled: float = 0.0, *, squeeze: bool = False
+) -> None:
     """Run the x axis from the first position to the last, once the data are drawn.
 
-    That of rho is logarithmic. If it reaches 0, what lies below `settled` is a short linear piece.
+    That of rho is logarithmic. If it reaches 0, or is to be squeezed, what lies below about
+    `settled` is a short linear piece.
     """
-    ax.set_xlabel(_SYMBOLS[parameter])
-    low, high = ax.dataLim.intervalx
+    title, (low, high) = SYMBOLS[parameter], ax.dataLim.intervalx
     if parameter == "rho" and 0 <= low < high:
         least = max(settled, positions.min(initial=high, where=positions > 0))
-        _scale_rho(ax, low, high, 10 ** np.floor(np.log10(least)))
+        knee = 10.0 ** min(round(np.log10(least)), int(np.floor(np.log10(high))))
+        if low == 0 or (squeeze and knee > 10 * low):
+            end = f", ends at {_tick(float(f'{low:.2g}'))}" if low else ""
+            low, title = 0, f"{title} (linear below {_tick(knee)}{end})"
+        _scale_rho(ax, low, high, knee)
+    ax.set_xlabel(title)
     if (positions[0] > positions[-1]) != ax.xaxis_inverted():
         ax.invert_xaxis()
 
@@ -82,58 +90,57 @@ def _tick(value: float) -> str:
     return f"{float(digits):g}e{int(exponent)}"
 
 
-def plain(name: str) -> str:
-    """A column's name, short and safe from being read as a formula."""
-    return distinct_labels([name])[0]
+def colours(count: int) -> list[str]:
+    """Those of the cycle, but for its grey, which would pass for background."""
+    return ["black" if k % 10 == 7 else f"C{k}" for k in range(count)]
 
 
-def distinct_labels(names: Sequence[str]) -> list[str]:
-    """Short labels. Where two would agree, they also show the place at which the names part."""
-    dots, half = "\N{HORIZONTAL ELLIPSIS}", _LONGEST_LABEL // 2
+def compress_beyond(ax: Axes, size: float) -> str:
+    """Keep most of the y axis for values up to about `size`, which the data far exceed.
 
-    def cut(text: str, length: int) -> str:
-        return text if len(text) <= length else text[: length - 1] + dots
+    The rest is logarithmic, and shaded. Returns the words that the axis' label then needs.
+    """
+    from matplotlib import patches, ticker
 
-    labels = plainly = [cut(name, _LONGEST_LABEL) for name in names]
-    if len(set(labels)) < len(names):
-        labels = list(plainly)
-        for i, name in enumerate(names):
-            alike = [other for other, x in zip(names, plainly, strict=True) if x == plainly[i]]
-            if len(set(alike)) > 1:
-                shared = next(k for k, x in enumerate(zip_longest(*alike)) if len(set(x)) > 1)
-                start = min(shared - 1, max(map(len, alike)) - half)
-                labels[i] = cut(name, half) + cut(name[start:], half)
-    # The last resort is the whole name.
-    whole = [x if labels.count(x) == 1 else name for x, name in zip(labels, names, strict=True)]
-    return [label.replace("$", r"\$") for label in whole]
-
-
-def label_ends(ax: Axes, heights: Floats, names: Sequence[str], colours: Sequence[str]) -> None:
-    """Name lines in the right margin, as near to their heights as leaves room for each."""
-    if len(heights) == 0:
-        return
-    low, high = ax.get_ylim()
-    points = ax.bbox.height * 72 / ax.figure.dpi
-    gap = min(_LINE_SPACING * _LABEL_POINTS / points, 1 / len(heights))
-    order, labels = np.argsort(heights), distinct_labels(names)
-    wanted = (heights[order] - low) / (high - low)
-    for i, shift in zip(order, _spread(wanted, gap) - wanted, strict=True):
-        ax.annotate(
-            labels[i],
-            (1, heights[i]),  # tied to the line, in case the limits change
-            xycoords=ax.get_yaxis_transform(),
-            xytext=(_LABEL_POINTS / 2, shift * points),
-            textcoords="offset points",
-            color=colours[i],
-            fontsize=_LABEL_POINTS,
-            va="center",
-        )
+    largest = np.abs(ax.dataLim.intervaly).max()
+    power = 10 ** np.floor(np.log10(size))
+    knee = next(float(k * power) for k in (1, 2, 4, 10) if k * power >= size)
+    decades = np.log10(largest / knee)
+    ax.set_yscale("symlog", linthresh=knee, linscale=max(2 * decades, 0.5))
+    step = int(2 * decades // _MOST_TICKS) + 1
+    ticks = knee * np.append(0.5, 10 ** np.arange(0, decades + 1, step))
+    if decades < 1:
+        ticks = knee * np.array([0.5, 1, 2, 5, 10])
+    ax.yaxis.set_major_locator(ticker.FixedLocator([*-ticks[::-1], 0, *ticks]))
+    ax.yaxis.set_minor_locator(ticker.NullLocator())
+    ax.yaxis.set_major_formatter(lambda value, _: _tick(value).replace("-", _MINUS, int(value < 0)))
+    shade: dict[str, Any] = {"color": "0.95", "zorder": 0, "transform": ax.get_yaxis_transform()}
+    for sign in 1, -1:
+        ax.add_artist(patches.Rectangle((0, sign * knee), 1, sign * largest**2 / size, **shade))
+    return f"\n(log scale beyond \N{PLUS-MINUS SIGN}{_tick(knee)}, shaded)"
 
 
-def _spread(wanted: Floats, gap: float) -> Floats:
-    """Increasing places in [0, 1], at least `gap` apart."""
-    steps = gap * np.arange(len(wanted))
-    pushed_up = np.maximum.accumulate(wanted - steps)
-    pushed_down = np.minimum.accumulate((wanted - steps)[::-1])[::-1]
-    places: Floats = np.clip((pushed_up + pushed_down) / 2, 0, 1 - steps[-1]) + steps
-    return places
+def write_dates(axis: Axis, zone: Any) -> None:
+    concise = import_extra("matplotlib.dates", "plotting").ConciseDateFormatter
+    axis.set_major_formatter(concise(axis.get_major_locator(), zone))
+
+
+def title_errors(ax: Axes, title: str) -> None:
+    """Name the y axis, and make it logarithmic if the largest errors would flatten the least."""
+    from matplotlib import ticker
+
+    drawn = np.concatenate(
+        [line.get_ydata() for line in ax.lines if line.get_transform() is ax.transData]
+    )
+    finite = drawn[np.isfinite(drawn)]
+    low, high = finite.min(initial=np.inf), finite.max(initial=-np.inf)
+    if 0 < _WIDE * low < high and low > _ROUNDING * high:
+        ax.set_yscale("log")
+        decades = np.log10(high / low)
+        subs = (1, 1.5, 2, 3, 5, 7) if decades < 1.3 else (1, 2, 5) if decades < 3 else (1,)
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=subs))
+        ax.yaxis.set_major_formatter(lambda value, _: _tick(value))
+        ax.yaxis.set_minor_formatter(ticker.NullFormatter())
+    elif low <= 0 and ax.get_yscale() == "log":  # an earlier curve's scale would hide this one
+        ax.set_yscale("linear")
+    ax.set_ylabel(title + " (log scale)" * (ax.get_yscale() == "log"))
