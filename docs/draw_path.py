@@ -9,7 +9,6 @@ from sklearn.datasets import load_diabetes
 import sparsepath as sp
 
 X, y = load_diabetes(return_X_y=True, as_frame=True)
-X = X / X.std()
 figure, axes = plt.subplots(1, 2, figsize=(9, 3.4), layout="constrained")
 for penalty, ax in zip([sp.Lasso(), sp.Power(0.5)], axes, strict=True):
     path = sp.fit_path(X, y, penalty=penalty)
