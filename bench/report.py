@@ -13,7 +13,7 @@ from peers import OURS
 from scaling import Figure
 
 
-def _table(header: list[str], rows: Iterable[list[str]], notes: Iterable[str] = ()) -> str:
+def table(header: list[str], rows: Iterable[list[str]], notes: Iterable[str] = ()) -> str:
     lines = ["| " + " | ".join(row) + " |" for row in (header, ["---"] * len(header), *rows)]
     return "\n".join([*lines, "", *(f"- {note}" for note in notes)]).strip()
 
@@ -48,7 +48,7 @@ def solver_table(results: list[Comparison], peers: list[str]) -> str:
         for result in results
     )
     notes = [f"{r.title}: {name}: {why}" for r in results for name, why in r.failures.items()]
-    return f"{legend}\n\n" + _table(["case", *names, "our status"], rows, notes)
+    return f"{legend}\n\n" + table(["case", *names, "our status"], rows, notes)
 
 
 def ratio_text(ratio: float) -> str:
@@ -72,7 +72,7 @@ def speed_up_table(results: list[Comparison]) -> str:
         ]
 
     header = ["case", OURS, "fastest peer", "speed-up", "target", "in products X'r"]
-    return _table(header, map(row, results))
+    return table(header, map(row, results))
 
 
 def paper_table(cases: list[PaperCase]) -> str:
@@ -91,7 +91,7 @@ def paper_table(cases: list[PaperCase]) -> str:
         for case in cases
     )
     notes = [f"{case.loss}, eta {case.eta:g}, {fault}" for case in cases for fault in case.faults]
-    return f"{legend}\n\n" + _table(header, rows, notes)
+    return f"{legend}\n\n" + table(header, rows, notes)
 
 
 def long_table(paths: list[LongPath]) -> str:
@@ -111,7 +111,7 @@ def long_table(paths: list[LongPath]) -> str:
         ]
         for path in paths
     )
-    return _table(header, rows)
+    return table(header, rows)
 
 
 def scaling_table(figures: list[Figure]) -> str:
@@ -119,4 +119,4 @@ def scaling_table(figures: list[Figure]) -> str:
         return "-" if value is None else f"{value:.3g}"
 
     rows = ([f.title, number(f.value), number(f.limit), f.detail] for f in figures)
-    return _table(["least squares", "measured", "at most", "from"], rows)
+    return table(["least squares", "measured", "at most", "from"], rows)
