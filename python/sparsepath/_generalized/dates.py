@@ -59,7 +59,7 @@ def _as_dates(name: str, value: Any) -> tuple[NDArray[Any], str] | None:
         if len(zones) > 1:
             raise ValueError(f"{name} must not mix dates with and without a time zone")
         zone = next((x.tzinfo for x in array.flat if getattr(x, "tzinfo", None)), None)
-        nothing = type(present[0])("NaT")
+        nothing = np.array("NaT", present[0].dtype)[()]  # NumPy deprecates a NaT without a unit
         array = np.array([nothing if x is None else x for x in items]).reshape(array.shape)
     if array.dtype.kind not in "mM":
         return None
