@@ -85,7 +85,8 @@ def test_unpenalized_end_is_that_of_statsmodels(classes):
 
 def test_ridge_is_that_of_scikit_learn():
     X, y = simulate()
-    wanted = LogisticRegression(C=1 / 3, tol=1e-12, max_iter=1000).fit(X, y)
+    weights = np.full(len(y), 1 / 3)  # for C, which scikit-learn 1.10 deprecates
+    wanted = LogisticRegression(tol=1e-12, max_iter=1000).fit(X, y, sample_weight=weights)
     fit = sp.fit(X, y, rho=3, penalty="ridge", scale="sum", standardize=False, **MULTI)
     assert_allclose(fit.coef.T, wanted.coef_, atol=1e-6)
     assert_allclose(fit.intercept, wanted.intercept_, atol=1e-6)
