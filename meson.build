@@ -6,6 +6,13 @@ project(
   default_options: ['buildtype=release', 'c_std=gnu11', 'warning_level=2', 'b_ndebug=if-release'],
 )
 
+# Where the processor has it, as on ARM, a compiler fuses a * b + c as it pleases. The double-double
+# sums need each operation rounded as written. The vector kernels turn fusing on for themselves.
+add_project_arguments(
+  meson.get_compiler('c').get_supported_arguments('-ffp-contract=off'),
+  language: 'c',
+)
+
 py = import('python').find_installation(pure: false)
 subdir('src')
 
