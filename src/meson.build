@@ -105,10 +105,12 @@ foreach layer, names : layers
     endif
   endforeach
 endforeach
+# In a cross build `py` is the target's, which may be emulated and have no Cython.
+translator = meson.is_cross_build() ? find_program('python3', native: true) : py
 translated = custom_target(
   input: sources,
   output: outputs,
-  command: [py, files('translate.py'), '@OUTDIR@', ','.join(directives), '@INPUT@'],
+  command: [translator, files('translate.py'), '@OUTDIR@', ','.join(directives), '@INPUT@'],
 )
 
 foreach index : range(modules.length())
