@@ -24,7 +24,7 @@ REQUIREMENTS := import tomllib; t = tomllib.load(open("pyproject.toml", "rb")); 
 
 SANITIZERS := address,undefined
 
-.PHONY: demo test bench lint sanitize wheel clean
+.PHONY: demo test bench lint sanitize aarch64 wheel clean
 .PRECIOUS: .venvs/%/pyvenv.cfg
 
 demo: .venvs/demo/installed
@@ -50,6 +50,10 @@ sanitize: .venvs/sanitized/built
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) libstdc++.so.6" ASAN_OPTIONS=detect_leaks=0 \
 	UBSAN_OPTIONS=print_stacktrace=1 PYTHONPATH="$(CURDIR)/.venvs/sanitized" \
 	$(PYTEST) --capture=sys --sample 8 -m 'not unsanitized' $(ARGS)
+
+# A cross build, tested under QEMU; needs Debian. Without ARGS, the kernels and the integrator.
+aarch64:
+	PYTHON="$(PYTHON)" tests/aarch64/run $(ARGS)
 
 # The sdist of the last commit, a manylinux wheel from it, and a trial in a clean environment.
 wheel: .venvs/packaging/tools
