@@ -1,3 +1,4 @@
+# cython: freethreading_compatible=True
 """Calls every function of the compiled interface, without the GIL."""
 
 from sparsepath.cython_api cimport *
