@@ -81,6 +81,7 @@ directives = [
   'cpow=True',
   'auto_pickle=False',
   'binding=False',
+  'freethreading_compatible=True',
   'wraparound=False',
   'boundscheck=' + checks,
   'initializedcheck=' + checks,

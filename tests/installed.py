@@ -1,8 +1,12 @@
 """Try an installed wheel on the main job, with nothing beside it but NumPy and SciPy."""
 
+import importlib
 import io
 import pickle
+import pkgutil
 import sys
+import sysconfig
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +39,25 @@ for loss, y in responses.items():
     gradient = X.T @ (path.predict(X, rho) - y) / len(y)
     assert abs(np.abs(gradient).max() / rho - 1) < 1e-6, f"the {loss} lasso is not stationary"
 
+
+def solve(loss):
+    path = sp.fit_path(X, responses[loss], loss=loss, max_active=6)
+    return np.r_[path.rho, path.coef.data, path.select().coef].tobytes()
+
+
+with ThreadPoolExecutor(6) as threads:
+    together = list(threads.map(solve, 2 * list(responses)))
+assert together == 2 * [solve(loss) for loss in responses], "fits on threads differ"
+
+free_threaded = sysconfig.get_config_var("Py_GIL_DISABLED")
+if free_threaded:
+    for module in pkgutil.iter_modules([str(package / "_core")], "sparsepath._core."):
+        importlib.import_module(module.name)
+    importlib.import_module("sparsepath.cython_api")
+    assert not sys._is_gil_enabled(), "a module has turned the GIL on"
+
 print(
-    f"sparsepath {sp.__version__} works with Python {sys.version.split()[0]}, "
+    f"sparsepath {sp.__version__} works with Python {sys.version.split()[0]}"
+    f"{' without the GIL' if free_threaded else ''}, "
     f"NumPy {np.__version__} and SciPy {scipy.__version__}"
 )
