@@ -52,7 +52,7 @@ class DaskProblem(Problem):
         """0 for all but the best few, which a pass brings."""
         X, outputs = self._remote, self.model.outputs
         own = np.unique(members // outputs)
-        wanted = Wanted(X.count_to_bring(len(self.features) - len(others)), _WORTH_HAVING)
+        wanted = Wanted(X.count_candidates(len(self.features) - len(others)), _WORTH_HAVING)
         theirs = Held(own, X[:, own])
         X.ask(ScoreTest(without_columns(self), X.held.columns, wanted, link, members, theirs))
         cells, z = cells_of_columns(X.held.columns, outputs), np.zeros(len(others))

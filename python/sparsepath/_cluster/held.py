@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from sparsepath._cluster.haul import side_by_side
 from sparsepath._support.arguments import Indices
@@ -23,8 +24,14 @@ class Held(NamedTuple):
         both, places = np.unique(np.append(self.columns, columns), return_index=True)
         if len(both) == len(self.columns):
             return self
-        parts = [self.X] * bool(len(self.columns)) + [read_matrix(X)[0]]
-        return Held(both, take_columns(side_by_side(parts), places))
+        if sparse.issparse(X):
+            parts = [self.X] * bool(len(self.columns)) + [read_matrix(X)[0]]
+            return Held(both, take_columns(side_by_side(parts), places))
+        values = read_matrix(X)[0]
+        result = np.empty((len(values), len(both)), values.dtype, order="F")
+        result[:, np.searchsorted(both, self.columns)] = self.X
+        result[:, np.searchsorted(both, columns)] = values
+        return Held(both, result)
 
 
 def nothing_held(rows: int) -> Held:

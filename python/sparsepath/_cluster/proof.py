@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 # A round looks ahead to so many active columns, or a multiple of those proved; and to no more than
 # a share of the candidates, beyond which their path says little about the true one.
-_FIRST_SIZE, _GROWTH, _OF_HELD = 128, 2, 0.5
+_FIRST_SIZE, _GROWTH, _OF_HELD = 128, 3, 0.5
 _NEAR = 0.5  # of its barrier: a column below that is of no use to a path that has reached its end
 _SAME = 1e-6  # relatively, of one position in two rounds
 
@@ -51,7 +51,10 @@ class Proof:
         self._before: Solution | None = None  # the path that it looked at, ...
         self._known = self._cells = problem.features[:0]  # ... its cells, and those of this round
         self._proved = self._reviewed = -np.inf  # times; the first is of that path
-        self._is_ahead, self._size = False, 0  # the round ended by its own limit; the proved size
+        self._is_ahead = False  # the round has ended by its own limit
+        self._size = 0  # of the proved path
+        # Another path, such as that on all rows for a fold, has found columns for so many.
+        self._first_size = max(_FIRST_SIZE, _GROWTH * X.proved_size)
 
     def run(self) -> Solution:
         self._X.require(self._needed())
@@ -131,10 +134,14 @@ class Proof:
     def _is_proved(self, solution: Solution) -> bool:
         return bool(self._times(solution)[-1] <= self._agreed(solution))
 
+    def _note_size(self, size: int) -> None:
+        self._size = max(self._size, size)
+        self._X.proved_size = max(self._X.proved_size, size)
+
     def _largest(self) -> int:
         """The size at which this round's path is not worth following further."""
         free = np.count_nonzero(self._problem.factors[self._cells] == 0)
-        ahead = min(max(_FIRST_SIZE, _GROWTH * self._size), _OF_HELD * (len(self._cells) - free))
+        ahead = min(max(self._first_size, _GROWTH * self._size), _OF_HELD * (len(self._cells) - free))
         return max(free + int(ahead), self._size + 1)
 
     def _review(self, outline: Floats, export: Callable[[], Solution]) -> bool:
@@ -145,7 +152,8 @@ class Proof:
         if self._until is not None and time > self._reviewed and (is_all or may_be_proved):
             solution = self._renumbered(export())
             if is_all or self._is_proved(solution):
-                self._reviewed, self._size = time + _SAME * abs(time), max(self._size, size)
+                self._reviewed = time + _SAME * abs(time)
+                self._note_size(size)
                 return bool(self._until(outline, solution.copy))
         self._is_ahead = not (is_all or may_be_proved) and size > self._largest()
         return self._is_ahead
@@ -158,7 +166,7 @@ class Proof:
         problem, times, sizes = self._problem, self._times(solution), np.diff(solution["indptr"])
         passed, agreed = solution.pop("waypoints", None), self._agreed(solution)
         first = max(0, int(np.searchsorted(times, agreed, side="right")) - 1)
-        self._size = max(self._size, int(sizes[first]))
+        self._note_size(int(sizes[first]))
         last = first + 1 + int(np.append(sizes[first + 1 :] > self._largest(), True).argmax())
         last = min(last, len(times) - 1)
         points = self._points(solution)
@@ -172,7 +180,7 @@ class Proof:
         if self._finding is None and not (problem.factors[self._cells] > 0).any():
             # There is only the null model, which is judged where every column is still out.
             table[:, 0], is_whole = np.maximum(table[:, 0], np.linalg.norm(anchors[0].r)), False
-        wanted = Wanted(self._X.count_to_bring(int(sizes[last])), _NEAR * is_whole)
+        wanted = Wanted(self._X.count_candidates(int(sizes[last])), _NEAR * is_whole)
         links, known = np.array([each.link for each in anchors]), self._cells[:: problem.model.outputs]
         question = Nearness(
             without_columns(problem), known // problem.model.outputs, wanted, links, table

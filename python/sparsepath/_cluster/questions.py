@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
 from sparsepath._cluster.haul import NEVER, Haul, Wanted
-from sparsepath._cluster.held import Held, nothing_held
+from sparsepath._cluster.held import Held
 from sparsepath._cluster.strips import at_group_starts
 from sparsepath._core.appraisal import appraise
 from sparsepath._core.design import ColumnError
@@ -44,6 +45,19 @@ class Question(Realigned):
 
     def answer(self, panel: Held) -> Answer:
         raise NotImplementedError
+
+    def by_column(self, panel: Held) -> Answer:
+        promise, doubts, counts = self.answer(panel)
+        shape = len(panel.columns), self.problem.model.outputs
+        return promise.reshape(shape).max(axis=1), doubts.reshape(shape).min(axis=1), counts
+
+    def beside(self, held: Held) -> Self:
+        """It wants no column that as many as it wants of these surpass."""
+        count, least = self.wanted
+        if len(held.columns) < count:
+            return self
+        rival = float(np.sort(self.by_column(held)[0])[-count])
+        return replace(self, wanted=Wanted(count, max(least, rival)))
 
     def over(self, panel: Held) -> Problem:
         cells = cells_of_columns(panel.columns, self.problem.model.outputs)
@@ -120,28 +134,40 @@ class Questions:
         self.questions, self.wanted = questions, [question.wanted for question in questions]
 
 
+def _panels(strip: Any, columns: Indices, labels: Indices) -> Iterator[tuple[Indices, Held]]:
+    """Runs of whole groups, as floats, with their places in the strip. Each lasts until the next."""
+    n, width = strip.shape
+    step = max(_NARROWEST_PANEL, _PANEL_ENTRIES * width // max(1, strip.size))
+    cuts = at_group_starts(np.arange(0, width, step), labels)
+    if not sparse.issparse(strip):  # new memory for each would cost more than the products
+        space = np.empty_like(read_matrix(strip[:, :1])[0], shape=n * np.diff(cuts).max())
+    for first, last in pairwise(cuts):
+        order, values = np.argsort(columns[first:last]), strip[:, first:last]
+        if (np.diff(order) < 0).any():
+            values = values[:, order]
+        if not sparse.issparse(values):
+            layout: Any = "F" if values.strides[0] < values.strides[1] else "C"
+            floats = space[: values.size].reshape(values.shape, order=layout)
+            with np.errstate(over="ignore"):  # a long double beyond the range becomes inf
+                floats[:] = values
+            values = floats
+        yield first + order, Held(columns[first + order], read_matrix(values)[0])
+
+
 def ask(strip: Any, given: range | Indices, asked: Questions) -> Haul:
     """The task of one strip, whose groups are runs of its columns."""
     columns, questions = np.asarray(given), asked.questions
-    model, (n, width) = questions[0].problem.model, strip.shape
     strip = read_matrix(strip)[0] if sparse.issparse(strip) else unmasked(strip)
-    labels, step = model.group_numbers(columns), _PANEL_ENTRIES * n * width // max(1, strip.size)
-    promise = np.zeros((len(questions), width))
+    model = questions[0].problem.model
+    labels, promise = model.group_numbers(columns), np.zeros((len(questions), len(columns)))
     doubts, counts = np.full(promise.shape, NEVER), np.zeros((len(questions), 2), np.intp)
-    cuts = np.arange(0, width, max(_NARROWEST_PANEL, step // n))
-    for first, last in pairwise(at_group_starts(cuts, labels)):
-        panel = Held(columns[first:last], read_matrix(strip[:, first:last])[0])
-        places = first + np.argsort(panel.columns)
-        if (np.diff(panel.columns) < 0).any():
-            panel = nothing_held(n).including(*panel)
+    for places, panel in _panels(strip, columns, labels):
         for i, question in enumerate(questions):
-            sizes, firsts, found = question.answer(panel)
-            promise[i, places] = sizes.reshape(len(places), -1).max(axis=1)
-            doubts[i, places] = firsts.reshape(len(places), -1).min(axis=1)
+            promise[i, places], doubts[i, places], found = question.by_column(panel)
             counts[i] += found
     for i, question in enumerate(questions):
         is_known = np.isin(columns, question.known)
         promise[i, is_known], doubts[i, is_known] = 0, NEVER
     missed = np.full(len(questions), NEVER)
-    whole = Haul(strip, columns, labels, promise, doubts, missed, counts, width)
+    whole = Haul(strip, columns, labels, promise, doubts, missed, counts, len(columns))
     return whole.trimmed(asked.wanted, model.n_features)

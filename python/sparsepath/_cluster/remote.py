@@ -29,6 +29,7 @@ T = TypeVar("T")
 # The columns that a pass brings: a share of all, or so many if they are small; within limits.
 _SHARE, _FEW, _SMALL = 0.02, 256, 2**24
 _FEWEST, _MOST, _GIGABYTE = 16, 4096, 2**30
+_PER_ACTIVE = 8
 _TELLING = 256  # columns, which nearly always tell the rows apart
 
 
@@ -50,6 +51,7 @@ class Remote:
         self.array, self.shape, self.held = array, array.shape, nothing_held(array.shape[0])
         self._groups, self._progress, self._lock = groups, progress, Lock()
         self._lockstep: Lockstep[Question, Finding] | None = None
+        self.proved_size = 0  # the most active columns at a proved point of any path
         self._blocks = self._sent = self._fetched = self._rounds = 0
 
     @property
@@ -75,11 +77,12 @@ class Remote:
         is_narrow = not sparse.issparse(self.array._meta) and self.array.dtype.itemsize < 4
         return 4.0 * self.shape[0] if is_narrow else self._column_bytes
 
-    def count_to_bring(self, least: int) -> int:
-        """The columns that the next pass should."""
+    def count_candidates(self, active: int) -> int:
+        """The columns that a pass should find for a path of this size."""
         few = min(_FEW, _SMALL / self._held_bytes)
-        count = min(max(_SHARE * self.shape[1], few), _MOST, _GIGABYTE / self._held_bytes)
-        return min(max(int(count), _FEWEST, least), self._room(1))
+        usual = max(min(_SHARE * self.shape[1], _MOST), few, _PER_ACTIVE * active)
+        count = max(int(min(usual, _GIGABYTE / self._held_bytes)), _FEWEST, 2 * active)
+        return min(count, self._room(1))
 
     def _room(self, needed: int) -> int:
         """For more columns on the client. To hold most of a large X would be to gather it."""
@@ -129,11 +132,13 @@ class Remote:
         return halves
 
     def ask(self, question: Question) -> Finding:
+        question = question.beside(self.held)
         return self._pass([question])[0] if self._lockstep is None else self._lockstep.ask(question)
 
     def in_lockstep(
         self, fits: Sequence[Callable[[], T]], jobs: int, cancel: Callable[[], None]
     ) -> list[T]:
+        """Their passes are shared. See `Lockstep.run`."""
         self._lockstep = Lockstep(self._pass, jobs)
         try:
             return self._lockstep.run(fits, cancel)
