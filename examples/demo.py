@@ -1,8 +1,9 @@
-"""Fit a path, select a model by empirical Bayes and print it: on real data, then with p >> n."""
+"""Fit a path, select a model and print it: on real data, with categories, and with p >> n."""
 
 import time
 
 import numpy as np
+import pandas as pd
 from sklearn.datasets import load_diabetes
 
 import sparsepath as sp
@@ -29,6 +30,25 @@ def diabetes():
         print(f"  rho = {event.rho:8.4f}  {event.kind:5}  {event.name}")
 
 
+def categories():
+    print("\n== Simulation: a frame of 400 rents; only area, district and balcony matter ==\n")
+    rng, n = np.random.default_rng(0), 400
+    premium = {"centre": 120, "harbour": 40, "hills": -30, "suburb": -130}
+    flats = pd.DataFrame(
+        {
+            "area": rng.uniform(30, 120, n),
+            "district": pd.Categorical(rng.choice(list(premium), n)),
+            "balcony": rng.random(n) < 0.4,
+            "heating": pd.Categorical(rng.choice(["electric", "gas", "oil"], n)),
+            "floor": rng.integers(0, 8, n),
+        }
+    )
+    rent = 300 + 9 * flats["area"] + 35 * flats["balcony"] + rng.normal(0, 100, n)
+    rent += flats["district"].map(premium).astype(float)
+    path, _ = fit_and_select(flats, rent)
+    print(path.posterior().summary())
+
+
 def simulation():
     print("\n== Simulation: n = 200, p = 10,000, ten true coefficients of +-3, Power(0.5) ==\n")
     rng = np.random.default_rng(0)
@@ -46,4 +66,5 @@ def simulation():
 
 if __name__ == "__main__":
     diabetes()
+    categories()
     simulation()
