@@ -2,17 +2,21 @@
 
 import argparse
 from collections.abc import Callable
+from itertools import product
+from pathlib import Path
 
 import numpy as np
 
 import sparsepath as sp
 from designs import draw_response, simulate
-from studies import print_header, print_row, timed
+from studies import REAL, print_header, print_row, read_real, timed
 
 BANDS = np.linspace(0, 1, 6)
 N, P, NARROW = 200, 1000, 50
 LOGISTIC_SIZE = 2.5  # effects are so much larger, to be about as easy to find
 TIMED_SEEDS = 10
+TUNING_SEEDS = range(1000, 1150)  # on which the prior was chosen
+WIDE = ("gasoline.csv", "riboflavin.csv.gz", "colon.csv.gz", "golub3051.csv.gz")
 
 # Sizes of the true coefficients, where the noise of an estimate is about 0.07.
 EFFECTS: dict[str, Callable[[np.random.Generator], np.ndarray]] = {
@@ -79,6 +83,36 @@ def _times() -> None:
                 rows.append([ms, more, more / ms, result.error])
             medians = (f"{x:.1f}" for x in np.median(rows, axis=0)[:3])
             print_row([loss, limit, *medians, f"{np.max(rows, axis=0)[3]:.2f}"])
+
+
+def _sensitivity(folder: Path) -> None:
+    print("\nThe largest change of a probability if an elastic net proposes the columns\n")
+    print_header("data", "change", "numerical error")
+    for file in WIDE:
+        data = read_real(folder, file, REAL[file])
+        few, many = (
+            sp.fit_path(*data, loss=REAL[file], penalty=penalty, max_active=500).posterior(
+                effort=10
+            )
+            for penalty in (sp.Lasso(), sp.ElasticNet(1.9))
+        )
+        change, error = np.abs(few.inclusion - many.inclusion).max(), max(few.error, many.error)
+        print_row([file.split(".")[0], f"{change:.2f}", f"{error:.2f}"])
+
+
+def shortfalls(options: argparse.Namespace) -> None:
+    print(f"{len(TUNING_SEEDS)} sets each, at a correlation of 0.9\n")
+    covered = (f"coverage: {which}" for which in ("above 0.5", "above 0.975", "all true columns"))
+    print_header("effects", "loss", "0.8 to 1", *covered)
+    for effects, loss in product(("mixed", "weak only"), ("gaussian", "logistic")):
+        sets = (draw(loss, 0.9, effects, seed) for seed in TUNING_SEEDS)
+        judged = np.hstack([judge(sp.fit_path(X, y, loss=loss).posterior(), b) for X, y, b in sets])
+        chance, is_true, covers = judged
+        sure = covers[chance > 0.975]
+        shares = f"{sure.sum():.0f} of {len(sure)}", f"{covers[is_true > 0].mean():.0%}"
+        print_row([effects, loss, *cells(judged)[-2:], *shares])
+    if options.data:
+        _sensitivity(options.data)
 
 
 def posterior(options: argparse.Namespace) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import sparsepath as sp
-from calibration import posterior
+from calibration import posterior, shortfalls
 from designs import SIGNS, simulate
 from overdispersed import KINDS, TRUE_COLUMNS
 from prediction import prediction
@@ -150,6 +150,22 @@ def real(options: argparse.Namespace) -> None:
         print_row([file.split(".")[0], "{} x {}".format(*X.shape), *cells])
 
 
+def ridged(options: argparse.Namespace) -> None:
+    if options.data is None:
+        print("Skipped: pass --data.")
+        return
+    print("The least deviance of cross-validated MCP(3, l1_ratio=0.5), averaged over the seeds\n")
+    print_header("data", "any rho", "rho above 5% of the first")
+    settings = {"loss": "logistic", "penalty": sp.MCP(3, l1_ratio=0.5)}
+    for file in "colon.csv.gz", "golub3051.csv.gz":
+        X, y = read_real(options.data, file, "logistic")
+        rows = []
+        for seed in range(options.replicates):
+            result = sp.cross_validate(X, y, random_state=seed, **settings)
+            rows.append([result.error.min(), result.error[result.rho > result.rho[0] / 20].min()])
+        print_row([file.split(".")[0], *(f"{error:.2f}" for error in np.mean(rows, axis=0))])
+
+
 def recipe(options: argparse.Namespace) -> None:
     truth, rows = paper_truth(), {"at eta = 0.5": [], "select": []}
     settings = {"loss": "poisson", "scale": "sum", "rho": 10, "eta_end": 0.5}
@@ -175,11 +191,13 @@ def recipe(options: argparse.Namespace) -> None:
 TABLES = {
     "prediction": prediction,
     "posterior": posterior,
+    "shortfalls": shortfalls,
     "paper": paper,
     "gaussian": lambda options: compare(GAUSSIAN, options.replicates),
     "glm": lambda options: compare(GLM, options.replicates),
     "dispersion": dispersion,
     "real": real,
+    "ridged": ridged,
     "recipe": recipe,
 }
 
