@@ -89,7 +89,14 @@ def _row(client: Client, X: Any, name: str, seeds: int) -> list[str]:
     passes, *others, client_peaks, worker_peaks = np.transpose(runs)
     span = " to ".join(dict.fromkeys(f"{count:.0f}" for count in (passes.min(), passes.max())))
     cells = [f"{np.median(values):.1f}" for values in others]
-    return [f"{X.shape[1]:,}", name, span, *cells, f"{client_peaks.max():.0f}", f"{worker_peaks.max():.0f}"]
+    return [
+        f"{X.shape[1]:,}",
+        name,
+        span,
+        *cells,
+        f"{client_peaks.max():.0f}",
+        f"{worker_peaks.max():.0f}",
+    ]
 
 
 def main() -> None:

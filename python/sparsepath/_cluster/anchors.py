@@ -45,7 +45,9 @@ def _distance(a: Floats, b: Floats) -> float:
 def _chord_doubt(first: Anchor, between: list[Anchor], last: Anchor) -> float:
     span = (last.position - first.position) or np.inf
     chord = last.r - first.r
-    strays = [_distance(a.r, first.r + (a.position - first.position) / span * chord) for a in between]
+    strays = [
+        _distance(a.r, first.r + (a.position - first.position) / span * chord) for a in between
+    ]
     return max(strays, default=0) + max(a.doubt for a in [*between, last])
 
 
@@ -90,7 +92,9 @@ class Stretch:
         link = np.where(used, problem.link(coef, intercept, position).T, 0.0)
         kind = problem.model.family.kind(problem.y)
         r = row_derivatives(kind, problem.y, self._weights, link.T)[0]
-        barrier = (np.abs(r.T @ problem.X) / self._norms).max(initial=0)  # as active columns have it
+        barrier = (np.abs(r.T @ problem.X) / self._norms).max(
+            initial=0
+        )  # as active columns have it
         r = (r.T / self._root).ravel()
         noise = float(np.linalg.norm(r)) / np.sqrt(used.sum() * problem.model.outputs)
         return Anchor(position, link, r, max(_OF_BARRIER * barrier, _OF_NOISE * noise))

@@ -126,7 +126,9 @@ class Proof:
         if not self._is_convex:  # a column may also have turned a descent, and left again
             ours, theirs = solution["events"], before["events"]
             common = min(len(ours), len(theirs))
-            first = int(np.append((ours[:common] != theirs[:common])[:, 1:].any(axis=1), 1).argmax())
+            first = int(
+                np.append((ours[:common] != theirs[:common])[:, 1:].any(axis=1), 1).argmax()
+            )
             for own, events in (times, ours), (self._times(before), theirs):
                 limit = min([limit, *map(_short_of, own[events[first : first + 1, 0]])])
         return limit + _SAME * abs(limit) if limit > -np.inf else limit
@@ -141,7 +143,9 @@ class Proof:
     def _largest(self) -> int:
         """The size at which this round's path is not worth following further."""
         free = np.count_nonzero(self._problem.factors[self._cells] == 0)
-        ahead = min(max(self._first_size, _GROWTH * self._size), _OF_HELD * (len(self._cells) - free))
+        ahead = min(
+            max(self._first_size, _GROWTH * self._size), _OF_HELD * (len(self._cells) - free)
+        )
         return max(free + int(ahead), self._size + 1)
 
     def _review(self, outline: Floats, export: Callable[[], Solution]) -> bool:
@@ -181,7 +185,10 @@ class Proof:
             # There is only the null model, which is judged where every column is still out.
             table[:, 0], is_whole = np.maximum(table[:, 0], np.linalg.norm(anchors[0].r)), False
         wanted = Wanted(self._X.count_candidates(int(sizes[last])), _NEAR * is_whole)
-        links, known = np.array([each.link for each in anchors]), self._cells[:: problem.model.outputs]
+        links, known = (
+            np.array([each.link for each in anchors]),
+            self._cells[:: problem.model.outputs],
+        )
         question = Nearness(
             without_columns(problem), known // problem.model.outputs, wanted, links, table
         )

@@ -75,7 +75,9 @@ class Question(Realigned):
         owners = [self, self.problem] + ([] if groups is None else [groups])
         values = [value for owner in owners for value in vars(owner).values()]
         values = [value.X if isinstance(value, Held) else value for value in values]
-        return sum(count_bytes(x) for x in values if isinstance(x, np.ndarray) or sparse.issparse(x))
+        return sum(
+            count_bytes(x) for x in values if isinstance(x, np.ndarray) or sparse.issparse(x)
+        )
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,7 +27,9 @@ def compute(result: Any, parts: Sequence[Any], tick: Callable[[], object] | None
 
     if (client := _client()) is None:
         keys = {part.key for part in parts}
-        with nullcontext() if tick is None else Callback(posttask=lambda k, *_: k in keys and tick()):
+        with (
+            nullcontext() if tick is None else Callback(posttask=lambda k, *_: k in keys and tick())
+        ):
             return result.compute()
 
     from distributed import as_completed
