@@ -9,7 +9,7 @@ from __future__ import annotations
 import heapq
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain, islice, pairwise
+from itertools import chain, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +26,6 @@ from sparsepath._support.matrix import column_moments
 _OF_BARRIER, _OF_NOISE = 0.03, 0.1
 _BEND = 0.5  # a segment strays by less than this share of its length; next to a fold, by a quarter
 _MOST_HALVINGS, _LONGEST_CHORD = 6, 64
-_MOST_ENTRIES, _FEWEST_ANCHORS = 2**24, 16  # of the links that one pass takes out
 _SAME = 1e-6
 
 
@@ -124,8 +123,8 @@ class Stretch:
 
     def anchors(
         self, first: int, last: int, waypoints: Points | None, sign: int
-    ) -> tuple[list[Anchor], bool]:
-        """From one stored point to another; and whether they get there, as a pass has a limit.
+    ) -> Iterator[Anchor]:
+        """From one stored point to another.
 
         Under a non-convex penalty all points are anchors, and so are the `waypoints` of descents,
         where another column might have led to another minimum. Positions rise if `sign` is 1.
@@ -135,10 +134,9 @@ class Stretch:
         if penalty._is_convex and penalty._is_screened and not points.in_eta:
             found = _thinned(found)
         found = _two_sided(found)
-        if waypoints is not None:
-            found = self._with_waypoints(found, waypoints, first, last, sign)
-        most = max(_FEWEST_ANCHORS, _MOST_ENTRIES // points.problem.offset.size)
-        return list(islice(found, most)), next(found, None) is None
+        if waypoints is None:
+            return found
+        return self._with_waypoints(found, waypoints, first, last, sign)
 
     def _with_waypoints(
         self, stored: Iterator[Anchor], waypoints: Points, first: int, last: int, sign: int

@@ -18,7 +18,7 @@ _UNEVEN_DOUBTS = 8  # times that; those in doubt lie together, as markers in lin
 class Wanted(NamedTuple):
     """Of one question to all of X."""
 
-    count: int  # columns
+    columns: int
     least: float  # the promise that one must exceed
 
 

@@ -27,7 +27,7 @@ class Held(NamedTuple):
         if sparse.issparse(X):
             parts = [self.X] * bool(len(self.columns)) + [read_matrix(X)[0]]
             return Held(both, take_columns(side_by_side(parts), places))
-        values = read_matrix(X)[0]
+        values: Any = read_matrix(X)[0]
         result = np.empty((len(values), len(both)), values.dtype, order="F")
         result[:, np.searchsorted(both, self.columns)] = self.X
         result[:, np.searchsorted(both, columns)] = values

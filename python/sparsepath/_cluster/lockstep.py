@@ -6,7 +6,9 @@ from queue import SimpleQueue
 from threading import Semaphore
 from typing import Any, Generic, TypeVar
 
-Q, A, T = TypeVar("Q"), TypeVar("A"), TypeVar("T")
+Q = TypeVar("Q")
+A = TypeVar("A")
+T = TypeVar("T")
 
 
 class Lockstep(Generic[Q, A]):

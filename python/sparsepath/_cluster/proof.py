@@ -7,11 +7,12 @@ it is the path of the round before, and the pass need only cover what comes afte
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sparsepath._cluster.anchors import Stretch
+from sparsepath._cluster.anchors import Anchor, Stretch
 from sparsepath._cluster.haul import NEVER, Wanted
 from sparsepath._cluster.questions import Nearness, without_columns
 from sparsepath._cluster.remote import Finding, Remote
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 # a share of the candidates, beyond which their path says little about the true one.
 _FIRST_SIZE, _GROWTH, _OF_HELD = 128, 3, 0.5
 _NEAR = 0.5  # of its barrier: a column below that is of no use to a path that has reached its end
+_MOST_ENTRIES, _FEWEST_ANCHORS = 2**24, 16  # of the links that one pass takes out
 _SAME = 1e-6  # relatively, of one position in two rounds
 
 
@@ -49,7 +51,7 @@ class Proof:
             self._is_convex &= problem.at_eta(end).penalty._is_convex
         self._finding: Finding | None = None  # of the last pass
         self._before: Solution | None = None  # the path that it looked at, ...
-        self._known = self._cells = problem.features[:0]  # ... its cells, and those of this round
+        self._known = self._cells = np.empty(0, np.int32)  # ... its cells, and those of this round
         self._proved = self._reviewed = -np.inf  # times; the first is of that path
         self._is_ahead = False  # the round has ended by its own limit
         self._size = 0  # of the proved path
@@ -142,7 +144,7 @@ class Proof:
 
     def _largest(self) -> int:
         """The size at which this round's path is not worth following further."""
-        free = np.count_nonzero(self._problem.factors[self._cells] == 0)
+        free = int(np.count_nonzero(self._problem.factors[self._cells] == 0))
         ahead = min(
             max(self._first_size, _GROWTH * self._size), _OF_HELD * (len(self._cells) - free)
         )
@@ -165,39 +167,48 @@ class Proof:
     def _points(self, solution: Solution) -> Points:
         return Points(self._problem.keep(solution, restricted=False), solution, self._in_eta)
 
+    def _anchors(self, solution: Solution, first: int, last: int) -> tuple[list[Anchor], bool]:
+        """As many as a pass takes, but enough to get past a point; and whether they are all."""
+        passed = solution.pop("waypoints", None)
+        waypoints = self._points(passed) if passed is not None and len(passed["rho"]) else None
+        only_stored = self._is_convex and "stops" in self._options
+        stretch = Stretch(self._points(solution), only_stored=only_stored)
+        found, times = stretch.anchors(first, last, waypoints, self._sign), self._times(solution)
+        most = max(_FEWEST_ANCHORS, _MOST_ENTRIES // self._problem.offset.size)
+        anchors, goal = list(islice(found, most)), times[min(first + 1, last)]
+        for anchor in found:
+            if _short_of(self._sign * anchors[-1].position) >= goal:
+                return anchors, False
+            anchors.append(anchor)
+        return anchors, True
+
     def _examine(self, solution: Solution) -> bool:
         """Make a pass. Returns whether it has cleared all of the path."""
         problem, times, sizes = self._problem, self._times(solution), np.diff(solution["indptr"])
-        passed, agreed = solution.pop("waypoints", None), self._agreed(solution)
+        agreed, moving = self._agreed(solution), int(self._in_eta)
         first = max(0, int(np.searchsorted(times, agreed, side="right")) - 1)
         self._note_size(int(sizes[first]))
-        last = first + 1 + int(np.append(sizes[first + 1 :] > self._largest(), True).argmax())
-        last = min(last, len(times) - 1)
-        points = self._points(solution)
-        stretch = Stretch(points, only_stored=self._is_convex and "stops" in self._options)
-        waypoints = self._points(passed) if passed is not None and len(passed["rho"]) else None
-        anchors, is_whole = stretch.anchors(first, last, waypoints, self._sign)
-        is_whole &= last == len(times) - 1 and not self._is_ahead
+        is_beyond = np.append(sizes[first + 1 :] > self._largest(), True)
+        last = min(first + 1 + int(is_beyond.argmax()), len(times) - 1)
+        anchors, is_all = self._anchors(solution, first, last)
+        is_end = is_all and last == len(times) - 1 and not self._is_ahead
 
-        table = np.array([(points.rho[0], solution["eta"][0], each.doubt) for each in anchors])
-        table[:, int(self._in_eta)] = [each.position for each in anchors]
+        table = np.array([(solution["rho"][0], solution["eta"][0], a.doubt) for a in anchors])
+        table[:, moving] = [anchor.position for anchor in anchors]
         if self._finding is None and not (problem.factors[self._cells] > 0).any():
             # There is only the null model, which is judged where every column is still out.
-            table[:, 0], is_whole = np.maximum(table[:, 0], np.linalg.norm(anchors[0].r)), False
-        wanted = Wanted(self._X.count_candidates(int(sizes[last])), _NEAR * is_whole)
-        links, known = (
-            np.array([each.link for each in anchors]),
-            self._cells[:: problem.model.outputs],
-        )
-        question = Nearness(
-            without_columns(problem), known // problem.model.outputs, wanted, links, table
-        )
-        found = self._finding = self._X.ask(question)
+            table[:, 0], is_end = np.maximum(table[:, 0], np.linalg.norm(anchors[0].r)), False
+        wanted = Wanted(self._X.count_candidates(int(sizes[last])), _NEAR * is_end)
+        known = self._cells[:: problem.model.outputs] // problem.model.outputs
+        links = np.array([anchor.link for anchor in anchors])
+        found = self._X.ask(Nearness(without_columns(problem), known, wanted, links, table))
 
-        ends = self._sign * table[:, int(self._in_eta)]
+        ends = self._sign * table[:, moving]
         if found.missed == NEVER:
-            reached = ends[-1] if is_whole else _short_of(ends[-1])
+            reached = ends[-1] if is_end else _short_of(ends[-1])
+            self._note_size(int(sizes[last]) * is_all)
         else:
             reached = _short_of(ends[found.missed - 1]) if found.missed else -np.inf
-        self._proved, self._before, self._known = max(agreed, reached), solution, self._cells
-        return is_whole and found.is_clear
+        self._finding, self._before, self._known = found, solution, self._cells
+        self._proved = max(agreed, reached)
+        return is_end and found.is_clear

@@ -137,7 +137,7 @@ class Questions:
 
 
 def _panels(strip: Any, columns: Indices, labels: Indices) -> Iterator[tuple[Indices, Held]]:
-    """Runs of whole groups, as floats, with their places in the strip. Each lasts until the next."""
+    """Runs of whole groups, as floats, and their places in the strip. Each lasts until the next."""
     n, width = strip.shape
     step = max(_NARROWEST_PANEL, _PANEL_ENTRIES * width // max(1, strip.size))
     cuts = at_group_starts(np.arange(0, width, step), labels)

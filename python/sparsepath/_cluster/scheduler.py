@@ -1,4 +1,4 @@
-"""Run a pass on whichever scheduler Dask is set to, with a progress bar, and leave no work behind."""
+"""Run a pass on whichever scheduler Dask is set to, and leave no work behind."""
 
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext

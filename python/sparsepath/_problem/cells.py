@@ -7,6 +7,7 @@ each column only once.
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from sparsepath._support.arguments import Flags, Floats, Indices
@@ -28,7 +29,7 @@ def sources(features: Indices, outputs: int) -> Indices:
     return np.cumsum(np.diff(features // outputs, prepend=-1) > 0) - 1
 
 
-def cells_of_columns(columns: Indices, outputs: int) -> Indices:
+def cells_of_columns(columns: Indices, outputs: int) -> NDArray[np.int32]:
     return (columns[:, None] * outputs + np.arange(outputs)).ravel().astype(np.int32)
 
 

@@ -36,7 +36,7 @@ def unmasked(block: Any) -> Any:
     """With NaN for a masked entry, so that it is named as missing."""
     if not isinstance(block, np.ma.MaskedArray):
         return block
-    return block.astype(np.float64).filled(np.nan) if np.any(block.mask) else block.data
+    return np.ma.filled(block.astype(np.float64), np.nan) if np.any(block.mask) else block.data
 
 
 def in_tree(parts: Sequence[Any], join: Callable[[list[Any]], Any]) -> list[list[Any]]:

@@ -93,9 +93,8 @@ def as_dense(X: Any) -> NDArray[Any]:
 
 
 def count_bytes(X: Any) -> int:
-    if not sparse.issparse(X):
-        return int(X.nbytes)
-    return int(X.nnz * (X.dtype.itemsize + 4))
+    """A sparse entry counts with its index."""
+    return int(X.nbytes if isinstance(X, np.ndarray) else X.nnz * (X.dtype.itemsize + 4))
 
 
 def take_columns(X: Matrix, columns: Indices) -> Matrix:
