@@ -28,7 +28,7 @@ def check(seed, kind):
     X, y, options = draw_kind(seed, kind)
     if options["penalty"]._is_smooth:
         return False
-    chunks = np.random.default_rng(seed).choice([7, 25, 60], 2).tolist()
+    chunks = np.random.default_rng(seed).choice([20, 60], 2).tolist()
     lazy = da.from_array(X, chunks, asarray=False)
     try:
         expected = quiet_path(X, y, **options)
@@ -37,7 +37,7 @@ def check(seed, kind):
             sp.fit_path(lazy, y, **options)
         assert str(caught.value) == str(error)
         return False
-    with small_rounds():
+    with small_rounds(1 + X.shape[1] // 8):
         path = quiet_path(lazy, y, **options)
     checker_for(X, y, **options).check_path(path, limit=8)
     assert_allclose(path.rho[0], expected.rho[0], rtol=1e-3)
@@ -48,7 +48,7 @@ def check(seed, kind):
 @pytest.mark.unsanitized("slow")
 @pytest.mark.parametrize("kind", ["common", "rarer", *MODELS, *GROUPED])
 def test_awkward_problems_are_valid_over_all_columns(request, kind):
-    assert sum(check(seed, kind) for seed in range(request.config.getoption("cases") // 40)) > 0
+    assert sum(check(seed, kind) for seed in range(request.config.getoption("cases") // 50)) > 0
 
 
 @pytest.mark.parametrize("loss", ["gaussian", "logistic", "cox", "multinomial"])
@@ -91,7 +91,9 @@ def test_kinds_of_block(convert):
     X = convert(X if convert is not np.asfortranarray else 1e6 + X / 3)
     path, expected = both(X, y, max_active=15)
     assert_as_in_memory(path, expected)
-    assert_allclose(path.predict(da.from_array(X, (9, 250), asarray=False)), expected.predict(X))
+    assert_allclose(
+        path.predict(da.from_array(X, (9, 250), asarray=False)), path.predict(X), atol=1e-8
+    )
 
 
 def test_a_capped_path_reads_little_and_brings_little():

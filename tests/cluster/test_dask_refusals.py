@@ -65,7 +65,11 @@ def test_a_column_out_of_range_is_named():
         (lambda X: X[:, X[0] >= 0], ValueError, "unknown chunk sizes"),
         (lambda X: X[:, 0], ValueError, "two dimensions"),
         (lambda X: X * 1j, TypeError, "real numbers"),
-        (dd.from_dask_array, ValueError, r"gather.*to_dask_array\(lengths=True\)"),
+        (
+            lambda X: dd.from_array(np.ones(X.shape)),
+            ValueError,
+            r"gather.*to_dask_array\(lengths=True\)",
+        ),
     ],
 )
 def test_an_unfit_array_is_refused_unread(fit, change, error, message):
@@ -84,7 +88,7 @@ def test_an_unfit_array_is_refused_unread(fit, change, error, message):
         lambda X: sp.cross_validate(X, y, penalty=["lasso", "ridge"]),
         lambda X: sp.SparseRegressor(criterion="blend").fit(X, y),
         lambda X: sp.fit_generalized_path(X, y, np.eye(1200)),
-        lambda X: sp.fit_additive_path(X, y),
+        lambda X: sp.additive_trend_filter(X, y),
     ],
 )
 def test_what_would_gather_x_is_refused_unread(call):

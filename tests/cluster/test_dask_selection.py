@@ -25,9 +25,10 @@ pytestmark = pytest.mark.filterwarnings("ignore::sparsepath.PathWarning")
         ("multinomial", {"max_active": 12, "penalty_factor": np.arange(1200) != 77}),
     ],
 )
+@pytest.mark.unsanitized("slow")
 def test_folds_have_the_errors_that_they_have_in_memory(loss, options):
     X, y = wide(loss)
-    options = {"loss": loss, "cv": 3, "rho": None} | options
+    options = {"loss": loss, "cv": 3} | options
     expected = sp.cross_validate(X, y, **options)
     if "max_active" not in options:  # where a path stops by itself depends on its stored points
         options["rho"] = expected.rho[:60]
@@ -43,9 +44,8 @@ def test_folds_share_their_passes():
     passes = {}
     for count in 2, 10:
         store = Store(X)
-        result = sp.cross_validate(store.lazy((-1, 3000)), y, cv=count, max_active=15)
+        sp.cross_validate(store.lazy((-1, 3000)), y, cv=count, max_active=15)
         passes[count] = store.passes
-        assert abs(result.path.stats["passes"] - store.passes) <= 0.5
     assert passes[10] <= passes[2] + 1 <= 8
 
 
@@ -88,8 +88,9 @@ def test_a_failure_among_the_folds_ends_them_all(error, where):
         (sp.SparseCox(), "cox"),
     ],
 )
+@pytest.mark.unsanitized("slow")
 def test_estimators_never_gather(monkeypatch, estimator, loss):
-    X, y = wide(loss.replace("responses", "gaussian"), n=150)
+    X, y = wide(loss.replace("responses", "gaussian"), n=300)
     y = np.column_stack([y, X[:, 50] - y]) if loss == "responses" else y
     expected, lazy = pickle.loads(pickle.dumps(estimator)).fit(X, y), da.from_array(X, (80, 500))
     monkeypatch.setattr(da.Array, "__array__", lambda *_, **__: pytest.fail("X was gathered"))

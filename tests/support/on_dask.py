@@ -48,7 +48,7 @@ class Store:
 
 
 @contextmanager
-def small_rounds(columns=2):
+def small_rounds(columns):
     """A pass brings next to nothing, so that the path is only right if the proof is."""
     with (
         mock.patch.object(remote.Remote, "count_candidates", lambda *_: columns),

@@ -103,7 +103,7 @@ class Stretch:
         if doubt <= min(a.allowed, b.allowed) or halvings == _MOST_HALVINGS:
             yield b._replace(doubt=doubt)
             return
-        position = (a.position + b.position) / 2
+        position = float(a.position + b.position) / 2
         middle = self._at(position, *solve_at(self._points, position))
         doubt = _distance(middle.r, (a.r + b.r) / 2)  # each half strays by about a quarter of that
         yield from self._bend(a, middle, doubt, halvings + 1)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast
 
@@ -38,11 +39,7 @@ class DaskProblem(Problem):
         return super().restrict(columns).recast(Problem)
 
     def solve(self, **options: Any) -> Solution:
-        if "eta_end" in options:
-            _refuse_smooth(self.at_eta(options["eta_end"]).penalty)
-        solution = Proof(self, self._remote, options).run()
-        solution.pop("waypoints", None)
-        return solution
+        return Proof(self, self._remote, options).run()
 
     def keep(self, solution: Solution, *, restricted: bool) -> Training:
         solution["stats"].update(self._remote.traffic)
@@ -74,10 +71,15 @@ def _refuse_smooth(penalty: Penalty) -> None:
         )
 
 
-def with_passes(problem: Problem, progress: bool, others: Sequence[Penalty] = ()) -> Problem:
-    """The problem, as a `DaskProblem` if it is one. It will be solved under `others` too."""
+def with_passes(
+    problem: Problem, progress: bool, others: Sequence[Penalty] = (), eta_end: float | None = None
+) -> Problem:
+    """The problem, as a `DaskProblem` if it is one. Its penalty may become `others`, or move."""
     if not is_dask_array(problem.X):
         return problem
+    if eta_end is not None:
+        with suppress(ValueError):  # the path will say what is wrong with it
+            others = [problem.at_eta(eta_end).penalty]
     for penalty in problem.penalty, *others:
         _refuse_smooth(penalty)
     return problem.recast(DaskProblem, X=Remote(problem.X, problem.model.groups, progress))

@@ -54,6 +54,7 @@ class Proof:
         self._known = self._cells = np.empty(0, np.int32)  # ... its cells, and those of this round
         self._proved = self._reviewed = -np.inf  # times; the first is of that path
         self._is_ahead = False  # the round has ended by its own limit
+        self._waypoints: Solution | None = None  # of this round
         self._size = 0  # of the proved path
         # Another path, such as that on all rows for a fold, has found columns for so many.
         self._first_size = max(_FIRST_SIZE, _GROWTH * X.proved_size)
@@ -91,12 +92,13 @@ class Proof:
         small = problem.recast(Problem, X=held.X, **problem.entries(cells))
         self._is_ahead, is_all = False, len(held.columns) == self._X.shape[1]
         try:
-            solution = small.solve(
+            solution: Any = small.solve(
                 until=self._review, waypoints=not (self._is_convex or is_all), **options
             )
         except UnpenalizedError as error:
             error.columns = cells[error.columns].tolist()
             raise
+        self._waypoints = solution.pop("waypoints", None)
         return self._renumbered(solution), is_all
 
     def _renumbered(self, solution: Solution) -> Solution:
@@ -108,8 +110,6 @@ class Proof:
         result["runaway"] = {int(cells[j]): speed for j, speed in solution["runaway"].items()}
         if "runners_up" in solution:
             result["runners_up"] = cells[solution["runners_up"]].astype(np.intp)
-        if "waypoints" in solution:
-            result["waypoints"] = self._renumbered(solution["waypoints"])
         if self._finding is not None:
             result["n_penalized"] = self._finding.penalized
         return result
@@ -169,8 +169,9 @@ class Proof:
 
     def _anchors(self, solution: Solution, first: int, last: int) -> tuple[list[Anchor], bool]:
         """As many as a pass takes, but enough to get past a point; and whether they are all."""
-        passed = solution.pop("waypoints", None)
-        waypoints = self._points(passed) if passed is not None and len(passed["rho"]) else None
+        waypoints = None
+        if self._waypoints is not None and len(self._waypoints["rho"]):
+            waypoints = self._points(self._renumbered(self._waypoints))
         only_stored = self._is_convex and "stops" in self._options
         stretch = Stretch(self._points(solution), only_stored=only_stored)
         found, times = stretch.anchors(first, last, waypoints, self._sign), self._times(solution)

@@ -38,7 +38,7 @@ def compute(result: Any, parts: Sequence[Any], tick: Callable[[], object] | None
     with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
         futures = client.compute([result, *([] if tick is None else map(_done, parts))])
     try:
-        for future in as_completed(futures):
+        for future in as_completed(futures, loop=client.loop):
             value = future.result()
             if future is futures[0]:
                 return value

@@ -26,7 +26,6 @@ class Solution(TypedDict):
     # After separation, how fast each column's coefficient runs off. `follow` turns it into words.
     runaway: NotRequired[dict[int, float]]
     runners_up: NotRequired[NDArray[np.intp]]  # if asked for: columns that could stand in for some
-    waypoints: NotRequired[Solution]  # if asked for: the points that descents went through
     stats: dict[str, int]
     features: NDArray[np.int32]  # sorted; every column in `indices`
     center: Floats
@@ -66,7 +65,7 @@ def solve(
     runners_up: bool = False,
     bounds: Floats | None = None,  # lower, then upper; `up` and `down` must see to those of 0
     usable: int = 0,  # columns in all, if X has only some
-    waypoints: bool = False,
+    waypoints: bool = False,  # add a solution of that name, of the points inside descents
 ) -> Solution: ...
 def in_order_of_entry(solution: Solution) -> NDArray[np.int64]: ...
 def penalty_terms(penalty: PenaltyKind, eta: float, t: Floats, rho: Floats) -> Floats: ...

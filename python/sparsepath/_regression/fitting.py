@@ -309,7 +309,7 @@ def fit_eta_path(
         feature_groups=feature_groups,
         joint=joint,
     )
-    problem = with_passes(problem, progress)
+    problem = with_passes(problem, progress, eta_end=eta_end)
     problem = estimated_at(problem, rho, max_active=read_max_active(max_active, problem))
     solution = follow_eta(problem, rho, eta_end, max_active, progress, threads)
     warn_of_end(solution, "eta")
