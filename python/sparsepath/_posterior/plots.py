@@ -31,8 +31,8 @@ def plot_intervals(
     extra[order[len(names) + extra[order].cumsum() > room]] = 0
     places, count = np.cumsum(1 + extra) - 1 - extra, len(names) + int(extra.sum())
     font = min(_NAME_POINTS, points / (_LINE_SPACING * max(count, 1)))
-    if ax is None and (figure := axes.get_figure(root=True)) is not None:
-        figure.set_figheight(_FRAME_INCHES + _ROW_INCHES * max(count, _FEWEST_ROWS))
+    if ax is None:
+        axes.figure.figure.set_figheight(_FRAME_INCHES + _ROW_INCHES * max(count, _FEWEST_ROWS))
         font = _NAME_POINTS
     axes.axvline(0, **MARK)
     axes.set_yticks(places, distinct_labels(names), fontsize=font)
