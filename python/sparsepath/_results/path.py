@@ -90,10 +90,11 @@ class Path(Realigned):
         Why the path ended: "complete", "max_active", "selected", "saturated", "separation" or
         "numerical".
     stats : dict
-        Counts of the solver's work: integrator steps, hops and rejections, derivatives,
-        factorizations, factor updates, descents, full passes and products with single columns;
-        blocks of events, the events in them, the corrections of their points, and the
-        multiplications in products of matrices.
+        Counts of the solver's work: steps along segments, in closed form or integrated; hops and
+        rejections, derivatives, factorizations, factor updates, descents, full passes and products
+        with single columns; blocks of events, the events in them, the corrections of their points,
+        and the multiplications in products of matrices. On a Dask array "passes" counts the reads
+        of that array, and there are also "bytes_sent" and "bytes_fetched".
     """
 
     def __init__(
