@@ -4,7 +4,7 @@ import numpy as np
 
 from sparsepath._problem.model import Model
 from sparsepath._support.arguments import Floats, Indices
-from sparsepath._support.matrix import Matrix, as_dense
+from sparsepath._support.matrix import Matrix, as_dense, name_columns
 
 _LEADING = 0.5  # of the largest move of the link
 
@@ -20,8 +20,27 @@ class UnpenalizedError(ValueError):
         return "; ".join(self.args[:2])
 
 
-def dependence(model: Model, named: str, columns: list[int]) -> UnpenalizedError:
+def _sources(model: Model, features: Indices, columns: list[int]) -> list[int]:
+    return sorted({int(features[j]) // model.outputs for j in columns if j >= 0})
+
+
+def name_sources(model: Model, features: Indices, columns: list[int]) -> str:
+    """For a message: the user's columns that some of the `features` are, or are cells of."""
+    return name_columns(_sources(model, features, columns), model.feature_names)
+
+
+def _name_groups(model: Model, features: Indices, columns: list[int]) -> str:
+    """The same, but by whole groups if any of them is in one."""
+    own = _sources(model, features, columns)
+    if not any(map(model.is_in_group, own)):
+        return name_columns(own, model.feature_names)
+    names = tuple(dict.fromkeys(map(model.group_name, own)))
+    return name_columns(range(len(names)), names).replace("column", "group", 1)
+
+
+def dependence(model: Model, features: Indices, columns: list[int]) -> UnpenalizedError:
     """Of unpenalized columns, among which a negative one is an intercept."""
+    named = _name_groups(model, features, columns)
     if model.family.relative and (min(columns) < 0 or len(columns) == 1):
         named += " of X and the baseline hazard" + "s of the strata" * (model.strata is not None)
     else:

@@ -17,7 +17,7 @@ from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty, with_eta
 from sparsepath._objective.survival import count_subjects
 from sparsepath._problem.cells import Cells, Symmetry, products, rank_classes, sources
-from sparsepath._problem.faults import dependence, out_of_range
+from sparsepath._problem.faults import dependence, name_sources, out_of_range
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.groups import LARGE_GROUP, Grouping, in_order_of_appearance, link_sizes
 from sparsepath._problem.hazard import estimate_hazard
@@ -25,17 +25,8 @@ from sparsepath._problem.model import Intercept, Model
 from sparsepath._problem.repeats import Digests, Repeats, digest_halves, find_repeats
 from sparsepath._problem.tall import is_worth_reducing, reduce_rows
 from sparsepath._support.alignment import Realigned
-from sparsepath._support.arguments import (
-    Flags,
-    Floats,
-    Indices,
-)
-from sparsepath._support.matrix import (
-    Matrix,
-    as_dense,
-    name_columns,
-    take_columns,
-)
+from sparsepath._support.arguments import Flags, Floats, Indices
+from sparsepath._support.matrix import Matrix, as_dense, take_columns
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
@@ -379,22 +370,12 @@ class Problem(Realigned):
         )
 
     def name_columns(self, columns: list[int]) -> str:
-        """For a message: the user's columns that some of this problem's are, or are cells of."""
-        own = {int(self.features[j]) // self.model.outputs for j in columns if j >= 0}
-        return name_columns(sorted(own), self.model.feature_names)
-
-    def name_groups(self, columns: list[int]) -> str:
-        """The same, but by whole groups if any of them is in one."""
-        model = self.model
-        own = sorted({int(self.features[j]) // model.outputs for j in columns if j >= 0})
-        if not any(map(model.is_in_group, own)):
-            return self.name_columns(columns)
-        names = tuple(dict.fromkeys(map(model.group_name, own)))
-        return name_columns(range(len(names)), names).replace("column", "group", 1)
+        return name_sources(self.model, self.features, columns)
 
     def explain(self, kind: str, columns: list[int]) -> ValueError:
+        """The error for the arguments of the core's `ColumnError`."""
         if kind == "collinear":
-            return dependence(self.model, self.name_groups(columns), columns)
+            return dependence(self.model, self.features, columns)
         if kind == "not finite":
             own = np.unique(self.features // self.model.outputs)
             self.model.require_finite(self.X, own, self.model.input_names)
