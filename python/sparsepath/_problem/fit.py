@@ -51,7 +51,7 @@ class Fit:
     dispersion: Any = None
     _penalty: Penalty
     _model: Model
-    _baseline: float = 0.0  # see `Problem.origins`
+    _baseline: float = 0.0  # see `hazard.origins`
     _hazard: Hazard | None = None
     _average_of: str | None = None  # if it is no solution at one rho, what it is
     _chosen_by: str | None = None  # completes "Chosen by ..." in the summary

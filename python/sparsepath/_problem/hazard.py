@@ -15,10 +15,12 @@ from sparsepath._objective.survival import STOP, STRATUM
 from sparsepath._support.arguments import Floats, Indices
 from sparsepath._support.canvas import FAINT, read_axes
 from sparsepath._support.captions import distinct_labels
+from sparsepath._support.matrix import Matrix
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_FAR_LINK = 100 * np.log(10)
 _NAMED_CURVES = 10  # more would repeat their colours
 
 
@@ -43,6 +45,21 @@ class Hazard:
     def steps(self) -> Floats:
         """The times at which to draw the curves."""
         return np.unique([min(0, self.times.min()), *self.times, self.end])
+
+
+def mean_links(X: Matrix, weights: Floats, offset: Floats, coef: Floats) -> Floats:
+    """The link of the mean training row, for each row of `coef`."""
+    share, used = weights / weights.sum(), np.flatnonzero(coef.any(axis=0))
+    return np.asarray(coef[:, used] @ (share @ X[:, used]) + share @ offset)
+
+
+def origins(means: Floats, kind: str) -> Floats:
+    """From the `mean_links`, what a Cox model takes from its link for this kind of prediction.
+
+    Only ratios of hazards have a meaning, so even as a "response", those of a column such as
+    the calendar year, which would underflow, are taken to the mean training row.
+    """
+    return np.where((np.abs(means) > _FAR_LINK) | (kind == "risk"), means, 0.0)
 
 
 def estimate_hazard(

@@ -20,7 +20,7 @@ from sparsepath._problem.cells import Cells, Symmetry, products, rank_classes, s
 from sparsepath._problem.faults import dependence, name_sources, out_of_range
 from sparsepath._problem.fit import Fit
 from sparsepath._problem.groups import LARGE_GROUP, Grouping, in_order_of_appearance, link_sizes
-from sparsepath._problem.hazard import estimate_hazard
+from sparsepath._problem.hazard import estimate_hazard, mean_links, origins
 from sparsepath._problem.model import Intercept, Model
 from sparsepath._problem.repeats import Digests, Repeats, digest_halves, find_repeats
 from sparsepath._problem.tall import is_worth_reducing, reduce_rows
@@ -34,7 +34,6 @@ if TYPE_CHECKING:
 
 P = TypeVar("P", bound="Problem")
 
-_FAR_LINK = 100 * np.log(10)
 _MOST_DIRECTIONS = 32
 _ROUNDING = 1e-15
 
@@ -417,20 +416,12 @@ class Problem(Realigned):
         family = self.model.family
         if not family.relative:
             return {}
-        origins = (float(self.origins(coef[None], kind)[0]) for kind in ("response", "risk"))
-        baseline, mean = origins
-        hazard = estimate_hazard(family, self.y, self.weights, self.link(coef, 0.0, 0), mean)
-        return {"_baseline": baseline, "_hazard": hazard}
-
-    def origins(self, coef: Floats, kind: str) -> Floats:
-        """For each row of `coef`, what a Cox model takes from its link for this kind of prediction.
-
-        Only ratios of hazards have a meaning, so even as a "response", those of a column such as
-        the calendar year, which would underflow, are taken to the mean training row.
-        """
-        share, used = self.weights / self.weights.sum(), np.flatnonzero(coef.any(axis=0))
-        means = coef[:, used] @ (share @ self.X[:, used]) + share @ self.offset
-        return np.where((np.abs(means) > _FAR_LINK) | (kind == "risk"), means, 0.0)
+        mean = mean_links(self.X, self.weights, self.offset, coef[None])
+        link = self.link(coef, 0.0, 0)
+        return {
+            "_baseline": float(origins(mean, "response")[0]),
+            "_hazard": estimate_hazard(family, self.y, self.weights, link, float(mean[0])),
+        }
 
     def keep(self, solution: Solution, *, restricted: bool) -> Training:
         """What a path needs later. A problem that is `restricted` has only those columns."""

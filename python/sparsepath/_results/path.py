@@ -15,6 +15,7 @@ from sparsepath._posterior.posterior import Posterior
 from sparsepath._problem.between import solve_at
 from sparsepath._problem.companion import with_reserves
 from sparsepath._problem.fit import Fit
+from sparsepath._problem.hazard import mean_links, origins
 from sparsepath._problem.model import Kind
 from sparsepath._problem.points import EVENT_KINDS, EventKind, Points
 from sparsepath._problem.problem import Problem, Training
@@ -205,7 +206,7 @@ class Path(Realigned):
         intercept = np.reshape([b for _, b in fits], (len(fits), *self.intercept.shape[1:]))
         intercept = problem.model.reported(intercept)
         if problem.model.read_kind(kind) != "link" and problem.model.family.relative:
-            intercept -= problem.origins(coef, kind)
+            intercept -= origins(mean_links(problem.X, problem.weights, problem.offset, coef), kind)
         features, coef = problem.symmetry.centre_some(problem.features, coef)
         result = problem.model.predict(X, features, coef, intercept, offset, kind)
         return result[..., 0] if rho is not None and asked.ndim == 0 else result
