@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from sparsepath._problem.model import Intercept
 from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Problem
+from sparsepath._problem.solution import as_matrix
 from sparsepath._support.arguments import Floats, Indices
 
 
@@ -55,8 +55,7 @@ def links_at(points: Points, values: Floats, rows: Indices) -> Floats:
     is_stored = (values == rho[above]) | ((values > rho[0]) & (not solution["smooth"]))
     is_chord = ~is_stored & (values < rho[0]) & solution["linear"] & (solution["leap"][below] == 0)
     needed, place = np.unique(np.append(above, below[is_chord]), return_inverse=True)
-    parts = solution["values"], solution["indices"], solution["indptr"]
-    stored = sparse.csr_array(parts, (len(rho), len(problem.features)))[needed].toarray()
+    stored = as_matrix(solution, len(problem.features))[needed].toarray()
     coef, intercept = stored[place[: len(values)]], solution["intercept"][above]
     if is_chord.any():
         upper, lower = above[is_chord], below[is_chord]

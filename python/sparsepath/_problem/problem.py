@@ -7,7 +7,6 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
-from scipy import sparse
 
 from sparsepath._core import api
 from sparsepath._core.design import ColumnError
@@ -23,6 +22,7 @@ from sparsepath._problem.groups import LARGE_GROUP, Grouping, in_order_of_appear
 from sparsepath._problem.hazard import estimate_hazard, mean_links, origins
 from sparsepath._problem.model import Intercept, Model
 from sparsepath._problem.repeats import Digests, Repeats, digest_halves, find_repeats
+from sparsepath._problem.solution import sample_points
 from sparsepath._problem.tall import is_worth_reducing, reduce_rows
 from sparsepath._support.alignment import Realigned
 from sparsepath._support.arguments import Flags, Floats, Indices
@@ -34,7 +34,6 @@ if TYPE_CHECKING:
 
 P = TypeVar("P", bound="Problem")
 
-_MOST_DIRECTIONS = 32
 _ROUNDING = 1e-15
 
 
@@ -427,10 +426,7 @@ class Problem(Realigned):
         """What a path needs later. A problem that is `restricted` has only those columns."""
         problem = self if restricted else self.restrict(solution["features"])
         if self.model.groups is not None and self.model.groups.sizes_by_column.max() > LARGE_GROUP:
-            chosen = np.unique(np.linspace(0, len(solution["rho"]) - 1, _MOST_DIRECTIONS).round())
-            parts = solution["values"], solution["indices"], solution["indptr"]
-            rows = sparse.csr_array(parts, (len(solution["rho"]), self.model.n_coefficients))
-            directions = rows[chosen.astype(np.intp)][:, solution["features"]].toarray()
+            directions = sample_points(solution, self.model.n_coefficients)
             problem = replace(problem, directions=directions)
         return Training(problem, solution["scale"], solution["n_penalized"])
 

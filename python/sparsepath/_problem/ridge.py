@@ -21,7 +21,8 @@ from sparsepath._objective.penalties import ElasticNet, Power
 from sparsepath._problem.cells import for_each_output
 from sparsepath._problem.model import Intercept
 from sparsepath._problem.problem import Noise, Problem, Training, core_columns
-from sparsepath._problem.spectrum import Spectrum, dense_rows
+from sparsepath._problem.solution import dense_rows
+from sparsepath._problem.spectrum import Spectrum
 from sparsepath._support.arguments import Floats
 from sparsepath._support.matrix import as_dense
 from sparsepath._support.pivoting import pivoted_cholesky

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, TypedDict
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sparsepath._problem.problem import Problem
-from sparsepath._support.arguments import Floats, Indices
+from sparsepath._problem.solution import dense_rows
+from sparsepath._support.arguments import Floats
 
 if TYPE_CHECKING:
     from sparsepath._core.api import Solution
@@ -100,21 +100,3 @@ class Spectrum:
             "n_penalized": int(self._penalized.sum()),
             "null_deviance": self._null,
         }
-
-
-class _Rows(TypedDict):
-    indptr: NDArray[np.int64]
-    indices: NDArray[np.int32]
-    values: Floats
-    features: NDArray[np.int32]
-
-
-def dense_rows(coef: Floats, columns: Indices) -> _Rows:
-    """The part of a solution that holds these coefficients of these columns, a point to a row."""
-    features = columns.astype(np.int32)
-    return {
-        "indptr": np.arange(len(coef) + 1, dtype=np.int64) * len(features),
-        "indices": np.tile(features, len(coef)),
-        "values": coef.ravel(),
-        "features": features,
-    }

@@ -9,11 +9,11 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Problem, Training
 from sparsepath._problem.ridge import with_row_space
+from sparsepath._problem.solution import as_matrix
 from sparsepath._selection.choice import Choice
 from sparsepath._support.arguments import Indices
 
@@ -56,8 +56,7 @@ def take_response(points: Points, k: int) -> Points:
     """The path that this response would have alone."""
     whole, solution = points.problem, points.solution
     problem, cells, kept = one_response(whole, k), cells_of(whole, k), _own_points(points, k)
-    parts = points.rows["values"], points.rows["indices"], solution["indptr"]
-    coef = sparse.csr_array(parts, (len(points), len(whole.features)))[kept][:, cells]
+    coef = as_matrix(points.rows, len(whole.features))[kept][:, cells]
     intercept, events = solution["intercept"][kept, k], solution["events"]
     events = events[events[:, 2] % whole.model.outputs == k]
     links = (problem.link(coef[[i]].toarray()[0], b, 0) for i, b in enumerate(intercept))
