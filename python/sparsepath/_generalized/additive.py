@@ -226,7 +226,7 @@ def additive_trend_filter(
             "dependent once binned; drop a column, or lower the degree"
         ) from None
     return trace(
-        Binned.extending(transformed, edges=edges),
+        transformed.recast(Binned, edges=edges),
         max_active=max_active,
         rho_min=rho_min,
         rho=rho,

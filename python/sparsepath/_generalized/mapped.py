@@ -1,7 +1,7 @@
 """Problems that are solved in the penalized quantities, and reported in the user's coefficients."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -45,12 +45,6 @@ class MappedProblem(Problem):
 
     outer: Model  # in terms of the user's coefficients
     rows: int
-
-    @classmethod
-    def extending(cls, problem: Problem, **changes: Any) -> Self:
-        """With the fields of a problem of a base class, but for `changes`."""
-        inherited = {field.name: getattr(problem, field.name) for field in fields(problem)}
-        return cls(**inherited | changes)
 
     def with_loss(self, loss: LossLike) -> Self:
         return replace(super().with_loss(loss), outer=replace(self.outer, loss=loss))

@@ -159,8 +159,8 @@ def reparametrize(
             )
 
     size = transform.shape[1]
-    return Transformed.extending(
-        problem,
+    return problem.recast(
+        Transformed,
         model=replace(model, n_features=size, feature_names=None),
         X=np.asfortranarray(design),
         features=np.arange(size, dtype=np.int32),

@@ -273,8 +273,8 @@ def _arrange(
             f"{_SPACING_RANGE:g}; rescale x"
         )
     indices = np.roll(np.arange(1, m, dtype=np.int32), -degree)
-    return TrendProblem.extending(
-        problem,
+    return problem.recast(
+        TrendProblem,
         model=replace(problem.model, n_features=m - 1, has_intercept=True),
         y=problem.y[kept],
         weights=problem.weights[kept],

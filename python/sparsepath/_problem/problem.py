@@ -78,8 +78,9 @@ class Problem(Realigned):
     binned: ClassVar[bool] = False  # different cases may have the same row
 
     def recast(self, kind: type[P], **changes: Any) -> P:
-        """As one of another class that has only the common fields."""
-        return kind(**{own.name: getattr(self, own.name) for own in fields(Problem)} | changes)
+        """As one of another class, with the fields that the two share, but for `changes`."""
+        shared = {own.name for own in fields(self)} & {own.name for own in fields(kind)}
+        return kind(**{name: getattr(self, name) for name in shared} | changes)
 
     def restrict(self, columns: Indices) -> Self:
         """The problem over a copy of some columns, given by sorted position in this one."""
