@@ -63,10 +63,7 @@ class TrendFit(GeneralizedFit):
         The first and last polynomials continue beyond the data.
         """
         read_choice("kind", kind, ("response", "link"))
-        if offset is None and self._model.has_offset:
-            raise ValueError(
-                "the model was fitted with an offset: pass one for these rows too, or offset=0"
-            )
+        self._model.require_offset(offset)
         if X is None:
             link = self.coef.copy()
         else:

@@ -18,7 +18,6 @@ from sparsepath._core.multinomial import Multinomial
 from sparsepath._objective import likelihoods
 from sparsepath._objective.custom import DERIVATIVES, Loss, call
 from sparsepath._objective.finite_differences import check_loss, require_curvature
-from sparsepath._objective.responses import RESPONSE_LIMIT as RESPONSE_LIMIT
 from sparsepath._objective.responses import Classes as Classes
 from sparsepath._objective.responses import (
     check_shares,

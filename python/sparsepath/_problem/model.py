@@ -121,10 +121,7 @@ class Model:
     ) -> Floats:
         """Shape (rows of X, fits), or (rows, outputs, fits), from `coef` of (fits, features)."""
         self.read_kind(kind)
-        if offset is None and self.has_offset:
-            raise ValueError(
-                "the model was fitted with an offset: pass one for these rows too, or offset=0"
-            )
+        self.require_offset(offset)
         matrix = self.read_rows(X)
         check_rows(X, offset=offset)
         used = coef.any(axis=0)
@@ -168,6 +165,12 @@ class Model:
         if kind == "risk" and not self.family.relative:
             raise ValueError("kind='risk' is for the Cox loss; use 'response' or 'link'")
         return read_choice("kind", kind, ("response", "link", "risk")[: 2 + self.family.relative])
+
+    def require_offset(self, offset: object) -> None:
+        if offset is None and self.has_offset:
+            raise ValueError(
+                "the model was fitted with an offset: pass one for these rows too, or offset=0"
+            )
 
     def read_offset(self, offset: object, rows: int) -> Floats:
         if self.outputs == 1:

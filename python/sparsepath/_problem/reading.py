@@ -6,9 +6,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sparsepath._objective.losses import RESPONSE_LIMIT, family_of, read_loss
+from sparsepath._objective.losses import family_of, read_loss
 from sparsepath._objective.penalties import read_penalty
-from sparsepath._objective.responses import find_labels, read_labels
+from sparsepath._objective.responses import RESPONSE_LIMIT, find_labels, read_labels
 from sparsepath._objective.survival import read_times, stratify
 from sparsepath._problem.cells import for_each_output
 from sparsepath._problem.groups import check_options, read_groups

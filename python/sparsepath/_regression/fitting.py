@@ -19,7 +19,7 @@ from sparsepath._results.negative_binomial import estimated_at, estimated_at_cho
 from sparsepath._results.path import Path, points_of
 from sparsepath._results.until import until_selected
 from sparsepath._selection.criteria import CRITERIA, CriterionName
-from sparsepath._selection.selection import Rule
+from sparsepath._selection.selection import DEFAULT_RULE, Rule
 from sparsepath._support.arguments import (
     Floats,
     flatten,
@@ -135,9 +135,9 @@ def fit_path(
     """
     options = dict(locals())
     name = options.pop("until")
-    rule = (
-        None if name is None else Rule(read_choice("until", name, CRITERIA), "beta-binomial", True)
-    )
+    rule = None
+    if name is not None:
+        rule = DEFAULT_RULE._replace(name=read_choice("until", name, CRITERIA))
     path = quiet_path(**options, rule=rule)
     warn_of_end(points_of(path).solution, "rho")
     return path

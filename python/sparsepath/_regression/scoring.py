@@ -14,7 +14,7 @@ from sparsepath._core.concordance import concordant
 from sparsepath._objective.losses import LossLike, family_of
 from sparsepath._objective.survival import count_concordant
 from sparsepath._problem.problem import Problem
-from sparsepath._support.arguments import Floats, Indices, read_choice
+from sparsepath._support.arguments import REAL_KINDS, Floats, Indices, read_choice
 
 ScoringLike: TypeAlias = (
     Literal["deviance", "mse", "mae", "auc", "accuracy", "concordance"] | Callable[..., float]
@@ -88,7 +88,7 @@ class Scoring:
         assert self.function is not None
         options = {"sample_weight": weights.copy()} if self.is_weighted else {}
         value = np.asarray(self.function(y.copy(), mean, **options))
-        if value.shape != () or value.dtype.kind not in "biuf":
+        if value.shape != () or value.dtype.kind not in REAL_KINDS:
             raise TypeError(f"scoring must return one number, but {self.name} gave {value!r}")
         if np.isnan(value):
             raise ValueError(f"the scoring function {self.name} gave NaN for a fold")

@@ -230,12 +230,10 @@ class Path(Realigned):
         model_prior : {"beta-binomial", "uniform"}
             For "eb". "beta-binomial" adds log C(p, q) + log(p + 1).
         """
-        read_choice("name", name, CRITERIA)
-        read_choice("model_prior", model_prior, MODEL_PRIORS)
-        self._check_criterion(name, refit=False)
+        rule = read_rule(self, name, model_prior, refit=False)
         if name == "loo":
             return LeftOut(self._points).values()
-        noise, rule = None, Rule(name, model_prior, refit=False)
+        noise = None
         if self._training.problem.model.family.quasi:
             noise = settle(Selector(self._points, rule), rule, None).noise
         return Criteria(self._training, self._points.rows, noise).values(name, model_prior)
