@@ -138,3 +138,9 @@ def test_copies_of_an_unpenalized_column_stay_at_zero_under_a_cusp(loss, eta):
 )
 def test_regressions_of_the_models(kind, seed):
     check(seed, kind)
+
+
+@pytest.mark.parametrize("fault", REGRESSIONS)
+def test_regressions(fault):
+    for seed in REGRESSIONS[fault]:
+        check(seed)
