@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sparsepath as sp
 from locations import ROOT, TESTS
 from problems import parameters, simulate
+from releases import PseudoHuber
 
 PENALTIES = {
     b"lasso": sp.Lasso(),
@@ -42,17 +43,6 @@ def client(tmp_path_factory):
     module = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(module)
     return module
-
-
-class Robust(sp.Loss):
-    def value(self, y, link):
-        return np.hypot(1, link - y)
-
-    def derivative(self, y, link):
-        return (link - y) / self.value(y, link)
-
-    def second_derivative(self, y, link):
-        return self.value(y, link) ** -3
 
 
 def assert_same(found, expected):
@@ -100,7 +90,7 @@ def test_example_on_two_threads(client):
     with ThreadPoolExecutor(2) as pool:
         fits = list(pool.map(lambda rho: client.fit(X, y, rho), [0.02, 0.2]))
     for rho, fit in zip([0.02, 0.2], fits, strict=True):
-        expected = sp.fit(X, y, rho=rho, loss=Robust(), penalty="mcp")
+        expected = sp.fit(X, y, rho=rho, loss=PseudoHuber(), penalty="mcp")
         assert_allclose(np.append(*fit), parameters(expected), atol=1e-8)
     expected = sp.Power(0.5).threshold(1, y, 0.7)
     client.denoise(y, 0.7)

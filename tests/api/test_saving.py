@@ -12,6 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sparsepath as sp
+from problems import Squares
 from saved_paths import FITS, FOLDER, X, Y, answers, file_of, labels
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*beyond the path's end:sparsepath.PathWarning")
@@ -270,16 +271,6 @@ def test_replacing_keeps_links_and_permissions(tmp_path):
 
 
 def test_code_of_the_user_is_refused():
-    class Squares(sp.Loss):
-        def value(self, y, link):
-            return (link - y) ** 2 / 2
-
-        def derivative(self, y, link):
-            return link - y
-
-        def second_derivative(self, y, link):
-            return np.ones_like(link)
-
     class Bowl(sp.SmoothFunction):
         def value(self, beta):
             return np.sum((beta - 1) ** 2) / 2

@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal, assert_equal
 
 import sparsepath as sp
-from problems import simulate
+from problems import Squares, simulate
 from saved_paths import FITS, answers
 from sparsepath._core import api
 
@@ -78,17 +78,6 @@ def test_every_kind_of_path_is_fitted_and_shared_on_threads(kind):
     expected, shared = answers(kind, FITS[kind]()), FITS[kind]()  # with its caches still empty
     assert_equal(at_once(lambda i: answers(kind, FITS[kind]())), [expected] * 4)
     assert_equal(at_once(lambda i: answers(kind, shared)), [expected] * 4)
-
-
-class Squares(sp.Loss):
-    def value(self, y, link):
-        return (link - y) ** 2 / 2
-
-    def derivative(self, y, link):
-        return link - y
-
-    def second_derivative(self, y, link):
-        return 1.0
 
 
 class Absolute(sp.Penalty):

@@ -15,6 +15,19 @@ from sparsepath._core import api
 MEANS = {"gaussian": np.asarray, "logistic": special.expit, "poisson": np.exp}
 
 
+class Squares(sp.Loss):
+    """The Gaussian loss, as a user would write it."""
+
+    def value(self, y, link):
+        return (link - y) ** 2 / 2
+
+    def derivative(self, y, link):
+        return link - y
+
+    def second_derivative(self, y, link):
+        return 1.0
+
+
 def respond(loss, signal, rng):
     """A response that depends on `signal`, weakly enough that classes overlap."""
     if loss == "gaussian":
