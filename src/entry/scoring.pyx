@@ -15,6 +15,7 @@ from sparsepath._core.trend_model cimport TrendModel
 
 import numpy as np
 
+from sparsepath._core.appraisal import appraise  # no-cython-lint
 from sparsepath._core.regression_scorer import RegressionScorer
 from sparsepath._core.trend_scorer import TrendScorer
 

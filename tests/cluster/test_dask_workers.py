@@ -19,8 +19,8 @@ from problems import quiet_path
 pytestmark = pytest.mark.unsanitized("other processes")
 
 
-@pytest.fixture(scope="module")
-def cluster():
+@pytest.fixture
+def client():
     with (
         LocalCluster(
             n_workers=2,
@@ -30,14 +30,9 @@ def cluster():
             scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         ) as cluster,
         Client(cluster, set_as_default=False) as client,
+        dask.config.set(scheduler=client),
     ):
         yield client
-
-
-@pytest.fixture
-def client(cluster):
-    with dask.config.set(scheduler=cluster):
-        yield cluster
 
 
 def executed(client):
@@ -45,7 +40,6 @@ def executed(client):
 
 
 def test_paths_from_zarr_and_from_persisted_blocks_are_those_in_memory(client, tmp_path):
-    """One test, as each process of a parallel run would start a cluster for its share."""
     X = wide()[0]
     da.from_array(X, (50, 400)).to_zarr(tmp_path / "X")
     arrays = da.from_zarr(tmp_path / "X"), client.persist(da.from_array(X / 2, (-1, 400)))
@@ -82,7 +76,6 @@ def test_a_worker_that_is_killed_in_a_pass_changes_nothing(client, tmp_path):
 
     lazy = da.from_array(X, (-1, 100)).map_blocks(die_in_the_second_pass, meta=X[:0, :0])
     assert_as_in_memory(sp.fit_path(lazy, y, max_active=20), sp.fit_path(X, y, max_active=20))
-    client.wait_for_workers(2)
     assert len(set(client.run(os.getpid).values()) & pids) == 1
 
 

@@ -23,7 +23,7 @@ def wide(loss="gaussian", n=80, p=1200, seed=0):
         return X, np.column_stack([rng.exponential(np.exp(-link / 2)), rng.random(n) < 0.8])
     if loss == "multinomial":
         return X, (np.outer(link, [1, 0, -1]) + rng.gumbel(size=(n, 3))).argmax(axis=1)
-    return X, respond(loss, link / (1 + (loss == "poisson")), rng)
+    return X, respond(loss, link * {"poisson": 0.5, "logistic": 2}.get(loss, 1), rng)
 
 
 class Store:

@@ -39,10 +39,12 @@ class DaskProblem(Problem):
         return super().restrict(columns).recast(Problem)
 
     def solve(self, **options: Any) -> Solution:
-        return Proof(self, self._remote, options).run()
+        solution = Proof(self, self._remote, options).run()
+        solution["stats"].update(self._remote.traffic)
+        return solution
 
     def keep(self, solution: Solution, *, restricted: bool) -> Training:
-        solution["stats"].update(self._remote.traffic)
+        solution["stats"].update(self._remote.traffic)  # with the passes for its reserves
         return super().keep(solution, restricted=restricted)
 
     def score_columns(self, link: Floats, members: Indices, others: Indices) -> Floats:
