@@ -50,8 +50,8 @@ layers = {
     'contrasts', 'coupled',
   ],
   'solver': [
-    'working_set', 'polar', 'point', 'tolerances', 'state', 'woodbury', 'hessian', 'newton',
-    'margins', 'line_search', 'barriers', 'shortlist', 'screening', 'descent',
+    'working_set', 'polar', 'point', 'tolerances', 'state', 'gram', 'woodbury', 'hessian_factor',
+    'hessian', 'newton', 'margins', 'line_search', 'barriers', 'shortlist', 'screening', 'descent',
   ],
   'blocks': ['forecast', 'schur', 'nodes', 'tableau', 'course', 'audit', 'block'],
   'path': [
