@@ -1,4 +1,4 @@
-from sparsepath._core.kernels cimport sp_outer, sp_vectors
+from sparsepath._core.kernels cimport sp_outer
 from sparsepath._core.nodes cimport Node, Nodes
 from sparsepath._core.schur cimport Schur
 from sparsepath._core.state cimport Component

@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport INFINITY
 from libc.string cimport memcpy, memset
 
-from sparsepath._core.kernels cimport SP_MANY, simd, sp_inner, sp_outer
+from sparsepath._core.kernels cimport SP_MANY, simd, sp_inner, sp_outer, sp_vectors
 from sparsepath._core.nodes cimport NO_EVENT, is_present
 from sparsepath._core.penalty cimport Terms
 from sparsepath._core.products cimport (
