@@ -191,7 +191,7 @@ def solve(
         kind.linear = kind.linear and closed_form and not design.has_plural
         kind.elastic = kind.elastic and design.groups == NULL
         state = (TrendState if trend else State)(design, objective, up, down, tol, progress, bounds)
-        state.use(kind, first, (last > first) - (last < first))
+        state.use(kind, first, int(last > first) - int(last < first))
         if trend:
             (<TrendState>state).prepare_path()
         end = last if moves else rho_min if eta_end is None else start[2]
