@@ -104,7 +104,7 @@ def appraise(
     X, y, weights, up, down, links, anchors, *, loss, penalty, bint fit_intercept,
     bint standardize, double tol,
 ):
-    """scoring.pyi describes it."""
+    """appraisal.pyi describes it."""
     cdef Loss objective = make_loss(loss, y, weights, None, False)
     cdef Translation translation = translate(X, weights, objective, fit_intercept, standardize)
     cdef Design design = translation.design

@@ -15,9 +15,14 @@ from sparsepath._core.trend_model cimport TrendModel
 
 import numpy as np
 
-from sparsepath._core.appraisal import appraise  # no-cython-lint
+from sparsepath._core.prior import PRIORS
 from sparsepath._core.regression_scorer import RegressionScorer
 from sparsepath._core.trend_scorer import TrendScorer
+
+
+def is_proper(name):
+    """Whether the penalty of this name comes from a prior that can be normalized."""
+    return name == "lasso" or name in PRIORS if type(name) in (str, tuple) else name.is_proper
 
 
 def make_scorer(

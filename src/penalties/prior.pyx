@@ -239,11 +239,6 @@ PRIORS = {
 }
 
 
-def is_proper(name):
-    """Whether the penalty of this name comes from a prior that can be normalized."""
-    return name == "lasso" or name in PRIORS if type(name) in (str, tuple) else name.is_proper
-
-
 cdef Prior make_prior(object name, double eta):
     if name == "lasso" or (name == "elastic_net" and eta == 1):
         name, eta = "power", 1

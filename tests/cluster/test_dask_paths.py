@@ -13,7 +13,7 @@ from scipy import sparse
 import sparsepath as sp
 from group_checker import checker_for
 from on_dask import Store, assert_as_in_memory, small_rounds, wide
-from problems import quiet_path
+from problems import assert_same_events, quiet_path
 from random_problems import GROUPED, MODELS, draw_kind
 from sparsepath._cluster import strips
 
@@ -113,6 +113,15 @@ def test_a_whole_path_ends_as_in_memory(noise):
     path, expected = both(X + np.random.default_rng(0).normal(0, noise, X.shape), y)
     assert_as_in_memory(path, expected)
     assert path.stats["bytes_fetched"] < 8 * X.size
+
+
+@pytest.mark.parametrize("offset", [None, 1e13 * (np.arange(80) % 2)])
+def test_a_huge_mean_hides_no_column(offset):
+    X, y = wide()
+    y = y + (1e13 if offset is None else offset)
+    with small_rounds(4):
+        path, expected = both(X, y, -1, offset=offset, max_active=25)
+    assert_same_events(path, expected, rtol=1e-7)
 
 
 def test_a_large_group_that_enters_first_does_not_hold_the_rounds_back():

@@ -7,6 +7,7 @@ it is the path of the round before, and the pass need only cover what comes afte
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ from sparsepath._cluster.questions import Nearness, without_columns
 from sparsepath._cluster.remote import Finding, Remote
 from sparsepath._problem.cells import RANKING_COLUMNS, cells_of_columns
 from sparsepath._problem.faults import UnpenalizedError
+from sparsepath._problem.model import Intercept
 from sparsepath._problem.points import Points
 from sparsepath._problem.problem import Problem
 from sparsepath._support.arguments import Floats, Indices
@@ -37,11 +39,21 @@ def _short_of(time: float) -> float:
     return time - 10 * _SAME * abs(time) - 1e-300
 
 
+def _about_its_mean(problem: Problem) -> tuple[Problem, Intercept]:
+    """As the core has least squares, or a large mean would blur the residual. With that mean."""
+    if problem.model.loss != "gaussian":
+        return problem, 0.0
+    y = problem.y - problem.offset
+    mean = np.average(y, axis=0, weights=problem.weights) * problem.model.has_intercept
+    return replace(problem, y=y - mean, offset=np.zeros_like(y)), mean
+
+
 class Proof:
     """One call of `Problem.solve`. *Time* is the position, with the sign that makes it rise."""
 
     def __init__(self, problem: Problem, X: Remote, options: dict[str, Any]) -> None:
         self._problem, self._X, self._options = problem, X, dict(options)
+        self._centred, self._mean = _about_its_mean(problem)
         self._until = self._options.pop("until", None)
         end = options.get("eta_end")
         self._in_eta, self._sign = end is not None, -1
@@ -165,7 +177,8 @@ class Proof:
         return self._is_ahead
 
     def _points(self, solution: Solution) -> Points:
-        return Points(self._problem.keep(solution, restricted=False), solution, self._in_eta)
+        solution = {**solution, "intercept": solution["intercept"] - self._mean}
+        return Points(self._centred.keep(solution, restricted=False), solution, self._in_eta)
 
     def _anchors(self, solution: Solution, first: int, last: int) -> tuple[list[Anchor], bool]:
         """As many as a pass takes, but enough to get past a point; and whether they are all."""
@@ -202,7 +215,7 @@ class Proof:
         wanted = Wanted(self._X.count_candidates(int(sizes[last])), _NEAR * is_end)
         known = self._cells[:: problem.model.outputs] // problem.model.outputs
         links = np.array([anchor.link for anchor in anchors])
-        found = self._X.ask(Nearness(without_columns(problem), known, wanted, links, table))
+        found = self._X.ask(Nearness(without_columns(self._centred), known, wanted, links, table))
 
         ends = self._sign * table[:, moving]
         if found.missed == NEVER:

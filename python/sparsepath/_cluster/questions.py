@@ -13,8 +13,8 @@ from scipy import sparse
 from sparsepath._cluster.haul import NEVER, Haul, Wanted
 from sparsepath._cluster.held import Held
 from sparsepath._cluster.strips import at_group_starts
+from sparsepath._core.appraisal import appraise
 from sparsepath._core.design import ColumnError
-from sparsepath._core.scoring import appraise
 from sparsepath._problem.cells import cells_of_columns
 from sparsepath._problem.problem import Problem
 from sparsepath._support.alignment import Realigned

@@ -95,22 +95,4 @@ def trend_values(
     rho: float,
     eta: float,
 ) -> Floats: ...
-
-# By coefficient, with one value for a group: the largest share of its barrier that the gradient
-# may reach at any anchor, and the first anchor at which that is too near, or else their number.
-# Then the solver's usable columns, and the usable penalized groups.
-def appraise(
-    X: Columns,
-    y: Floats,
-    weights: Floats,
-    up: Floats,
-    down: Floats,
-    links: Floats,  # by anchor, output and row
-    anchors: Floats,  # rows of rho, eta, and how far the residual may be from that of the link
-    *,
-    loss: LossKind,
-    penalty: PenaltyKind,
-    fit_intercept: bool,
-    standardize: bool,
-    tol: float,
-) -> tuple[Floats, NDArray[np.intp], tuple[int, int]]: ...
+def is_proper(name: PenaltyKind) -> bool: ...

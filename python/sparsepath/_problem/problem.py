@@ -10,8 +10,7 @@ import numpy as np
 
 from sparsepath._core import api
 from sparsepath._core.design import ColumnError
-from sparsepath._core.prior import is_proper
-from sparsepath._core.scoring import group_dimensions, make_scorer, score_columns
+from sparsepath._core.scoring import group_dimensions, is_proper, make_scorer, score_columns
 from sparsepath._objective.losses import LossLike
 from sparsepath._objective.penalties import Penalty, with_eta
 from sparsepath._objective.survival import count_subjects

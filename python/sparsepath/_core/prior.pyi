@@ -1,3 +1,0 @@
-from sparsepath._core._types import PenaltyKind
-
-def is_proper(name: PenaltyKind) -> bool: ...
