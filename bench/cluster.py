@@ -69,10 +69,10 @@ CALLS = {
     "lasso": _path("gaussian"),
     "logistic lasso": _path("logistic"),
     "Cox lasso": _path("cox"),
-    "`SparseRegressor()`": ("gaussian", lambda X, y: sp.SparseRegressor().fit(X, y).path_),
-    "`cross_validate`": ("gaussian", lambda X, y: sp.cross_validate(X, y).path),
     "MCP": _path("gaussian", penalty="mcp"),
     "`Power(0.5)`": _path("gaussian", penalty=sp.Power(0.5)),
+    "`SparseRegressor()`": ("gaussian", lambda X, y: sp.SparseRegressor().fit(X, y).path_),
+    "`cross_validate`": ("gaussian", lambda X, y: sp.cross_validate(X, y).path),
 }
 AT_FULL_SIZE = "lasso", "logistic lasso", "`SparseRegressor()`"
 
@@ -116,7 +116,7 @@ def main() -> None:
         X = da.from_zarr(folder)
         tenth = X[:, : options.columns // 10]
         sp.fit_path(tenth, _respond(tenth, "gaussian", 0), max_active=1)  # the workers' imports
-        for array, names in (tenth, CALLS), (X, AT_FULL_SIZE):
+        for array, names in (X, AT_FULL_SIZE), (tenth, CALLS):  # memory, once taken, may stay
             rows += [_row(client, array, name, options.seeds) for name in names]
     header = ["columns", "call", "passes", "seconds", "in reads of X", "MB sent", "MB fetched"]
     print(table([*header, "client MB", "worker MB"], rows))

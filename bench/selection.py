@@ -70,31 +70,25 @@ def paper_truth() -> np.ndarray:
 def paper(options: argparse.Namespace) -> None:
     truth = paper_truth()
     columns = [f"{who}: {what}" for who in ("paper", "default") for what in ("FPR", "FNR", "error")]
-    print_header("loss", "eta", *columns, "under 0.1", "path, ms", "select, ms")
+    print_header("loss", "eta", *columns, "under 0.1")
     for loss in options.losses:
         rows: dict[float, list] = {eta: [] for eta in ETAS}
         for seed in range(options.replicates):
             X, y = simulate(loss, seed)
             for eta in ETAS:
-                path, path_ms = timed(
-                    sp.fit_path, X, y, loss=loss, penalty=sp.Power(eta), max_active=MAX_ACTIVE
-                )
-                fit, select_ms = timed(path.select)
+                path = sp.fit_path(X, y, loss=loss, penalty=sp.Power(eta), max_active=MAX_ACTIVE)
                 best_point = path.select(model_prior="uniform", refit=False)
-                rows[eta].append(
-                    [*judge(best_point, truth), *judge(fit, truth), path_ms, select_ms]
-                )
+                rows[eta].append([*judge(best_point, truth), *judge(path.select(), truth)])
         for eta in ETAS:
             mean, cells = np.mean(rows[eta], axis=0), []
-            for found, false, error in mean[:6].reshape(2, 3):
+            for found, false, error in mean.reshape(2, 3):
                 cells += [
                     f"{false / np.sum(truth == 0):.3%}",
                     f"{1 - found / 10:.1%}",
                     f"{error:.3g}",
                 ]
             close = sum(row[5] < 0.1 for row in rows[eta])
-            times = (f"{ms:.1f}" for ms in np.median(rows[eta], axis=0)[6:])
-            print_row([loss, eta, *cells, close, *times])
+            print_row([loss, eta, *cells, close])
 
 
 def dispersion(options: argparse.Namespace) -> None:
@@ -114,17 +108,16 @@ def dispersion(options: argparse.Namespace) -> None:
 
 
 def compare(designs: dict[str, Design], replicates: int) -> None:
-    print("True positives / false positives / coefficient error (median ms)\n")
+    print("True positives / false positives / coefficient error\n")
     print_header("design", *METHODS)
     for name, design in designs.items():
         rows: dict[str, list] = {method: [] for method in METHODS}
         for seed in range(replicates):
             X, y, truth = draw(design, seed)
             for method, choose in METHODS.items():
-                fit, ms = timed(choose, X, y, design.loss)
-                rows[method].append([*judge(fit, truth), ms])
-        cell = "{:.1f} / {:.2f} / {:.3f} ({:.0f})".format
-        print_row([name, *(cell(*np.mean(r, 0)[:3], np.median(r, 0)[3]) for r in rows.values())])
+                rows[method].append(judge(choose(X, y, design.loss), truth))
+        cell = "{:.1f} / {:.2f} / {:.3f}".format
+        print_row([name, *(cell(*np.mean(row, 0)) for row in rows.values())])
 
 
 def real(options: argparse.Namespace) -> None:
@@ -172,20 +165,19 @@ def recipe(options: argparse.Namespace) -> None:
     for seed in range(options.replicates):
         X, y = simulate("poisson", seed)
         try:
-            path, ms = timed(sp.fit_eta_path, X, y, penalty=sp.Power(1), **settings)
+            path = sp.fit_eta_path(X, y, penalty=sp.Power(1), **settings)
             end = path.at(0.5)
         except (RuntimeError, ValueError) as error:
             print(f"Seed {seed} failed: {error}\n")
             continue
-        fit, select_ms = timed(path.select)
-        rows["at eta = 0.5"].append([*judge(end, truth), ms])
-        rows["select"].append([*judge(fit, truth), ms + select_ms])
-    print_header("fit", "true", "false", "mean error", "worst error", "under 0.1", "median ms")
+        rows["at eta = 0.5"].append(judge(end, truth))
+        rows["select"].append(judge(path.select(), truth))
+    print_header("fit", "true", "false", "mean error", "worst error", "under 0.1")
     for name, row in rows.items():
-        found, false, error, ms = np.transpose(row)
+        found, false, error = np.transpose(row)
         numbers = [f"{x:.3g}" for x in (found.mean(), false.mean(), error.mean(), error.max())]
         good = f"{np.sum(error < 0.1)} of {options.replicates}"
-        print_row([name, *numbers, good, f"{np.median(ms):.0f}"])
+        print_row([name, *numbers, good])
 
 
 TABLES = {

@@ -1,6 +1,7 @@
 """Paths on Dask arrays, against those in memory and against the checker on all columns."""
 
 import pickle
+import re
 from unittest import mock
 
 import dask
@@ -33,9 +34,8 @@ def check(seed, kind):
     try:
         expected = quiet_path(X, y, **options)
     except ValueError as error:
-        with pytest.raises(ValueError, match=".") as caught:
+        with pytest.raises(ValueError, match=re.escape(str(error))):
             sp.fit_path(lazy, y, **options)
-        assert str(caught.value) == str(error)
         return False
     with small_rounds(1 + X.shape[1] // 8):
         path = quiet_path(lazy, y, **options)

@@ -103,7 +103,7 @@ def test_a_path_may_not_take_in_most_of_a_large_x(options):
     lazy = da.from_array(X[:, :60], 20)
     with mock.patch.object(remote, "_GIGABYTE", 1000):
         assert sp.fit_path(lazy, y, max_active=2).status == "max_active"
-        with pytest.raises(ValueError, match="more than half of the 60 columns.*max_active"):
+        with pytest.raises(ValueError, match=r"more than half of the 60 columns.*max_active"):
             sp.fit_path(lazy, y, **options)
 
 

@@ -51,7 +51,7 @@ class Store:
 def small_rounds(columns):
     """A pass brings next to nothing, so that the path is only right if the proof is."""
     with (
-        mock.patch.object(remote.Remote, "count_candidates", lambda *_: columns),
+        mock.patch.object(remote.Remote, "count_candidates", return_value=columns),
         mock.patch.object(haul, "_FEWEST", 1),
         mock.patch.multiple(proof, _FIRST_SIZE=4, _OF_HELD=1, _NEAR=0.97, _MOST_ENTRIES=0),
     ):
