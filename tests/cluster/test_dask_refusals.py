@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sparsepath as sp
-from on_dask import Store, wide
+from on_dask import Store, assert_as_in_memory, wide
 from sparsepath._cluster import remote
 
 X, y = wide()
@@ -105,6 +105,12 @@ def test_a_path_may_not_take_in_most_of_a_large_x(options):
         assert sp.fit_path(lazy, y, max_active=2).status == "max_active"
         with pytest.raises(ValueError, match=r"more than half of the 60 columns.*max_active"):
             sp.fit_path(lazy, y, **options)
+
+
+def test_candidates_alone_never_use_up_the_room():
+    with mock.patch.object(remote, "_GIGABYTE", 320 * 50):  # the size of 50 columns
+        path = sp.fit_path(da.from_array(X[:, :100], 50), y, max_active=20)
+    assert_as_in_memory(path, sp.fit_path(X[:, :100], y, max_active=20))
 
 
 @pytest.mark.unsanitized("another process")

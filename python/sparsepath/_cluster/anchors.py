@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import heapq
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, pairwise
 from typing import NamedTuple
@@ -100,11 +101,13 @@ class Stretch:
 
     def _bend(self, a: Anchor, b: Anchor, doubt: float, halvings: int = 0) -> Iterator[Anchor]:
         """Those after a, on a curved segment that is within `doubt` of its chord."""
-        if doubt <= min(a.allowed, b.allowed) or halvings == _MOST_HALVINGS:
+        position, middle = float(a.position + b.position) / 2, None
+        if doubt > min(a.allowed, b.allowed) and halvings < _MOST_HALVINGS:
+            with suppress(RuntimeError):  # a wrong path may be at the limit of rounding
+                middle = self._at(position, *solve_at(self._points, position))
+        if middle is None:
             yield b._replace(doubt=doubt)
             return
-        position = float(a.position + b.position) / 2
-        middle = self._at(position, *solve_at(self._points, position))
         doubt = _distance(middle.r, (a.r + b.r) / 2)  # each half strays by about a quarter of that
         yield from self._bend(a, middle, doubt, halvings + 1)
         yield from self._bend(middle, b, doubt, halvings + 1)

@@ -28,11 +28,11 @@ class Held(NamedTuple):
             parts = [self.X] * bool(len(self.columns)) + [read_matrix(X)[0]]
             return Held(both, take_columns(side_by_side(parts), places))
         values: Any = read_matrix(X)[0]
-        result = np.empty((len(values), len(both)), values.dtype, order="F")
+        result = np.empty((len(values), len(both)), np.result_type(values, self.X.dtype), order="F")
         result[:, np.searchsorted(both, self.columns)] = self.X
         result[:, np.searchsorted(both, columns)] = values
         return Held(both, result)
 
 
 def nothing_held(rows: int) -> Held:
-    return Held(np.empty(0, np.intp), np.empty((rows, 0)))
+    return Held(np.empty(0, np.intp), np.empty((rows, 0), np.float32))

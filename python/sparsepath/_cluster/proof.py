@@ -160,7 +160,7 @@ class Proof:
         ahead = min(
             max(self._first_size, _GROWTH * self._size), _OF_HELD * (len(self._cells) - free)
         )
-        return max(free + int(ahead), self._size + 1)
+        return max(free + int(ahead), self._size + 1 + self._size // 4)
 
     def _review(self, outline: Floats, export: Callable[[], Solution]) -> bool:
         """The caller's `until` sees only what is proved, and each point only once."""

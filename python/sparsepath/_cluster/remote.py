@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import cached_property, partial
 from threading import Lock
 from typing import Any, NamedTuple, TypeVar
@@ -11,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from scipy import sparse
 
-from sparsepath._cluster.haul import NEVER, Haul, join
+from sparsepath._cluster.haul import NEVER, Haul, Wanted, join
 from sparsepath._cluster.held import Held, nothing_held
 from sparsepath._cluster.lockstep import Lockstep
 from sparsepath._cluster.questions import Question, Questions, ask
@@ -30,6 +32,7 @@ T = TypeVar("T")
 _SHARE, _FEW, _SMALL = 0.02, 256, 2**24
 _FEWEST, _MOST, _GIGABYTE = 16, 4096, 2**30
 _PER_ACTIVE = 8
+_ALL_BUT_IN = 0.95  # of its barrier
 _TELLING = 256  # columns, which nearly always tell the rows apart
 
 
@@ -65,10 +68,10 @@ class Remote:
         """As stored. Sparse columns are taken to be like those of the first block."""
         if not sparse.issparse(self.array._meta):
             return float(self.shape[0] * self.array.dtype.itemsize)
-        size = self.array.to_delayed()[0, 0]
+        first = self.array.to_delayed()[0, 0]
         rows, columns = (max(1, sizes[0]) for sizes in self.array.chunks)
         self._blocks += 1
-        entries = max(int(size.nnz.compute()), 1)
+        entries = max(int(first.nnz.compute()), 1)
         return float(self.shape[0] * entries / rows / columns * (self.array.dtype.itemsize + 4))
 
     @property
@@ -82,20 +85,23 @@ class Remote:
         few = min(_FEW, _SMALL / self._held_bytes)
         usual = max(min(_SHARE * self.shape[1], _MOST), few, _PER_ACTIVE * active)
         count = max(int(min(usual, _GIGABYTE / self._held_bytes)), _FEWEST, 2 * active)
-        return min(count, self._room(1))
+        self._check_room(1)
+        return min(count, math.ceil(self._most_held / 4))
 
-    def _room(self, needed: int) -> int:
-        """For more columns on the client. To hold most of a large X would be to gather it."""
+    @property
+    def _most_held(self) -> int:
+        """Columns. To hold most of a large X would be to gather it."""
+        return int(max(self.shape[1] / 2, _GIGABYTE / self._held_bytes))
+
+    def _check_room(self, needed: int) -> None:
         p, size = self.shape[1], self._held_bytes
-        room = int(max(p / 2, _GIGABYTE / size)) - len(self.held.columns)
-        if room < needed:
+        if len(self.held.columns) + needed > self._most_held:
             raise ValueError(
                 f"this fit needs more than half of the {p:,} columns of X at once, which would "
                 f"gather the Dask array ({p * size / 1e9:,.1f} GB as floats); end the path sooner "
                 "with max_active or rho_min, and penalize most columns, or pass X.compute() if "
                 "it fits in memory"
             )
-        return room
 
     def require(self, columns: Indices) -> Held:
         """Fetch those that are not held, with the rest of their groups."""
@@ -105,7 +111,7 @@ class Remote:
                 numbers = self._groups.numbers
                 missing = np.flatnonzero(np.isin(numbers, numbers[missing]))
             if len(missing):
-                self._room(len(missing))
+                self._check_room(len(missing))
                 self._blocks += count_blocks(self.array, missing)
                 self._take_in(missing, unmasked(self.array[:, missing].compute()))
                 require_finite(self.held.take(missing), None, missing)
@@ -132,6 +138,9 @@ class Remote:
         return halves
 
     def ask(self, question: Question) -> Finding:
+        if 2 * len(self.held.columns) > self._most_held:  # the rest is for those that are needed
+            count, least = question.wanted
+            question = replace(question, wanted=Wanted(count, max(least, _ALL_BUT_IN)))
         question = question.beside(self.held)
         return self._pass([question])[0] if self._lockstep is None else self._lockstep.ask(question)
 
