@@ -49,7 +49,7 @@ lint: .venvs/dev/tools
 sanitize: .venvs/sanitized/built
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) libstdc++.so.6" ASAN_OPTIONS=detect_leaks=0 \
 	UBSAN_OPTIONS=print_stacktrace=1 PYTHONPATH="$(CURDIR)/.venvs/sanitized" \
-	$(PYTEST) --capture=sys --sample 8 -m 'not unsanitized' $(ARGS)
+	$(PYTEST) --capture=sys --sample 12 -m 'not unsanitized' $(ARGS)
 
 # A cross build, tested under QEMU; needs Debian. Without ARGS, the kernels and the integrator.
 aarch64:
