@@ -92,9 +92,8 @@ class Stretch:
         link = np.where(used, problem.link(coef, intercept, position).T, 0.0)
         kind = problem.model.family.kind(problem.y)
         r = row_derivatives(kind, problem.y, self._weights, link.T)[0]
-        barrier = (np.abs(r.T @ problem.X) / self._norms).max(
-            initial=0
-        )  # as active columns have it
+        pulls = np.abs(r.T @ problem.X) / self._norms
+        barrier = pulls.max(initial=0)  # as active columns have it
         r = (r.T / self._root).ravel()
         noise = float(np.linalg.norm(r)) / np.sqrt(used.sum() * problem.model.outputs)
         return Anchor(position, link, r, max(_OF_BARRIER * barrier, _OF_NOISE * noise))

@@ -6,9 +6,9 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sparsepath._support.arguments import Flags, Floats, Indices
+from sparsepath._support.matrix import join_columns
 
 NEVER = np.iinfo(np.intp).max
 _UNEVEN, _FEWEST = 3, 16  # a part of X may send so many times its share of columns, and these more
@@ -59,14 +59,8 @@ class Haul(NamedTuple):
         return np.isin(self.labels, self.labels[places[order[:count]]])
 
 
-def side_by_side(parts: list[Any]) -> Any:
-    if any(map(sparse.issparse, parts)):
-        return sparse.hstack([sparse.csc_array(part) for part in parts], format="csc")
-    return np.concatenate([part.T for part in parts]).T
-
-
 def join(hauls: list[Haul], wanted: list[Wanted], p: int) -> Haul:
     X, *by_column, missed, counts, widths = map(list, zip(*hauls, strict=True))
     columns, labels, promise, doubts = (np.concatenate(parts, axis=-1) for parts in by_column)
     totals = np.min(missed, axis=0), np.sum(counts, axis=0), sum(widths)
-    return Haul(side_by_side(X), columns, labels, promise, doubts, *totals).trimmed(wanted, p)
+    return Haul(join_columns(*X), columns, labels, promise, doubts, *totals).trimmed(wanted, p)

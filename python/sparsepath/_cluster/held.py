@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from sparsepath._cluster.haul import side_by_side
 from sparsepath._support.arguments import Indices
-from sparsepath._support.matrix import Matrix, read_matrix, take_columns
+from sparsepath._support.matrix import Matrix, join_columns, read_matrix, take_columns
 
 
 class Held(NamedTuple):
@@ -26,7 +25,7 @@ class Held(NamedTuple):
             return self
         if sparse.issparse(X):
             parts = [self.X] * bool(len(self.columns)) + [read_matrix(X)[0]]
-            return Held(both, take_columns(side_by_side(parts), places))
+            return Held(both, take_columns(join_columns(*parts), places))
         values: Any = read_matrix(X)[0]
         result = np.empty((len(values), len(both)), np.result_type(values, self.X.dtype), order="F")
         result[:, np.searchsorted(both, self.columns)] = self.X

@@ -80,16 +80,12 @@ class Spectrum:
         m, p, first = len(rho), len(self._penalized), int(self._problem.is_centred)
         coef = np.empty((m, p))
         coef[:, self._penalized], coef[:, ~self._penalized] = shrunk, free[:, first:]
-        rows = dense_rows(coef, np.arange(p))
         return {
             "rho": rho,
             "eta": np.full(m, self._problem.penalty.eta, dtype=np.float64),
             "intercept": free[:, 0].copy() if first else np.zeros(m),
             "deviance": self._deviances(rho),
-            "indptr": rows["indptr"],
-            "indices": rows["indices"],
-            "values": rows["values"],
-            "features": rows["features"],
+            **dense_rows(coef, np.arange(p)),
             "leap": np.zeros(m, np.uint8),
             "linear": False,
             "smooth": True,

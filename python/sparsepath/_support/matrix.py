@@ -104,11 +104,12 @@ def take_columns(X: Matrix, columns: Indices) -> Matrix:
     return X[:, columns]
 
 
-def join_columns(left: Matrix, right: Matrix) -> Matrix:
-    """Of two that `take_columns` gave from one X."""
-    if isinstance(left, np.ndarray):
-        return np.asfortranarray(np.hstack([left, as_dense(right)]))
-    return sparse.csc_array(sparse.hstack([left, sparse.csc_array(right)], format="csc"))
+def join_columns(*parts: Any) -> Matrix:
+    """Of some that were taken from one X. Each column is contiguous."""
+    if any(map(sparse.issparse, parts)):
+        columns = [sparse.csc_array(part) for part in parts]
+        return sparse.csc_array(sparse.hstack(columns, format="csc"))
+    return np.asfortranarray(np.concatenate([part.T for part in parts]).T)
 
 
 def name_columns(columns: Sequence[int], names: Names) -> str:
